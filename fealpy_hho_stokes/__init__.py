@@ -1,0 +1,79 @@
+"""Stokes flow by the hybrid high-order method, on polygons and polyhedra, for FEALPy.
+
+Names load on first use, so that the command's `--help` need not wait for FEALPy.
+"""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .estimator import StokesResidualEstimator
+    from .io.reading import read_mesh
+    from .io.writing import write_mesh
+    from .marking import mark
+    from .mesh.labels import Circle, Sphere
+    from .mesh.mending import mend_mesh
+    from .mesh.meshes import PolyhedronMesh
+    from .mesh.refinement import refine
+    from .model import HHOStokesModel
+    from .problems.examples import example
+    from .problems.problem import StokesProblem
+    from .space.spaces import HHOStokesSpace
+
+__version__ = "0.1.0"
+__all__ = [
+    "Circle",
+    "HHOStokesModel",
+    "HHOStokesSpace",
+    "PolyhedronMesh",
+    "Sphere",
+    "StokesProblem",
+    "StokesResidualEstimator",
+    "example",
+    "mark",
+    "mend_mesh",
+    "read_mesh",
+    "refine",
+    "write_mesh",
+]
+_HOMES = {
+    "Circle": "mesh.labels",
+    "HHOStokesModel": "model",
+    "HHOStokesSpace": "space.spaces",
+    "PolyhedronMesh": "mesh.meshes",
+    "Sphere": "mesh.labels",
+    "StokesProblem": "problems.problem",
+    "StokesResidualEstimator": "estimator",
+    "example": "problems.examples",
+    "mark": "marking",
+    "mend_mesh": "mesh.mending",
+    "read_mesh": "io.reading",
+    "refine": "mesh.refinement",
+    "write_mesh": "io.writing",
+}
+
+
+def _register_examples() -> None:
+    from fealpy.model import PDEModelManager
+
+    PDEModelManager._registry.setdefault("hho_stokes", f"{__name__}.problems")
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("generators", "plotting"):
+        return import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _register_examples()
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "generators", "plotting"]
+
+
+if "fealpy" in sys.modules:
+    _register_examples()

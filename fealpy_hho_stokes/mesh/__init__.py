@@ -1,0 +1,1 @@
+"""Geometry, checks, generators and refinement. Nothing here knows polynomials."""

@@ -1,0 +1,77 @@
+"""Move boundary nodes onto the shapes declared for them, without inverting cells."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from ..arrays import Array, norm, place
+from .geometry import Geometry, signed_volumes
+from .labels import Labels
+from .skeleton import Skeleton, warped_faces
+
+LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
+
+
+def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
+    """All nodes, those of curved boundaries moved onto them. A shape far from its boundary is an error."""
+    target = skeleton.node.copy()
+    for name, projection in labels.projections.items():
+        faces = skeleton.faces.take(labels.faces(name))
+        if len(faces) == 0:
+            continue
+        nodes = np.unique(faces.values)
+        with np.errstate(all="ignore"):
+            moved = np.asarray(projection(target[nodes]), dtype=float)
+        if moved.shape != target[nodes].shape or not np.isfinite(moved).all():
+            raise ValueError(f"the projection of boundary {name!r} must return finite points of shape {target[nodes].shape}")
+        distance = norm(moved - target[nodes])
+        longest = norm(skeleton.node[faces.values] - skeleton.node[faces.values[faces.next]]).max()
+        if distance.max() > longest / 2:
+            raise ValueError(
+                f"boundary {name!r} is not the shape declared for it: "
+                f"its node at {place(target[nodes[distance.argmax()]])} is {distance.max():.3g} away"
+            )
+        far = distance > 1e-7 * longest  # nodes that a file has rounded stay, and so do their flat faces
+        target[nodes[far]] = moved[far]
+    return target
+
+
+def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
+    """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
+    shift = projected_nodes(skeleton, labels) - skeleton.node
+    moves = shift.any(axis=1)
+    if not moves.any():
+        return skeleton, labels
+    if skeleton.dim == 3:
+        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, np.sin(np.arange(len(shift)))[:, None])]
+        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))  # any share of the shifts must leave faces flat
+        labels = labels.inherited(parent)
+
+    geometry = Geometry(skeleton)
+    cells = np.flatnonzero(skeleton.cell_nodes.reduce(np.logical_or, moves[skeleton.cell_nodes.values]))
+    owner, _, simplex = geometry.cones(cells)
+    corners, own = geometry.simplex_nodes[simplex], skeleton.cell_nodes.take(cells)
+    edges = skeleton.node[corners] - geometry.cell_center[cells[owner], None]
+    before = signed_volumes(edges)
+    share = np.ones(len(shift))
+    for attempt in range(200):
+        step = share[:, None] * shift
+        drift = own.sum(step[own.values]) / own.sizes[:, None]
+        squeezed = signed_volumes(edges + step[corners] - drift[owner, None]) / before < LEAST_SHARE
+        if not squeezed.any():
+            break
+        # Hold back the face's own nodes first, and then all of its cell's.
+        held = corners[squeezed] if attempt % 3 < 2 else own.take(owner[squeezed]).values
+        share[held] = np.where(share[held] > 0.1, share[held] / 2, 0)
+    else:
+        share[:] = 0
+    held = np.flatnonzero(moves & (share < 1))
+    if len(held):
+        warnings.warn(
+            f"{len(held)} nodes, first at {place(skeleton.node[held[0]])}, stop short of their curved boundary, "
+            "since their cells would invert. Later refinements try again; a finer first mesh avoids it",
+            stacklevel=3,
+        )
+    return Skeleton(skeleton.node + share[:, None] * shift, skeleton.faces, skeleton.face_cells), labels

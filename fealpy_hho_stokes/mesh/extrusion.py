@@ -1,0 +1,59 @@
+"""Prisms over a polygon mesh."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ragged
+from ..checks import whole_number
+from .convert import geometry_of
+from .grids import UNIT_CUBE, checked_box, checked_counts, squares, with_side_names
+from .labels import Circle
+from .meshes import PolyhedronMesh, mesh_from
+from .skeleton import Skeleton
+
+
+def extrude(
+    mesh: Any, layers: int, z: Sequence[float] = (0, 1), caps: Sequence[str] = ("base", "lid")
+) -> PolyhedronMesh:
+    """Layers of prisms over a 2D mesh, from z[0] to z[1].
+
+    The walls keep the mesh's boundary names and circles, and the two ends are named by `caps`.
+
+    >>> extrude(squares(2), layers=3).number_of_cells()
+    12
+    """
+    base, layers = geometry_of(mesh), whole_number("layers", layers, 1)
+    if base.polygons is None:
+        raise ValueError("only a 2D mesh can be extruded")
+    if len(caps) != 2 or set(caps) & set(base.labels.boundaries):
+        raise ValueError(f"caps must be two names that the 2D mesh does not use, not {caps!r}")
+    nodes, cells, polygons = len(base.node), base.cell_count, base.polygons
+    heights = np.linspace(*checked_box(z, 1)[0], layers + 1)
+    node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
+
+    layer, level = np.arange(layers)[:, None, None], np.arange(layers + 1)[:, None]
+    edges = base.skeleton.faces.values.reshape(-1, 2)
+    walls = Ragged.from_rows((np.hstack([edges, edges[:, ::-1] + nodes]) + nodes * layer).reshape(-1, 4))
+    wall_cells = np.where(base.face_cells < 0, -1, base.face_cells + cells * layer).reshape(-1, 2)
+    floors = Ragged((polygons.values + nodes * level).ravel(), np.tile(polygons.sizes, layers + 1))
+    above = np.arange(len(floors))
+    lowest, highest = above < cells, above >= cells * layers
+    floor_cells = np.stack([np.where(lowest, above, above - cells), np.where(lowest | highest, -1, above)], axis=1)
+    faces = Ragged.stack([walls, floors.flipped(lowest)])
+
+    labels = base.labels.inherited(np.tile(np.arange(base.face_count), layers))
+    for name, cap in zip(caps, (lowest, highest), strict=True):
+        labels.boundaries[name] = np.append(labels.boundaries.get(name, above[:0]), len(walls) + above[cap])
+    labels = replace(labels, projections={n: p for n, p in labels.projections.items() if isinstance(p, Circle)})
+    return mesh_from(Skeleton(node, faces, np.concatenate([wall_cells, floor_cells])), None, labels)
+
+
+def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> PolyhedronMesh:
+    """n × n × n boxes, or nx × ny × nz."""
+    (nx, ny, nz), bounds = checked_counts(n, 3), checked_box(box, 3)
+    return with_side_names(extrude(squares((nx, ny), box[:4]), nz, box[4:]), bounds)

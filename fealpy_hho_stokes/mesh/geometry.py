@@ -1,0 +1,160 @@
+"""Measures, centroids, normals and inertia frames of faces and cells, in local coordinates."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Ragged, cholesky_pair, components, dot, norm, place, sum_by, transposed
+from .labels import Labels
+from .polygons import area_vectors, cross2, rounding, tangents, triangulate
+from .skeleton import Skeleton
+
+
+def diameters(node: Array, point_sets: Ragged) -> Array:
+    """The largest distance within each row of nodes."""
+    result = np.zeros(len(point_sets))
+    coordinates = np.ascontiguousarray(node.T)
+    for rows, positions in point_sets.by_size():
+        points = coordinates[:, point_sets.values[positions].T]
+        longest = np.zeros(len(rows))
+        for i in range(1, positions.shape[1]):
+            np.maximum(longest, ((points[:, :i] - points[:, i, None]) ** 2).sum(axis=0).max(axis=0), out=longest)
+        result[rows] = np.sqrt(longest)
+    return result
+
+
+class Geometry:
+    """A snapshot of a mesh with flat faces, which later changes to the mesh leave alone.
+
+    A frame maps an offset from the centroid to coordinates ξ = offset @ frame, in which the
+    face or cell has the identity as its covariance. A face's centroid is kept as a node plus a
+    small offset, since their sum would lose the digits that tiny cells need.
+    """
+
+    def __init__(self, skeleton: Skeleton, polygons: Ragged | None = None) -> None:
+        self.skeleton = skeleton
+        self.polygons = polygons  # 2D only: the nodes of each cell, counterclockwise
+        self.labels = Labels()
+        self.dim, self.node = skeleton.dim, skeleton.node
+        self.cell_faces, self.face_cells = skeleton.cell_faces, skeleton.face_cells
+        self.cell_count, self.face_count = skeleton.cell_count, len(skeleton.faces)
+        self.boundary_faces = np.flatnonzero(skeleton.is_boundary)
+        self._measure_faces()
+        self._measure_cells()
+
+    def _measure_faces(self) -> None:
+        faces, dim = self.skeleton.faces, self.dim
+        area = area_vectors(self.node, faces)
+        self.face_measure = norm(area)
+        self.face_normal = area / self.face_measure[:, None]
+        self.face_anchor = self.node[faces.first]
+        self.face_diameter = diameters(self.node, faces)
+        along = tangents(self.node, faces, self.face_normal)
+        self.face_simplices, self.simplex_nodes, self.simplex_measure = self._tile_faces()
+
+        face, weight = self.face_simplices.row, self.simplex_measure
+        weight = weight / self.face_simplices.sum(weight)[face]
+        corners = (self.node[self.simplex_nodes] - self.face_anchor[face, None]) @ transposed(along)[face]
+        total = np.einsum("svi->si", corners)
+        middle = self.face_simplices.sum(weight[:, None] * total) / dim
+        corners, total = corners - middle[face, None], total - dim * middle[face]
+        second = transposed(corners) @ corners + total[:, :, None] * total[:, None]
+        lower, inverse = cholesky_pair(self.face_simplices.sum(second * weight[:, None, None]) / (dim * (dim + 1)))
+        self.face_offset = np.einsum("ft,fti->fi", middle, along)
+        self.face_axes = transposed(lower) @ along
+        self.face_frame = transposed(inverse @ along)
+
+    def _tile_faces(self) -> tuple[Ragged, Array, Array]:
+        """The simplices of each face; their nodes (n, d); and their measures."""
+        faces = self.skeleton.faces
+        if self.dim == 2:
+            numbers = np.arange(len(faces))
+            return Ragged(numbers, np.ones_like(numbers)), faces.values.reshape(-1, 2), self.face_measure
+
+        def measure(nodes: Array, face: Array) -> Array:
+            a, b, c = self.node[nodes.T]
+            return dot(np.cross(b - a, c - a), self.face_normal[face]) / 2
+
+        inner = np.flatnonzero((faces.column > 0) & (faces.column < faces.sizes[faces.row] - 1))
+        face = faces.row[inner]
+        nodes = np.stack([faces.first[face], faces.values[inner], faces.values[inner + 1]], axis=1)
+        area = measure(nodes, face)
+        folded = np.unique(face[area < -(rounding(self.node, faces) * self.face_diameter)[face]])
+        if len(folded):
+            triangles, parent = triangulate(self.node, faces.take(folded))
+            kept = ~np.isin(face, folded)
+            nodes, face = np.concatenate([nodes[kept], triangles]), np.concatenate([face[kept], folded[parent]])
+            area = measure(nodes, face)
+        kept = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
+        order = kept[np.argsort(face[kept], kind="stable")]
+        return Ragged(np.arange(len(order)), np.bincount(face[order], minlength=len(faces))), nodes[order], area[order]
+
+    def _measure_cells(self) -> None:
+        """Moments of a cell from those of its faces: ∫_T m = Σ_F height ∫_F m / (d + degree of m)."""
+        sides, dim = self.cell_faces, self.dim
+        face, cell = sides.values, sides.row
+        anchor, offset, measure = self.face_anchor[face], self.face_offset[face], self.face_measure[face]
+        normal = self.face_normal[face] * self.skeleton.side_sign[:, None]
+        apex = self.face_anchor[sides.first]
+        arm = anchor - apex[cell] + offset
+        cone = dot(arm, normal) * measure
+        self.cell_measure = sides.sum(cone) / dim
+        with np.errstate(invalid="ignore", divide="ignore"):
+            self.cell_center = apex + sides.sum(cone[:, None] * arm) / ((dim + 1) * self.cell_measure[:, None])
+            arm = anchor - self.cell_center[cell] + offset
+            self.side_height = dot(arm, normal)
+            second = (transposed(self.face_axes) @ self.face_axes)[face] + arm[:, :, None] * arm[:, None]
+            second *= (self.side_height * measure / ((dim + 2) * self.cell_measure[cell]))[:, None, None]
+        self.cell_axes, inverse = cholesky_pair(sides.sum(second))
+        self.cell_frame = transposed(inverse)
+        faulty = ~(np.isfinite(inverse).all(axis=(1, 2)) & (self.cell_measure > 0))
+        if faulty.any():
+            bad = np.argmax(faulty)
+            raise ValueError(f"cell {bad} near {place(apex[bad])} is empty, too thin or crosses itself")
+
+    @cached_property
+    def cell_nodes(self) -> Ragged:
+        return self.skeleton.cell_nodes if self.polygons is None else self.polygons
+
+    @cached_property
+    def cell_diameter(self) -> Array:
+        return diameters(self.node, self.cell_nodes)
+
+    @property
+    def face_center(self) -> Array:
+        return self.face_anchor + self.face_offset
+
+    @cached_property
+    def side_clearance(self) -> Array:
+        """The centroid's distance inside each side's plane, in the cell's frame: √3 in a box, above 1 if convex."""
+        normal = self.face_normal[self.cell_faces.values]
+        return self.side_height / norm(np.einsum("si,sij->sj", normal, self.cell_axes[self.cell_faces.row]))
+
+    @cached_property
+    def is_star_shaped(self) -> Array:
+        """Whether all of each cell can be seen from its centroid."""
+        return self.cell_faces.reduce(np.minimum, self.side_height) > 0
+
+    @cached_property
+    def cell_piece(self) -> Array:
+        """The connected piece of the domain that each cell lies in."""
+        inner = self.face_cells[~self.skeleton.is_boundary]
+        return components(inner[:, 0], inner[:, 1], self.cell_count)
+
+    def sum_by_piece(self, cells: Array, values: Array) -> Array:
+        return sum_by(self.cell_piece[cells], values, self.cell_piece.max() + 1)
+
+    def cones(self, cells: Array) -> tuple[Array, Array, Array]:
+        """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""
+        sides = self.cell_faces.positions(cells)
+        simplices = self.face_simplices.take(self.cell_faces.values[sides.values])
+        return sides.row[simplices.row], sides.values[simplices.row], simplices.values
+
+
+def signed_volumes(edges: Array) -> Array:
+    """The volumes of simplices, from the edges (n, d, d) at one of their vertices."""
+    if edges.shape[-1] == 2:
+        return cross2(edges[:, 0], edges[:, 1]) / 2
+    return dot(edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6

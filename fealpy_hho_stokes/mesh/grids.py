@@ -1,0 +1,80 @@
+"""The four mesh families of a rectangle, from FEALPy's generators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from fealpy.mesh import PolygonMesh, QuadrangleMesh, TriangleMesh
+
+from ..arrays import Array
+from ..checks import whole_number
+from .convert import rows_of
+from .meshes import NamedPolygonMesh
+
+UNIT_SQUARE, UNIT_CUBE = (0, 1, 0, 1), (0, 1, 0, 1, 0, 1)
+SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
+
+
+def checked_box(box: Sequence[float], dim: int) -> Array:
+    """The lower and upper bound (d, 2) along each axis."""
+    bounds = np.asarray(box, dtype=float)
+    if bounds.shape != (2 * dim,) or not np.isfinite(bounds).all() or (bounds[::2] >= bounds[1::2]).any():
+        raise ValueError(f"box must hold a lower and a larger upper bound for each of {dim} axes, not {box!r}")
+    return bounds.reshape(dim, 2)
+
+
+def checked_counts(n: Any, dim: int) -> list[int]:
+    counts = [n] * dim if np.ndim(n) == 0 else list(n)
+    if len(counts) != dim:
+        raise ValueError(f"n must be one number, or one for each of {dim} axes, not {n!r}")
+    return [whole_number("n", count, 1) for count in counts]
+
+
+def with_side_names(mesh: Any, bounds: Array) -> Any:
+    """Name each boundary face for the nearest side of a box."""
+    skeleton = mesh._skeleton
+    faces = np.flatnonzero(skeleton.is_boundary)
+    loops = skeleton.faces.take(faces)
+    distance = loops.reduce(np.maximum, np.abs(skeleton.node[loops.values, :, None] - bounds))
+    side = distance.reshape(len(faces), -1).argmin(axis=1)
+    mesh.boundaries = {name: faces[side == i] for i, name in enumerate(SIDE_NAMES[len(bounds)])}
+    mesh._seams_checked = True
+    return mesh
+
+
+def _fitted(unit_mesh: Any, box: Sequence[float], node: Array | None = None) -> NamedPolygonMesh:
+    bounds = checked_box(box, 2)
+    node = np.asarray(unit_mesh.entity("node")) if node is None else node
+    node = (1 - node) * bounds[:, 0] + node * bounds[:, 1]
+    return with_side_names(NamedPolygonMesh(node, rows_of(unit_mesh.entity("cell"))), bounds)
+
+
+def triangles(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
+    """n × n rectangles, or nx × ny, each cut into two triangles."""
+    return _fitted(TriangleMesh.from_box(UNIT_SQUARE, *checked_counts(n, 2)), box)
+
+
+def squares(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
+    """n × n rectangles, or nx × ny.
+
+    >>> sorted(squares((4, 2)).boundaries)
+    ['bottom', 'left', 'right', 'top']
+    """
+    return _fitted(QuadrangleMesh.from_box(UNIT_SQUARE, *checked_counts(n, 2)), box)
+
+
+def nonconvex(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
+    """n × n non-convex octagons: rectangles with the middle of each inner side pushed aside."""
+    nx, ny = checked_counts(n, 2)
+    return _fitted(PolygonMesh.nonconvex_octagonal_mesh(nx=nx, ny=ny), box)
+
+
+def distorted_dual(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
+    """The (n + 1)² cells dual to `triangles(n)`, mostly hexagons, under a smooth distortion."""
+    nx, ny = checked_counts(n, 2)
+    dual = PolygonMesh.from_box(list(UNIT_SQUARE), nx=nx, ny=ny)
+    node = np.asarray(dual.entity("node"))
+    wave = np.sin(2 * np.pi * node).prod(axis=1, keepdims=True)
+    return _fitted(dual, box, node + 0.1 * np.where(np.abs(wave) < 1e-14, 0, wave))

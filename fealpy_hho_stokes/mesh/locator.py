@@ -1,0 +1,82 @@
+"""Find the cell that holds a point."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import EPS, Array, Ragged, dot, norm
+from ..threads import chunks
+from .geometry import Geometry
+from .simplices import cell_simplices
+
+
+class Locator:
+    """Searches some cells, or all. Each size class has its own tree, so grading costs nothing."""
+
+    def __init__(self, geometry: Geometry, cells: Array | None = None) -> None:
+        self.geometry = geometry
+        self.cells = np.arange(geometry.cell_count) if cells is None else cells
+        nodes = geometry.cell_nodes.take(self.cells)
+        points, self.center = geometry.node[nodes.values], geometry.cell_center[self.cells]
+        self.low, self.high = nodes.reduce(np.minimum, points), nodes.reduce(np.maximum, points)
+        radius = nodes.reduce(np.maximum, norm(points - self.center[nodes.row]))
+        self.slack = 1e-9 * radius + 16 * EPS * np.abs(self.center).max(axis=1)
+        size_class = np.floor(np.log2(radius))
+        groups = [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
+        self.trees = [(group, cKDTree(self.center[group]), (radius + self.slack)[group].max()) for group in groups]
+
+    def __call__(self, points: Array) -> Array:
+        """The cell of each point (n, d), or -1 outside. On a face, either neighbour."""
+        found = np.full(len(points), -1)
+        for part in chunks(np.flatnonzero(np.isfinite(points).all(axis=1)), 20):
+            point, candidate = self._candidates(points[part])
+            if len(point):
+                inside = self._holds(candidate, points[part[point]])
+                np.maximum.at(found, part[point[inside]], self.cells[candidate[inside]])
+        return found
+
+    def _candidates(self, points: Array) -> tuple[Array, Array]:
+        wanted = cKDTree(points)
+        pairs = [(wanted.sparse_distance_matrix(tree, r, output_type="ndarray"), group) for group, tree, r in self.trees]
+        point = np.concatenate([near["i"] for near, _ in pairs])
+        candidate = np.concatenate([group[near["j"]] for near, group in pairs])
+        outside = np.maximum(self.low[candidate] - points[point], points[point] - self.high[candidate]).max(axis=1)
+        boxed = outside <= self.slack[candidate]
+        return point[boxed], candidate[boxed]
+
+    def _holds(self, candidate: Array, points: Array) -> Array:
+        """Convex cells answer from their faces, and others from their simplices."""
+        geometry = self.geometry
+        cells, offset, slack = self.cells[candidate], points - self.center[candidate], self.slack[candidate]
+        sides = geometry.cell_faces.positions(cells)
+        normal = geometry.face_normal[geometry.cell_faces.values[sides.values]]
+        beyond = dot(offset[sides.row], normal) * geometry.skeleton.side_sign[sides.values]
+        inside = sides.reduce(np.maximum, beyond - geometry.side_height[sides.values]) <= slack
+        doubtful = np.flatnonzero(~inside)
+        distinct, position = np.unique(cells[doubtful], return_inverse=True)
+        doubtful = doubtful[self._is_concave(distinct)[position]]
+        if len(doubtful):
+            inside[doubtful] = self._in_simplices(cells[doubtful], offset[doubtful], slack[doubtful])
+        return inside
+
+    def _is_concave(self, cells: Array) -> Array:
+        geometry = self.geometry
+        sides = geometry.cell_faces.positions(cells)
+        nodes = geometry.cell_nodes.take(cells[sides.row])
+        face = geometry.cell_faces.values[sides.values][nodes.row]
+        beyond = dot(geometry.node[nodes.values] - geometry.face_anchor[face], geometry.face_normal[face])
+        beyond *= geometry.skeleton.side_sign[sides.values][nodes.row]
+        return sides.reduce(np.maximum, nodes.reduce(np.maximum, beyond)) > 1e-10 * geometry.cell_diameter[cells]
+
+    def _in_simplices(self, cells: Array, offset: Array, slack: Array) -> Array:
+        distinct, position = np.unique(cells, return_inverse=True)
+        owner, corners, _ = cell_simplices(self.geometry, distinct)
+        gradient = np.linalg.pinv(corners[:, 1:] - corners[:, :1], rcond=1e-18).swapaxes(1, 2)
+        gradient = np.concatenate([-gradient.sum(axis=1, keepdims=True), gradient], axis=1)
+        pairs = Ragged.grouped(owner, np.arange(len(owner)), len(distinct)).take(position)
+        own, point = gradient[pairs.values], offset[pairs.row, None]
+        weights = dot(own, point - corners[pairs.values, :1])
+        weights[:, 0] += 1
+        holds = (weights >= -np.minimum(slack[pairs.row, None] * norm(own), 1e-3)).all(axis=1)
+        return pairs.reduce(np.logical_or, holds)

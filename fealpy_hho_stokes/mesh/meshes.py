@@ -1,0 +1,198 @@
+"""The two mesh classes: FEALPy meshes with named boundaries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from fealpy.mesh import PolygonMesh
+from fealpy.mesh.mesh_base import Mesh
+from fealpy.mesh.utils import estr2dim
+
+from ..arrays import Array, Field, Ragged, norm
+from .geometry import Geometry
+from .labels import Labels
+from .polygons import checked_polygons
+from .shells import skeleton_of_shells
+from .skeleton import Skeleton, checked_nodes, join_sides, warped_faces
+
+ALL = slice(None)
+
+
+def skeleton_of_polygons(node: Array, polygons: Ragged) -> tuple[Skeleton, Array]:
+    """Match the edges of counterclockwise polygons. Also returns the face that follows each of their nodes."""
+    edges = np.stack([polygons.values, polygons.values[polygons.next]], axis=1)
+    return join_sides(node, Ragged.from_rows(edges), polygons.row)
+
+
+def flattened(skeleton: Skeleton) -> tuple[Skeleton, Array]:
+    """Split warped faces into triangles. Also returns all faces' parents."""
+    return skeleton.with_triangles(warped_faces(skeleton.node, skeleton.faces))
+
+
+def _face_to_cell(face_cells: Array, cell_faces: Ragged) -> Array:
+    """FEALPy's table (faces, 4): both cells, then the face's position in each. The boundary repeats its one cell."""
+    table = np.empty((len(face_cells), 4), dtype=np.int64)
+    table[:, :2] = np.where(face_cells < 0, face_cells[:, :1], face_cells)
+    for side in (0, 1):
+        own = table[cell_faces.values, side] == cell_faces.row
+        table[cell_faces.values[own], 2 + side] = cell_faces.column[own]
+    return table
+
+
+class NamedMesh:
+    """What both mesh classes add to FEALPy's.
+
+    boundaries      name -> indices of boundary faces
+    projections     name -> the boundary's true shape, onto which refinement moves nodes
+    interior_names  groups of the mesh file that have faces inside the domain
+    has_slits       whether boundary faces that touch each other are meant
+    """
+
+    boundaries: dict[str, Array]
+    projections: dict[str, Field]
+    interior_names: frozenset[str]
+    has_slits: bool
+    _skeleton: Skeleton
+    _polygons: Ragged | None = None
+    _seams_checked = False
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(self._skeleton, self._polygons)
+
+
+class NamedPolygonMesh(NamedMesh, PolygonMesh):
+    """FEALPy's PolygonMesh, with checked, counterclockwise cells and with `boundaries`."""
+
+    def __init__(self, node: Any, cells: Ragged, trusted: bool = False) -> None:
+        node = checked_nodes(node, cells.values, 2)
+        self._polygons = cells if trusted else checked_polygons(node, cells)
+        PolygonMesh.__init__(self, node, (self._polygons.values.copy(), self._polygons.start.copy()))
+        Labels().put_on(self)
+
+    def construct(self) -> None:
+        """FEALPy's tables, from the matching that the solver needs anyway."""
+        assert self._polygons is not None
+        self._skeleton, self.cell2edge = skeleton_of_polygons(self.node.copy(), self._polygons)
+        self.edge = self._skeleton.faces.values.reshape(-1, 2).copy()
+        cell_edges = Ragged(self.cell2edge, self._polygons.sizes)
+        self.edge2cell = self.face2cell = _face_to_cell(self._skeleton.face_cells, cell_edges)
+
+
+class PolyhedronMesh(NamedMesh, Mesh):
+    """A mesh of polyhedra. Each cell is a list of faces, and each face a list of nodes in either orientation.
+
+    Warped faces are split into triangles. As in FEALPy's PolygonMesh, `entity("face")` and
+    `entity("cell")` are pairs: all nodes in one array, and where each entity starts in it.
+
+    >>> node = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 3]]
+    >>> mesh = PolyhedronMesh(node, [[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]])
+    >>> mesh.number_of_faces(), mesh.entity_measure("cell")
+    (4, array([0.5]))
+    """
+
+    def __init__(self, node: Any, cells: Sequence[Sequence[Sequence[int]]]) -> None:
+        try:
+            faces = [face for cell in cells for face in cell]
+            sides, sizes = Ragged.from_rows(faces), np.fromiter(map(len, cells), np.int64)
+            if not np.array_equal(sides.values, [index for face in faces for index in face]):
+                raise ValueError
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError("each cell must be a list of faces, and each face a list of node indices") from None
+        if (sizes < 4).any():
+            raise ValueError(f"cell {np.argmax(sizes < 4)} does not close: it has fewer than 4 faces")
+        node = checked_nodes(node, sides.values, 3)
+        self._adopt(flattened(skeleton_of_shells(node, sides, np.repeat(np.arange(len(sizes)), sizes))[0])[0])
+
+    @classmethod
+    def _from_skeleton(cls, skeleton: Skeleton) -> PolyhedronMesh:
+        mesh = cls.__new__(cls)
+        mesh._adopt(skeleton)
+        return mesh
+
+    def _adopt(self, skeleton: Skeleton) -> None:
+        Mesh.__init__(self, TD=3, itype=np.dtype(np.int64), ftype=np.dtype(float))
+        self._skeleton, self.meshtype = skeleton, "polyhedron"
+        self.node = skeleton.node.copy()
+        self.face = (skeleton.faces.values.copy(), skeleton.faces.start.copy())
+        self.cell = (skeleton.cell_nodes.values.copy(), skeleton.cell_nodes.start.copy())
+        self.face2cell = _face_to_cell(skeleton.face_cells, skeleton.cell_faces)
+        self.nodedata: dict[str, Any] = {}
+        self.edgedata: dict[str, Any] = {}
+        self.facedata: dict[str, Any] = {}
+        self.celldata: dict[str, Any] = {}
+        self.meshdata: dict[str, Any] = {}
+        Labels().put_on(self)
+
+    @property
+    def device(self) -> str:
+        return "cpu"
+
+    @cached_property
+    def edge(self) -> Array:
+        keys = np.unique(self._skeleton.faces.edge_keys())
+        return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+
+    def _dimension(self, etype: int | str) -> int:
+        return int(estr2dim(self, etype)) if isinstance(etype, str) else etype
+
+    def _current(self) -> Geometry:
+        skeleton = self._skeleton
+        if np.array_equal(self.node, skeleton.node):
+            return self._geometry
+        return Geometry(Skeleton(np.array(self.node), skeleton.faces, skeleton.face_cells))
+
+    def entity(self, etype: int | str, index: Any = None) -> Any:
+        dimension = self._dimension(etype)
+        whole = self.edge if dimension == 1 else super().entity(dimension)
+        if index is None or dimension < 2:
+            return whole if index is None else whole[index]
+        rows = self._skeleton.faces if dimension == 2 else self._skeleton.cell_nodes
+        rows = rows.take(np.atleast_1d(np.arange(len(rows))[index]))
+        return rows.values, rows.start
+
+    def entity_measure(self, etype: int | str = "cell", index: Any = ALL) -> Array:
+        dimension = self._dimension(etype)
+        if dimension >= 2:
+            return np.array((self._current().cell_measure if dimension == 3 else self._current().face_measure)[index])
+        return (norm(np.diff(self.node[self.edge], axis=1)[:, 0]) if dimension else np.zeros(len(self.node)))[index]
+
+    def entity_barycenter(self, etype: int | str = "cell", index: Any = ALL) -> Array:
+        """Centroids, not means of vertices."""
+        dimension = self._dimension(etype)
+        if dimension >= 2:
+            return np.array((self._current().cell_center if dimension == 3 else self._current().face_center)[index])
+        return (self.node[self.edge].mean(axis=1) if dimension else self.node)[index]
+
+    def face_unit_normal(self, index: Any = ALL) -> Array:
+        """Normals that leave the first cell of `face_to_cell`."""
+        return np.array(self._current().face_normal[index])
+
+    def face_normal(self, index: Any = ALL) -> Array:
+        return self.face_unit_normal(index) * self.entity_measure("face", index)[..., None]
+
+    def cell_to_face(self) -> tuple[Array, Array]:
+        """All cells' faces in one array, and where each cell starts in it."""
+        return self._skeleton.cell_faces.values.copy(), self._skeleton.cell_faces.start.copy()
+
+    def number_of_faces_of_cells(self) -> Array:
+        return self._skeleton.cell_faces.sizes.copy()
+
+    def boundary_node_flag(self) -> Array:
+        flag = np.zeros(len(self.node), dtype=bool)
+        flag[self._skeleton.faces.take(np.flatnonzero(self._skeleton.is_boundary)).values] = True
+        return flag
+
+
+def mesh_from(skeleton: Skeleton, polygons: Ragged | None, labels: Labels) -> Any:
+    """A mesh from parts that are known to be sound."""
+    if polygons is None:
+        mesh: Any = PolyhedronMesh._from_skeleton(skeleton)
+    else:
+        mesh = NamedPolygonMesh(skeleton.node, polygons, trusted=True)
+        labels = labels.inherited(skeleton.find_faces(mesh._skeleton.faces)) if labels.boundaries else labels
+    mesh._seams_checked = True
+    return labels.put_on(mesh)

@@ -1,0 +1,80 @@
+"""Polyhedron refinement by three rounds of plane cuts, which keep every face flat."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, dot, norm
+from .cutting import cut_cells
+from .geometry import Geometry
+from .polygons import argmax_by_row
+from .skeleton import Skeleton
+
+SIZE_JUMP = 1.5  # a neighbour this much larger than a marked cell is refined too, which bounds its faces
+WINDOW = 0.5  # how far a cut may stray from the centroid, in standard deviations of the cell
+
+
+def _balanced(geometry: Geometry, marked: Array) -> Array:
+    pairs = geometry.face_cells[~geometry.skeleton.is_boundary]
+    cell, neighbour = np.concatenate([pairs, pairs[:, ::-1]]).T
+    larger = geometry.cell_diameter[neighbour] > SIZE_JUMP * geometry.cell_diameter[cell]
+    cell, neighbour, marked = cell[larger], neighbour[larger], marked.copy()
+    while (spread := marked[cell] & ~marked[neighbour]).any():
+        marked[neighbour[spread]] = True
+    return marked
+
+
+def _box_normals(cells: Geometry) -> tuple[Array, Array]:
+    """Which cells are parallelepipeds, and the three normals (n, 3, 3) of those."""
+    sides = cells.cell_faces
+    is_box = sides.reduce(np.maximum, np.abs(cells.side_clearance - np.sqrt(3))) < 1e-6
+    is_box &= np.abs(cells.cell_measure * np.linalg.det(cells.cell_frame) / 12**1.5 - 1) < 1e-6
+    normal, area = cells.face_normal[sides.values], cells.face_measure[sides.values]
+    first = normal[argmax_by_row(sides, area)]
+    second = normal[argmax_by_row(sides, area * norm(np.cross(normal, first[sides.row])))]
+    third = normal[argmax_by_row(sides, area * np.abs(dot(normal, np.cross(first, second)[sides.row])))]
+    return is_box, np.stack([first, second, third], axis=1)
+
+
+def _grid_planes(cells: Geometry, origin: Array, extent: float) -> tuple[Array, Array]:
+    """A point and normal across each cell's longest axis, near its centroid.
+
+    Of the planes of a dyadic grid over the domain, the coarsest is taken. Neighbours then tend
+    to choose the same one, and their common face is split once instead of twice.
+    """
+    spread = norm(cells.cell_axes)
+    axis = np.argmax(spread * [1, 1 - 1e-6, 1 - 2e-6], axis=1)
+    rows = np.arange(len(axis))
+    middle, window = cells.cell_center[rows, axis] - origin[axis], WINDOW * spread[rows, axis]
+    position = middle
+    finest = extent * 2.0 ** np.floor(np.log2(window / extent))
+    for doublings in range(12):
+        step = finest * 2**doublings
+        candidate = np.round(middle / step) * step
+        position = np.where(np.abs(candidate - middle) <= window, candidate, position)
+    point = cells.cell_center.copy()
+    point[rows, axis] = origin[axis] + position
+    return point, np.eye(3)[axis]
+
+
+def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
+    """The refined skeleton and the parent of each face. Boxes refine as an octree."""
+    skeleton, face_parent = geometry.skeleton, np.arange(geometry.face_count)
+    used = skeleton.node[skeleton.faces.take(geometry.boundary_faces).values]
+    origin, extent = used.min(axis=0), float(np.ptp(used, axis=0).max())
+    cells = np.flatnonzero(_balanced(geometry, marked))
+    ancestor = np.full(geometry.cell_count, -1)
+    ancestor[cells] = np.arange(len(cells))
+    whole = Geometry(skeleton.detached(cells))
+    is_box, box_normal = _box_normals(whole)
+    for direction in range(3):
+        cells = np.flatnonzero(ancestor >= 0)
+        own = ancestor[cells]
+        point, normal = whole.cell_center[own], box_normal[own, direction]
+        general = np.flatnonzero(~is_box[own])
+        if len(general):
+            pieces = Geometry(skeleton.detached(cells[general]))
+            point[general], normal[general] = _grid_planes(pieces, origin, extent)
+        skeleton, faces, parent = cut_cells(skeleton, cells, point, normal, whole.cell_diameter[own])
+        face_parent, ancestor = np.where(faces >= 0, face_parent[faces], -1), ancestor[parent]
+    return skeleton, face_parent

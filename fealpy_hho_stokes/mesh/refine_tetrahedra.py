@@ -1,0 +1,61 @@
+"""Meshes of tetrahedra alone stay so: edges are halved, longest first.
+
+Triangles cannot warp, so such meshes follow curved boundaries at no cost in faces. FEALPy's
+`bisect` works in place and forgets the parents of faces, which boundary names need.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Ragged, lookup, norm, pair_keys
+from .geometry import Geometry, signed_volumes
+from .skeleton import Skeleton, join_sides
+
+EDGES = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
+FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # outward, each opposite its own vertex
+FACE_EDGES = np.array([[3, 4, 5], [1, 2, 5], [0, 2, 4], [0, 1, 3]])
+
+
+def is_tetrahedral(skeleton: Skeleton) -> bool:
+    return bool((skeleton.cell_faces.sizes == 4).all() and (skeleton.faces.sizes == 3).all())
+
+
+def _edge_keys(cell: Array) -> Array:
+    return pair_keys(cell[:, EDGES[:, 0]], cell[:, EDGES[:, 1]])
+
+
+def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
+    """The refined skeleton and the parent of each face. Marked cells become eight, and neighbours conform."""
+    node, cell = geometry.node, geometry.cell_nodes.values.reshape(-1, 4).copy()
+    inverted = signed_volumes(node[cell[:, 1:]] - node[cell[:, :1]]) < 0
+    cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
+    parent = geometry.skeleton.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
+
+    keys = np.unique(_edge_keys(cell))
+    keys = keys[np.argsort(norm(node[keys >> 32] - node[keys & 0xFFFFFFFF]), kind="stable")]
+    edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
+    halved = np.zeros(len(keys), dtype=bool)
+    halved[edge[marked]] = True
+    triangles = edge[:, FACE_EDGES].reshape(-1, 3)
+    longest = triangles.max(axis=1)
+    while (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
+        halved[longest[spread]] = True
+    keys, count = keys[halved], len(node)
+    node = np.concatenate([node, (node[keys >> 32] + node[keys & 0xFFFFFFFF]) / 2])
+
+    while True:
+        edge = lookup(keys, _edge_keys(cell))
+        rows = np.flatnonzero(edge.max(axis=1) >= 0)
+        if len(rows) == 0:
+            break
+        middle, (a, b) = count + edge[rows].max(axis=1), EDGES[edge[rows].argmax(axis=1)].T
+        copies = len(cell) + np.arange(len(rows))
+        cell, parent = np.concatenate([cell, cell[rows]]), np.concatenate([parent, parent[rows]])
+        cell[rows, a], parent[rows, b] = middle, -1
+        cell[copies, b], parent[copies, a] = middle, -1
+
+    skeleton, face = join_sides(node, Ragged.from_rows(cell[:, FACES].reshape(-1, 3)), np.repeat(np.arange(len(cell)), 4))
+    face_parent = np.empty(len(skeleton.faces), dtype=np.int64)
+    face_parent[face] = parent.ravel()
+    return skeleton, face_parent

@@ -1,0 +1,71 @@
+"""`refine`, for every kind of mesh."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Ragged, place
+from .convert import geometry_of
+from .curving import curved
+from .geometry import Geometry
+from .meshes import NamedPolygonMesh, mesh_from
+from .refine_polygons import refine_polygons
+from .refine_polyhedra import refine_polyhedra
+from .refine_tetrahedra import is_tetrahedral, refine_tetrahedra
+
+
+def refine(mesh: Any, is_marked: Any = None) -> Any:
+    """A new mesh with the marked cells refined, or all if `is_marked` is None. The old mesh stays as it is.
+
+    `is_marked` is a boolean per cell, or a list of cell indices. Boundary names are inherited, and
+    nodes of boundaries with a declared shape move onto it.
+
+    >>> from fealpy_hho_stokes.generators import squares
+    >>> refine(squares(2), [0]).number_of_cells()
+    7
+    """
+    geometry = geometry_of(mesh)
+    return refined(geometry, _flags(is_marked, geometry.cell_count))
+
+
+def _flags(is_marked: Any, count: int) -> Array:
+    given = np.ones(count, dtype=bool) if is_marked is None else np.asarray(is_marked)
+    if given.dtype == bool and given.shape == (count,):
+        return given
+    if given.ndim == 1 and (given.size == 0 or (given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count)):
+        if len(np.unique(given)) == len(given):  # repeats suggest flags written as 0 and 1
+            return np.isin(np.arange(count), given)
+    raise ValueError(
+        f"is_marked must be {count} booleans, one per cell, or distinct cell indices; got {given.dtype} of shape {given.shape}"
+    )
+
+
+def too_small_to_refine(geometry: Geometry) -> Array:
+    """The cells whose children would be lost in the rounding of their coordinates."""
+    thickness = 1 / np.abs(geometry.cell_frame).max(axis=(1, 2))
+    return thickness < np.maximum(2e-13 * np.abs(geometry.cell_center).max(axis=1), 1e-45)
+
+
+def refined(geometry: Geometry, marked: Array) -> Any:
+    if not marked.any():
+        return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels)
+    if (stuck := marked & too_small_to_refine(geometry)).any():
+        raise ValueError(f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision")
+    if geometry.dim == 2:
+        node, polygons, edges, edge_parent = refine_polygons(geometry, marked)
+        mesh = NamedPolygonMesh(node, polygons, trusted=True)
+        skeleton = mesh._skeleton
+        parent = np.full(len(skeleton.faces), -1)
+        boundary = np.flatnonzero(skeleton.is_boundary)
+        parent[boundary[skeleton.with_faces(boundary).find_faces(Ragged.from_rows(edges))]] = edge_parent
+        labels = geometry.labels.inherited(parent)
+        if labels.projections:
+            skeleton, labels = curved(skeleton, labels)
+            return mesh_from(skeleton, polygons, labels)
+        mesh._seams_checked = True
+        return labels.put_on(mesh)
+    skeleton, parent = (refine_tetrahedra if is_tetrahedral(geometry.skeleton) else refine_polyhedra)(geometry, marked)
+    skeleton, labels = curved(skeleton, geometry.labels.inherited(parent))
+    return mesh_from(skeleton, None, labels)

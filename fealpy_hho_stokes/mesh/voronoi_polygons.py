@@ -1,0 +1,173 @@
+"""Centroidal Voronoi meshes of a polygon with holes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import Delaunay, cKDTree
+
+from ..arrays import Array, Ragged, dot, norm
+from ..checks import whole_number
+from .meshes import NamedPolygonMesh, skeleton_of_polygons
+from .polygons import as_shapely, cross2, local_points, self_crossing
+
+SHORT_EDGE = 0.2  # of the cells' spacing; a regular hexagon's edge is 0.62
+
+
+def _random_points(domain: shapely.Polygon, count: int, seed: int) -> Array:
+    """One point in each of `count` equal shares of the area, which gives Lloyd's iteration an even start."""
+    rng = np.random.default_rng(seed)
+    corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(domain)).reshape(-1, 4, 2)[:, :3]
+    area = np.cumsum(np.abs(cross2(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])))
+    chosen = np.searchsorted(area, rng.random(16 * count) * area[-1])
+    points = np.einsum("nv,nvi->ni", rng.dirichlet(np.ones(3), 16 * count), corners[chosen])
+    shares = [points]
+    while len(shares) < count:
+        halves = []
+        for share in shares:
+            order = np.argsort(share[:, np.ptp(share, axis=0).argmax()])
+            halves += [share] if len(share) == 16 else np.split(share[order], [len(share) // 32 * 16])
+        shares = halves
+    samples = np.array(shares)
+    return samples[np.arange(count), norm(samples - samples.mean(axis=1, keepdims=True)).argmin(axis=1)]
+
+
+def _regions(seeds: Array, domain: shapely.Polygon) -> Array:
+    """The Voronoi region of each seed, closed by four far seeds."""
+    reach = 10 * np.abs(domain.bounds).max()
+    points = np.concatenate([seeds, reach * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])])
+    triangles = Delaunay(points).simplices
+    a = points[triangles[:, 0]]
+    b, c = points[triangles[:, 1]] - a, points[triangles[:, 2]] - a
+    center = a + (dot(b, b)[:, None] * c - dot(c, c)[:, None] * b)[:, ::-1] * [1, -1] / (2 * cross2(b, c))[:, None]
+    triangle, corner = np.nonzero(triangles < len(seeds))
+    owner = triangles[triangle, corner]
+    offset = center[triangle] - seeds[owner]
+    order = np.argsort(owner + np.arctan2(offset[:, 1], offset[:, 0]) / 7)
+    return as_shapely(center[triangle[order]], Ragged(order, np.bincount(owner)))
+
+
+def _centroids(seeds: Array, domain: shapely.Polygon) -> Array:
+    regions = _regions(seeds, domain)
+    cut = ~shapely.contains_properly(domain, regions)
+    regions[cut] = shapely.intersection(regions[cut], domain)
+    centroids = shapely.get_coordinates(shapely.centroid(regions))
+    return np.where(shapely.contains_xy(domain, centroids)[:, None], centroids, seeds)
+
+
+def _clipped(seeds: Array, domain: shapely.Polygon) -> Array:
+    """The regions within the domain. A scrap that the boundary cuts off joins a neighbour."""
+    regions = _regions(seeds, domain)
+    cut = ~shapely.contains_properly(domain, regions)
+    lines = shapely.union_all([*shapely.boundary(regions[cut]), domain.boundary])  # neighbours share each crossing
+    parts = shapely.get_parts(shapely.polygonize([lines]))
+    inside = shapely.get_coordinates(shapely.point_on_surface(parts))
+    owner = cKDTree(seeds).query(inside)[1]
+    kept = shapely.contains_xy(domain, inside) & cut[owner]
+    parts, owner = parts[kept], owner[kept]
+    is_main = shapely.contains_xy(parts, seeds[owner])
+    regions[owner[is_main]] = parts[is_main]
+    scraps = list(parts[~is_main])
+    for _ in range(len(scraps) ** 2):
+        if scraps:
+            scrap = scraps.pop(0)
+            near = np.flatnonzero(shapely.intersects(regions, scrap))
+            shared = shapely.length(shapely.intersection(regions[near], scrap))
+            if shared.any():
+                regions[near[shared.argmax()]] = shapely.union(regions[near[shared.argmax()]], scrap)
+            else:
+                scraps.append(scrap)
+    holed = shapely.get_num_interior_rings(regions) > 0
+    return np.concatenate([regions[~holed], shapely.get_parts(shapely.constrained_delaunay_triangles(regions[holed]))])
+
+
+def _without_short_edges(node: Array, cells: Ragged, is_corner: Array) -> tuple[Array, Ragged]:
+    """Collapse short edges, keeping corners in place and boundary nodes on the boundary."""
+    blocked = np.zeros(len(node), dtype=bool)
+    while True:
+        skeleton = skeleton_of_polygons(node, cells)[0]
+        edges = skeleton.faces.values.reshape(-1, 2)
+        rank = np.isin(np.arange(len(node)), edges[skeleton.is_boundary]).astype(int) + is_corner
+        length, lower = norm(node[edges[:, 0]] - node[edges[:, 1]]), rank[edges].min(axis=1)
+        short = (length < SHORT_EDGE) & (lower <= skeleton.is_boundary) & ~blocked[edges].all(axis=1)
+        if not short.any():
+            return node, cells
+        edges = edges[short][np.argsort(length[short])]
+        turn = np.full(len(node), len(edges))
+        np.minimum.at(turn, edges, np.arange(len(edges))[:, None])
+        a, b = edges[(turn[edges] == np.arange(len(edges))[:, None]).all(axis=1)].T
+        stays, goes = np.where(rank[a] >= rank[b], [a, b], [b, a])
+        moved, name = node.copy(), np.arange(len(node))
+        moved[stays] = np.where((rank[a] == rank[b])[:, None], (node[a] + node[b]) / 2, node[stays])
+        name[goes] = stays
+        merged = cells.renamed(name).without_repeats()
+        kept = np.flatnonzero(merged.sizes > 2)
+        merged = merged.take(kept)
+        points = local_points(moved, merged)
+        spoilt = np.union1d(self_crossing(moved, merged), np.flatnonzero(merged.sum(cross2(points, points[merged.next])) < 1e-9))
+        if len(spoilt):
+            blocked[edges[np.isin(edges, cells.take(kept[spoilt]).values).any(axis=1)]] = True
+        else:
+            node, cells = moved, merged
+
+
+def _side_names(rings: list[Array], names: Sequence[Any] | None) -> list[str]:
+    names = ["outline", *(f"hole{i}" for i in range(1, len(rings)))] if names is None else names
+    if isinstance(names, str) or len(names) != len(rings):
+        raise ValueError(f"names must have {len(rings)} entries: one for the outline and one for each hole")
+    sides = [[name] * len(ring) if isinstance(name, str) else list(name) for name, ring in zip(names, rings, strict=True)]
+    if list(map(len, sides)) != list(map(len, rings)):
+        raise ValueError("each entry of names must be one name, or a list with a name for each side")
+    return [name for ring in sides for name in ring]
+
+
+def voronoi(
+    cells: int,
+    outline: Any = ((0, 0), (1, 0), (1, 1), (0, 1)),
+    holes: Sequence[Any] = (),
+    names: Sequence[Any] | None = None,
+    seed: int = 0,
+    iterations: int = 20,
+) -> NamedPolygonMesh:
+    """About `cells` centroidal Voronoi cells in the polygon `outline` without the polygons `holes`.
+
+    `names` has an entry for the outline and for each hole: one name, or a name for each side.
+    The default is "outline", "hole1", "hole2" and so on. All corners become nodes, exactly.
+
+    >>> mesh = voronoi(30, [(0, 0), (2, 0), (0, 1)], names=[["floor", "slope", "wall"]])
+    >>> mesh.number_of_cells(), list(mesh.boundaries)
+    (30, ['floor', 'slope', 'wall'])
+    """
+    rings = [np.array(ring, dtype=float) for ring in (outline, *holes)]
+    if any(ring.ndim != 2 or ring.shape[1] != 2 or len(ring) < 3 or not np.isfinite(ring).all() for ring in rings):
+        raise ValueError("the outline and each hole must be a list of at least 3 finite points (x, y)")
+    rings = [ring[:-1] if (ring[0] == ring[-1]).all() else ring for ring in rings]
+    sides, whole = np.array(_side_names(rings, names)), shapely.Polygon(rings[0], rings[1:])
+    if not whole.is_valid:
+        raise ValueError(f"the outline and holes do not bound a domain: {shapely.is_valid_reason(whole)}")
+    origin, spacing = rings[0].mean(axis=0), np.sqrt(whole.area / whole_number("cells", cells, 1))
+    domain = shapely.transform(whole, lambda points: (points - origin) / spacing)
+    shapely.prepare(domain)
+    seeds = _random_points(domain, cells, seed)
+    for _ in range(whole_number("iterations", iterations, 0)):
+        seeds = _centroids(seeds, domain)
+
+    points, cell = shapely.get_coordinates(shapely.orient_polygons(_clipped(seeds, domain)), return_index=True)
+    node, index = np.unique(points, axis=0, return_inverse=True)
+    corners = np.concatenate(rings)
+    corner_node = cKDTree(node).query((corners - origin) / spacing)[1]
+    polygons = Ragged(index.ravel(), np.bincount(cell)).without_repeats()
+    node, polygons = _without_short_edges(node, polygons, np.isin(np.arange(len(node)), corner_node))
+    node = origin + spacing * node
+    node[corner_node] = corners
+    used, index = np.unique(polygons.values, return_inverse=True)
+    mesh = NamedPolygonMesh(node[used], Ragged(index, polygons.sizes))
+
+    faces = np.flatnonzero(mesh._skeleton.is_boundary)
+    lines = shapely.linestrings(np.stack([corners, np.concatenate([np.roll(r, -1, axis=0) for r in rings])], axis=1))
+    side = shapely.STRtree(lines).nearest(shapely.points(mesh.node[mesh.edge[faces]].mean(axis=1)))
+    mesh.boundaries = {str(name): faces[sides[side] == name] for name in dict.fromkeys(sides)}
+    return mesh

@@ -1,0 +1,18 @@
+"""The choices and limits that the library and the command share. Nothing heavy is imported here."""
+
+STABILIZATIONS = ("classic", "split")
+SOLVERS = ("auto", "direct", "iterative", "scipy", "petsc")
+SEAM_CHOICES = ("auto", "join", "keep")
+MAX_DEGREE = {2: 8, 3: 5}
+
+# Each example, with the run that the command makes of it by default.
+EXAMPLES: dict[str, dict[str, float]] = {
+    "exponential": {"degree": 1, "tol": 0.002},
+    "trigonometric": {"degree": 1, "tol": 0.002},
+    "lshape": {"degree": 2, "tol": 0.01},
+    "cylinder": {"degree": 1, "tol": 0.15},
+    "rift": {"degree": 2, "maxit": 16},
+    "smooth3d": {"degree": 1, "tol": 0.1},
+    "lshape3d": {"degree": 1, "tol": 0.3},
+    "cavity": {"degree": 1, "maxit": 5},
+}

@@ -1,0 +1,83 @@
+"""Chunks of work, spread over the cores."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .arrays import Array
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CHUNK_NUMBERS = 400_000  # a chunk's largest array: NumPy's overhead is small, and the cache still helps
+_state = threading.local()
+
+
+def thread_count() -> int:
+    """The cores that this thread may use: all up to 8, or OMP_NUM_THREADS."""
+    if getattr(_state, "alone", False):
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    wanted = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores, int(wanted) if wanted.isdigit() else 8))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """One pool per process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(workers, initializer=lambda: setattr(_state, "alone", True))
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS to one thread, whose idle threads would otherwise spin against ours."""
+    if getattr(_state, "serial_blas", False):
+        yield
+        return
+    _state.serial_blas = True
+    try:
+        with _blas().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _state.serial_blas = False
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Use a single core, as each MPI rank should."""
+    before, _state.alone = getattr(_state, "alone", False), True
+    try:
+        with serial_blas():
+            yield
+    finally:
+        _state.alone = before
+
+
+def map_chunks(function: Callable[[Item], Result], items: Iterable[Item], threaded: bool = True) -> list[Result]:
+    """`[function(item) for item in items]`, on threads."""
+    items = list(items)
+    workers = thread_count()
+    if workers == 1 or len(items) < 2 or not threaded:
+        return [function(item) for item in items]
+    with serial_blas():
+        return list(_pool(workers, os.getpid()).map(function, items))
+
+
+def chunks(indices: Array, numbers_each: float) -> list[Array]:
+    """Split indices into equal runs whose arrays hold about CHUNK_NUMBERS numbers."""
+    count = min(len(indices), int(np.ceil(len(indices) * numbers_each / CHUNK_NUMBERS)))
+    return np.array_split(indices, count) if count else []
