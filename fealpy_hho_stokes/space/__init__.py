@@ -1,0 +1,1 @@
+"""Quadrature, bases, local operators and the HHO space. Nothing here knows Stokes data."""

@@ -1,0 +1,139 @@
+"""The HHO operators on a batch of cells with equally many faces, for one velocity component.
+
+Shapes: n cells with m faces each, in d dimensions; c = dim Pᵏ(T), r = dim Pᵏ⁺¹(T), f = dim Pᵏ(F) and
+g = dim Pᵏ⁺¹(F). A cell's l = c + m f unknowns are v_T and then v_F, face by face. All bases are
+orthonormal, so π is a truncation, and an L² product is a sum over coefficients.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, cholesky_pair, place, stacked, sum_by, transposed
+from ..mesh.geometry import Geometry
+from ..threads import chunks, map_chunks
+from .basis import Basis, FaceBasis, face_basis
+from .monomials import degrees, dimension, monomials
+
+
+class CellOperators:
+    """Holds what the estimator needs again; the matrices of the scheme are made on demand.
+
+    basis           the cells' orthonormal functions φ, of degree k + 1
+    traces          (n, m, g, r): each φ on each face, in the face's basis
+    derivatives     (n, r, d, c): each ∂φ, in the basis
+    reconstruction  (n, r, l): from the unknowns to r
+    """
+
+    def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
+        self.cells, self.faces = cells, geometry.cell_faces.values[sides]
+        self.dim, self.degree = geometry.dim, faces.degree - 1
+        self.cell_size, self.face_size = dimension(self.dim, self.degree), faces.size(self.degree)
+        self.size = self.cell_size + sides.shape[1] * self.face_size
+        self.sign, self.height = geometry.skeleton.side_sign[sides], geometry.side_height[sides]
+        self.normal = geometry.face_normal[self.faces] * self.sign[..., None]
+        self.face_diameter = geometry.face_diameter[self.faces]
+        self.cell_diameter = geometry.cell_diameter[cells] if stabilization == "split" else None
+
+        traces = self._monomial_traces(geometry, faces)
+        self.basis = Basis(geometry.cell_frame[cells], self.degree + 1, cholesky_pair(self._monomial_mass(traces))[1])
+        self.traces = (stacked(traces) @ transposed(self.basis.matrix)).reshape(traces.shape)
+        self.derivatives = self._derivatives()
+        self.reconstruction = self._reconstruction()
+        if not np.isfinite(self.reconstruction.sum()):
+            bad = cells[np.argmin(np.isfinite(self.reconstruction).all(axis=(1, 2)))]
+            raise ValueError(f"cell {bad} near {place(geometry.cell_center[bad])} is too thin for degree {self.degree}")
+
+    def _monomial_traces(self, geometry: Geometry, basis: FaceBasis) -> Array:
+        """(n, m, g, r). A polynomial's trace follows from its values at g points, whatever the face's shape."""
+        faces = self.faces
+        arm = geometry.face_anchor[faces] - geometry.cell_center[self.cells, None] + geometry.face_offset[faces]
+        offset = stacked(arm[:, :, None] + basis.nodes @ geometry.face_axes[faces])
+        values = transposed(monomials(offset @ geometry.cell_frame[self.cells], basis.degree))
+        return basis.from_values[faces] @ values.reshape(*faces.shape, len(basis.nodes), -1)
+
+    def _monomial_mass(self, traces: Array) -> Array:
+        """(n, r, r), from the faces alone: ∫_T m = Σ_F height ∫_F m / (d + degree of m)."""
+        degree = degrees(self.dim, self.degree + 1)
+        on_faces = transposed(stacked(traces)) @ stacked(traces * self.height[..., None, None])
+        return on_faces / (self.dim + degree[:, None] + degree)
+
+    def _normal_traces(self) -> Array:
+        """(n, m f, d c): the traces of φ n, for φ of degree k."""
+        own = self.traces[:, :, : self.face_size, None, : self.cell_size]
+        return (own * self.normal[:, :, None, :, None]).reshape(len(own), -1, self.dim * self.cell_size)
+
+    def _derivatives(self) -> Array:
+        """(∂φ, ψ)_T = Σ_F (φ, ψ n)_F if ψ has a lower degree than φ, and is zero otherwise."""
+        degree = degrees(self.dim, self.degree + 1)
+        on_faces = transposed(stacked(self.traces[:, :, : self.face_size])) @ self._normal_traces()
+        on_faces *= np.tile(degree[:, None] > degree[: self.cell_size], self.dim)
+        return on_faces.reshape(len(on_faces), len(degree), self.dim, self.cell_size)
+
+    def gradient(self) -> Array:
+        """(n, d, c, l): (G v, q)_T = −(v_T, ∇q)_T + Σ_F (v_F, q n)_F. The divergence D is its trace."""
+        count, cell_size = len(self.cells), self.cell_size
+        matrix = np.empty((count, self.dim, cell_size, self.size))
+        np.negative(self.derivatives[:, :cell_size].swapaxes(1, 2), out=matrix[..., :cell_size])
+        matrix[..., cell_size:] = transposed(self._normal_traces()).reshape(count, self.dim, cell_size, -1)
+        return matrix
+
+    def _reconstruction(self) -> Array:
+        """(∇r, ∇w)_T = (G v, ∇w)_T for all w, and r has the mean of v_T."""
+        slopes = self.derivatives[:, 1:].reshape(len(self.cells), -1, self.dim * self.cell_size)
+        inverse = cholesky_pair(slopes @ transposed(slopes))[1]
+        matrix = np.zeros((len(slopes), 1 + slopes.shape[1], self.size))
+        matrix[:, 0, 0] = 1
+        matrix[:, 1:] = transposed(inverse) @ (inverse @ slopes) @ stacked(self.gradient())
+        return matrix
+
+    def gradient_of(self, reconstructed: Array) -> Array:
+        """Coefficients (n, d c, j) of ∇r, from those (n, r, j) of r."""
+        return transposed(self.derivatives.reshape(*reconstructed.shape[:2], -1)) @ reconstructed
+
+    def differences(self, unknowns: Array, reconstructed: Array) -> Array:
+        """Weighted δ_F and δ_T whose squares sum to s_T, for j sets of unknowns (n, l, j) and their r (n, r, j)."""
+        cell_size, traces = self.cell_size, stacked(self.traces[:, :, : self.face_size])
+        on_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
+        on_faces = traces @ reconstructed - unknowns[:, cell_size:]
+        weight = np.repeat(self.face_diameter**-0.5, self.face_size, axis=1)[..., None]
+        if self.cell_diameter is None:
+            return weight * (on_faces - traces[..., :cell_size] @ on_cell)
+        return np.concatenate([weight * on_faces, on_cell / self.cell_diameter[:, None, None]], axis=1)
+
+    def viscous(self) -> Array:
+        """(n, l, l): a_T = (∇r, ∇r)_T + s_T."""
+        gradient = self.gradient_of(self.reconstruction)
+        differences = self.differences(np.eye(self.size)[None], self.reconstruction)
+        return transposed(gradient) @ gradient + transposed(differences) @ differences
+
+    def gather(self, on_cells: Array, on_faces: Array) -> Array:
+        """These cells' unknowns (n, l, j), from all cells' (cells, c, j) and all faces' (faces, f, j)."""
+        return np.concatenate([on_cells[self.cells], stacked(on_faces[self.faces])], axis=1)
+
+
+class Operators:
+    """The operators of some cells, in batches, and the basis of degree k + 1 on all faces."""
+
+    def __init__(self, geometry: Geometry, degree: int, stabilization: str, cells: Array) -> None:
+        self.geometry, self.degree, self.cells = geometry, degree, cells
+        self.face_basis = face_basis(geometry, degree + 1)
+        self.cell_size, self.face_size = dimension(geometry.dim, degree), self.face_basis.size(degree)
+        batches, sizes = [], geometry.cell_faces.sizes[cells]
+        for sides in np.unique(sizes):
+            for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
+                batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))
+        self.batches = map_chunks(lambda own: CellOperators(geometry, self.face_basis, stabilization, *own), batches)
+
+    def on_cells(self, parts: list[Array], shape: tuple[int, ...] = ()) -> Array:
+        """One array over all cells from one per batch. Other cells get zeros."""
+        whole = np.zeros((self.geometry.cell_count, *shape))
+        for batch, part in zip(self.batches, parts, strict=True):
+            whole[batch.cells] = part
+        return whole
+
+    def on_faces(self, parts: list[Array], shape: tuple[int, ...] = ()) -> Array:
+        """The sums on all faces of one array (n, m, *shape) per batch."""
+        faces = np.concatenate([np.empty(0, dtype=int), *(batch.faces.ravel() for batch in self.batches)])
+        values = np.concatenate([np.empty((0, *shape)), *(part.reshape(-1, *shape) for part in parts)])
+        return sum_by(faces, values, self.geometry.face_count)
