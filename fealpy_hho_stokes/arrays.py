@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
@@ -29,7 +30,7 @@ def norm(a: Array) -> Array:
 
 def squares(a: Array) -> Array:
     """Sums of squares over all axes but the first."""
-    flat = a.reshape(len(a), int(np.prod(a.shape[1:])))
+    flat = a.reshape(len(a), math.prod(a.shape[1:]))
     return dot(flat, flat)
 
 
@@ -57,11 +58,22 @@ def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(np.moveaxis(lower, -1, 0)), np.ascontiguousarray(np.moveaxis(inverse, -1, 0))
 
 
+def adder(index: Array, count: int) -> sparse.csc_matrix:
+    """The matrix that adds row i of an array into row index[i] of `count`."""
+    return sparse.csc_matrix((np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(count, len(index)))
+
+
 def sum_by(index: Array, values: Array, count: int) -> Array:
     """Add the rows of `values` into the `count` rows that `index` names."""
-    size = len(index)
-    adder = sparse.csc_matrix((np.ones(size), index, np.arange(size + 1)), shape=(count, size))
-    return (adder @ values.reshape(size, int(np.prod(values.shape[1:])))).reshape(count, *values.shape[1:])
+    if values.ndim == 1:
+        return np.bincount(index, values, count).astype(float, copy=False)
+    flat = values.reshape(len(index), math.prod(values.shape[1:]))
+    return (adder(index, count) @ flat).reshape(count, *values.shape[1:])
+
+
+def unknowns_of(entities: Array, size: int) -> Array:
+    """The numbers (n, m size) of the unknowns of entities (n, m) that have `size` each."""
+    return (entities[..., None] * size + np.arange(size)).reshape(len(entities), -1)
 
 
 def assembled(blocks: Sequence[tuple[Array, Array, Array]], shape: tuple[int, int]) -> sparse.csr_matrix:

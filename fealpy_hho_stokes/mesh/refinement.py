@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Ragged, place
+from ..arrays import Array, Field, Ragged, place
 from .convert import geometry_of
 from .curving import curved
 from .geometry import Geometry
@@ -69,3 +70,10 @@ def refined(geometry: Geometry, marked: Array) -> Any:
     skeleton, parent = (refine_tetrahedra if is_tetrahedral(geometry.skeleton) else refine_polyhedra)(geometry, marked)
     skeleton, labels = curved(skeleton, geometry.labels.inherited(parent))
     return mesh_from(skeleton, None, labels)
+
+
+def with_projections(mesh: Any, projections: dict[str, Field]) -> Any:
+    """A new mesh whose named boundaries have these true shapes, with their nodes moved onto them."""
+    geometry = geometry_of(mesh)
+    skeleton, labels = curved(geometry.skeleton, replace(geometry.labels, projections=geometry.labels.projections | projections))
+    return mesh_from(skeleton, geometry.polygons, labels)

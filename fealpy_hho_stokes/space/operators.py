@@ -7,6 +7,8 @@ orthonormal, so π is a truncation, and an L² product is a sum over coefficient
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, cholesky_pair, place, stacked, sum_by, transposed
@@ -19,14 +21,14 @@ from .monomials import degrees, dimension, monomials
 class CellOperators:
     """Holds what the estimator needs again; the matrices of the scheme are made on demand.
 
-    basis           the cells' orthonormal functions φ, of degree k + 1
+    orthonormalizer (n, r, r): the cells' orthonormal functions φ of degree k + 1, in monomials
     traces          (n, m, g, r): each φ on each face, in the face's basis
     derivatives     (n, r, d, c): each ∂φ, in the basis
     reconstruction  (n, r, l): from the unknowns to r
     """
 
     def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
-        self.cells, self.faces = cells, geometry.cell_faces.values[sides]
+        self.cells, self.sides, self.faces = cells, sides, geometry.cell_faces.values[sides]
         self.dim, self.degree = geometry.dim, faces.degree - 1
         self.cell_size, self.face_size = dimension(self.dim, self.degree), faces.size(self.degree)
         self.size = self.cell_size + sides.shape[1] * self.face_size
@@ -36,8 +38,8 @@ class CellOperators:
         self.cell_diameter = geometry.cell_diameter[cells] if stabilization == "split" else None
 
         traces = self._monomial_traces(geometry, faces)
-        self.basis = Basis(geometry.cell_frame[cells], self.degree + 1, cholesky_pair(self._monomial_mass(traces))[1])
-        self.traces = (stacked(traces) @ transposed(self.basis.matrix)).reshape(traces.shape)
+        self.orthonormalizer = cholesky_pair(self._monomial_mass(traces))[1]
+        self.traces = (stacked(traces) @ transposed(self.orthonormalizer)).reshape(traces.shape)
         self.derivatives = self._derivatives()
         self.reconstruction = self._reconstruction()
         if not np.isfinite(self.reconstruction.sum()):
@@ -113,7 +115,7 @@ class CellOperators:
 
 
 class Operators:
-    """The operators of some cells, in batches, and the basis of degree k + 1 on all faces."""
+    """The operators of some cells, in batches, and the bases of degree k + 1 on those cells and on all faces."""
 
     def __init__(self, geometry: Geometry, degree: int, stabilization: str, cells: Array) -> None:
         self.geometry, self.degree, self.cells = geometry, degree, cells
@@ -124,6 +126,12 @@ class Operators:
             for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
                 batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))
         self.batches = map_chunks(lambda own: CellOperators(geometry, self.face_basis, stabilization, *own), batches)
+        matrix = self.on_cells([b.orthonormalizer for b in self.batches], (dimension(geometry.dim, degree + 1),) * 2)
+        self.cell_basis = Basis(geometry.cell_frame, degree + 1, matrix)
+
+    def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
+        """Call `function` on chunks of our cells."""
+        map_chunks(function, chunks(self.cells, numbers_each))
 
     def on_cells(self, parts: list[Array], shape: tuple[int, ...] = ()) -> Array:
         """One array over all cells from one per batch. Other cells get zeros."""

@@ -19,10 +19,10 @@ from ..mesh.geometry import Geometry
 from ..mesh.locator import Locator
 from ..options import MAX_DEGREE, STABILIZATIONS
 from ..threads import chunks, map_chunks
-from .basis import Basis, Polynomials
+from .basis import Polynomials
 from .monomials import dimension
 from .operators import CellOperators, Operators
-from .quadrature import cell_rule, face_rule
+from .quadrature import cell_rule, face_rule, points_per_cell
 
 ALL = slice(None)
 
@@ -83,13 +83,15 @@ class _CellwiseSpace(FunctionSpace):
         return sample("the function to interpolate", function, points, self.value_shape).reshape(*points.shape[:2], -1)
 
     def _cell_projection(self, source: Any) -> Array:
-        def project(batch: CellOperators) -> Array:
-            rule = cell_rule(self.geometry, batch.cells, 2 * self.p + 6)
-            return batch.basis.project(rule, self._sampled(source, rule.points), self.p)
+        operators, degree = self._velocity._operators, 2 * self.p + 6
+        result = np.empty((self.geometry.cell_count, operators.cell_size, int(np.prod(self.value_shape))))
 
-        operators = self._velocity._operators
-        parts = map_chunks(project, operators.batches)
-        return operators.on_cells(parts, parts[0].shape[1:])
+        def project(cells: Array) -> None:
+            rule = cell_rule(self.geometry, cells, degree)
+            result[cells] = operators.cell_basis.take(cells).project(rule, self._sampled(source, rule.points), self.p)
+
+        operators.over_cells(project, points_per_cell(self.geometry, degree) * operators.cell_size)
+        return result
 
 
 class HHOStokesSpace(_CellwiseSpace):
@@ -126,11 +128,6 @@ class HHOStokesSpace(_CellwiseSpace):
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.geometry)
-
-    @cached_property
-    def _cell_basis(self) -> Basis:
-        parts = [batch.basis.matrix for batch in self._operators.batches]
-        return Basis(self.geometry.cell_frame, self.p + 1, self._operators.on_cells(parts, parts[0].shape[1:]))
 
     @property
     def pressure_space(self) -> PressureSpace:
@@ -195,7 +192,7 @@ class HHOStokesSpace(_CellwiseSpace):
         return operators.on_cells(parts, parts[0].shape[1:])
 
     def _polynomials(self, uh: Any) -> Polynomials:
-        return self._cell_basis.combine(self.reconstruct(uh), self.p + 1)
+        return self._operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
 
     def _matrix(self, local: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
         """From blocks (n, rows of a cell, l, d)."""
@@ -251,4 +248,4 @@ class PressureSpace(_CellwiseSpace):
         return self.function(self._cell_projection(source).ravel())
 
     def _polynomials(self, uh: Any) -> Polynomials:
-        return self._velocity._cell_basis.combine(self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p)
+        return self._velocity._operators.cell_basis.combine(self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p)

@@ -1,0 +1,1 @@
+"""Mesh files and case files in, ParaView files out."""

@@ -1,0 +1,1 @@
+"""The discrete Stokes problem: loads, boundary data, condensation and the solve."""

@@ -1,0 +1,1 @@
+"""The condensed system in, a vector out. Nothing here knows HHO."""

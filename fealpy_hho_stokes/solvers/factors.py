@@ -1,0 +1,89 @@
+"""Sparse factors of positive definite face matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array, adder
+from .krylov import Operator, SolverError
+from .ordering import dissection_order
+from .system import SaddleSystem
+
+try:
+    import cvxopt
+    from cvxopt import cholmod
+except ImportError:  # SciPy alone will do
+    cholmod = None
+
+
+def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Array, upper: bool) -> sparse.bsr_matrix:
+    """The sum of each block's matrices `local(i)`, on the given faces in their order. Whole, or its upper blocks."""
+    count = len(faces)
+    position = np.full(len(system.is_free), -1)
+    position[faces] = np.arange(count)
+
+    def entries(i: int) -> tuple[Array, Array]:
+        own = position[system.blocks[i].faces]
+        row, column = own[:, :, None], own[:, None]
+        cell, a, b = np.nonzero((row >= 0) & (column >= (row if upper else 0)))
+        matrices = local(i)
+        size = matrices.shape[1] // own.shape[1]
+        return own[cell, a] * count + own[cell, b], matrices.reshape(*own.shape, size, -1, size)[cell, a, :, b]
+
+    keys, values = (np.concatenate(parts) for parts in zip(*system.map(entries), strict=True))
+    keys, slot = np.unique(keys, return_inverse=True)
+    size = values.shape[1]
+    data = (adder(slot, len(keys)) @ values.reshape(len(slot), -1)).reshape(-1, size, size)
+    start = np.searchsorted(keys, count * np.arange(count + 1))
+    return sparse.bsr_matrix((data, keys % count, start), shape=(count * size, count * size))
+
+
+def _cholmod(upper: sparse.bsr_matrix) -> Operator:
+    entries = upper.tocsr().tocoo(copy=False)
+    size = entries.shape[0]
+    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in (entries.col, entries.row))
+    matrix = cvxopt.spmatrix(cvxopt.matrix(entries.data), rows, columns, (size, size))
+    del entries, rows, columns
+    theirs = dict(cholmod.options)
+    cholmod.options.update(supernodal=2, nmethods=1)  # keep our ordering
+    try:
+        factor = cholmod.symbolic(matrix, p=cvxopt.matrix(np.arange(size)))
+        cholmod.numeric(matrix, factor)
+    except ArithmeticError:
+        raise SolverError("the face matrix is not positive definite in double precision") from None
+    finally:
+        cholmod.options.clear()
+        cholmod.options.update(theirs)
+
+    def solve(rhs: Array) -> Array:
+        solution = cvxopt.matrix(rhs)
+        cholmod.solve(factor, solution)
+        return np.asarray(solution)
+
+    return solve
+
+
+def _superlu(upper: sparse.bsr_matrix) -> Operator:
+    half = sparse.triu(upper, format="csc")
+    matrix = half + sparse.triu(half, 1).T
+    return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+
+
+def face_solver(system: SaddleSystem, local: Callable[[int], Array], width: int, scipy_only: bool) -> Operator:
+    """Factor the sum of the matrices `local(i)`. The result solves for arrays (faces, ...) with `width` columns."""
+    faces = np.flatnonzero(system.is_free)
+    if len(faces) == 0:
+        return np.zeros_like
+    faces = faces[dissection_order(system.cell_center, system.face_cells[faces])]
+    solve = (_superlu if scipy_only or cholmod is None else _cholmod)(face_matrix(system, local, faces, upper=True))
+
+    def solve_on_faces(rhs: Array) -> Array:
+        solution = np.zeros_like(rhs)
+        solution[faces] = solve(rhs[faces].reshape(-1, width)).reshape(len(faces), *rhs.shape[1:])
+        return solution
+
+    return solve_on_faces

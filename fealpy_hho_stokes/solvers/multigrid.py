@@ -1,0 +1,129 @@
+"""A V-cycle for the scalar face Laplacian, on all velocity components at once.
+
+The first coarse space is that of the faces' means, and PyAMG builds the levels below it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyamg
+from scipy import sparse
+
+from ..arrays import Array, transposed
+from ..threads import map_chunks, thread_count
+from .factors import face_matrix
+from .krylov import Operator
+from .system import SaddleSystem
+
+SMOOTHED_RANGE = 8  # the smoother damps eigenvalues down to this fraction of the largest
+SMOOTHING_STEPS = 2
+
+
+class RowBlocks:
+    """A sparse matrix whose products run on all cores."""
+
+    def __init__(self, matrix: sparse.spmatrix) -> None:
+        matrix = sparse.csr_matrix(matrix, dtype=np.float32)
+        count = thread_count() if matrix.nnz > 200_000 else 1
+        rows = [0, *np.searchsorted(matrix.indptr, np.arange(1, count) * matrix.nnz / count), matrix.shape[0]]
+        self.parts = [matrix[a:b] for a, b in zip(rows, rows[1:], strict=False)]
+
+    def __matmul__(self, vectors: Array) -> Array:
+        return np.concatenate(map_chunks(lambda part: part @ vectors, self.parts))
+
+
+@dataclass(frozen=True)
+class Level:
+    """The matrix has a unit diagonal."""
+
+    matrix: RowBlocks
+    largest: float
+    prolong: RowBlocks
+    restrict: RowBlocks
+
+    def smooth(self, residual: Array) -> Array:
+        """Chebyshev's correction for a residual."""
+        middle, half = self.largest * (1 + 1 / SMOOTHED_RANGE) / 2, self.largest * (1 - 1 / SMOOTHED_RANGE) / 2
+        correction = step = residual / middle
+        ratio = half / middle
+        for _ in range(SMOOTHING_STEPS - 1):
+            residual = residual - self.matrix @ step
+            before, ratio = ratio, 1 / (2 * middle / half - ratio)
+            step = ratio * before * step + 2 * ratio / half * residual
+            correction = correction + step
+        return correction
+
+
+def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
+    """A little above it, from Lanczos' iteration with a fixed seed."""
+    vector = np.random.default_rng(0).standard_normal(size, dtype=np.float32)
+    vector, previous, length = vector / np.linalg.norm(vector), np.zeros_like(vector), 0.0
+    tridiagonal = np.zeros((16, 16))
+    for j in range(15):
+        new = matrix @ vector - length * previous
+        tridiagonal[j, j] = overlap = float(new @ vector)
+        new -= overlap * vector
+        if (length := float(np.linalg.norm(new))) < 1e-5:
+            break
+        tridiagonal[j + 1, j], previous, vector = length, vector, new / length
+    return 1.05 * float(np.linalg.eigvalsh(tridiagonal)[-1])
+
+
+def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix) -> Level:
+    rows = RowBlocks(matrix)
+    return Level(rows, _largest_eigenvalue(rows, matrix.shape[0]), RowBlocks(prolong), RowBlocks(prolong.T))
+
+
+def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Level], Array]:
+    """The levels below a matrix with a unit diagonal, and the inverse of the coarsest."""
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        matrix,
+        constant[:, None],
+        strength=("symmetric", {"theta": 0.0}),
+        smooth=("jacobi", {"weighting": "local"}),
+        improve_candidates=None,
+        presmoother=None,
+        postsmoother=None,
+        max_coarse=400,
+        max_levels=20,
+    ).levels
+    roots = [np.sqrt(level.A.diagonal()) for level in hierarchy]
+    scaled = [sparse.diags(1 / r) @ level.A.tocsr() @ sparse.diags(1 / r) for r, level in zip(roots, hierarchy, strict=True)]
+    levels = [
+        _level(scaled[i], sparse.diags(roots[i]) @ hierarchy[i].P.tocsr() @ sparse.diags(1 / roots[i + 1]))
+        for i in range(len(hierarchy) - 1)
+    ]
+    return levels, np.linalg.pinv(scaled[-1].toarray(), hermitian=True).astype(np.float32)
+
+
+def multigrid(system: SaddleSystem) -> Operator:
+    """An approximate inverse of A, for arrays (faces, f, d). Single precision halves its memory traffic."""
+    faces, size = np.flatnonzero(system.is_free), system.face_size
+    if len(faces) == 0:
+        return np.zeros_like
+    matrix = face_matrix(system, lambda i: system.blocks[i].viscous, faces, upper=False)
+    row = np.repeat(np.arange(len(faces)), np.diff(matrix.indptr))
+    scale = np.linalg.inv(np.linalg.cholesky(matrix.data[row == matrix.indices]))  # lower triangular: means stay means
+    matrix.data = scale[row] @ matrix.data @ transposed(scale)[matrix.indices]
+    means = sparse.csr_matrix((matrix.data[:, 0, 0], matrix.indices, matrix.indptr), shape=(len(faces),) * 2)
+    levels, coarsest = _coarse_levels(means, system.face_constant[faces] / scale[:, 0, 0])
+    if size > 1:
+        levels.insert(0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, ::size]))
+
+    def cycle(depth: int, rhs: Array) -> Array:
+        if depth == len(levels):
+            return coarsest @ rhs
+        level = levels[depth]
+        solution = level.smooth(rhs)
+        solution += level.prolong @ cycle(depth + 1, level.restrict @ (rhs - level.matrix @ solution))
+        return solution + level.smooth(rhs - level.matrix @ solution)
+
+    def invert(rhs: Array) -> Array:
+        scaled, solution = scale @ rhs[faces], np.zeros_like(rhs)
+        result = cycle(0, scaled.reshape(-1, rhs.shape[2]).astype(np.float32))
+        solution[faces] = transposed(scale) @ result.reshape(scaled.shape).astype(float)
+        return solution
+
+    return invert

@@ -1,0 +1,58 @@
+"""Two approximate inverses of the saddle-point system."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, cholesky_pair, transposed
+from .factors import face_solver
+from .krylov import Operator
+from .system import SaddleSystem
+
+PENALTY = 1e5  # each step gains about this factor, and the factor loses as many digits
+
+
+def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
+    """The exact inverse of the system with 1 / PENALTY added to C for each mean pressure.
+
+    All pressures can then be eliminated cell by cell, which leaves A ⊗ I + Bᵀ C⁻¹ B, positive definite.
+    """
+    dim, blocks = system.dim, system.blocks
+    compliance = np.zeros((len(system.cell_center), system.cell_size, system.cell_size))
+
+    def local(i: int) -> Array:
+        softened = blocks[i].pressure.copy()
+        softened[:, 0, 0] = 1 / PENALTY
+        root = cholesky_pair(softened)[1]
+        compliance[blocks[i].cells] = transposed(root) @ root
+        weighted = root @ blocks[i].coupling
+        matrices = transposed(weighted) @ weighted
+        for component in range(dim):
+            matrices[:, component::dim, component::dim] += blocks[i].viscous
+        return matrices
+
+    solve = face_solver(system, local, 1, scipy_only)
+
+    def precondition(residual: Array) -> Array:
+        forces, divergence = system.split(residual)
+        pressure = -(compliance @ divergence[..., None])[..., 0]
+        velocity = solve(forces.reshape(len(forces), -1) - system.gradient(pressure))
+
+        def update(i: int) -> None:
+            own = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, 1)
+            pressure[blocks[i].cells] += (compliance[blocks[i].cells] @ (blocks[i].coupling @ own))[..., 0]
+
+        system.map(update)
+        return np.append(velocity, pressure)
+
+    return precondition
+
+
+def triangular(system: SaddleSystem, invert_viscous: Operator) -> Operator:
+    """The block-triangular inverse, with the pressure's mass matrix for the Schur complement."""
+
+    def precondition(residual: Array) -> Array:
+        forces, divergence = system.split(residual)
+        return np.append(invert_viscous(forces + system.gradient(divergence).reshape(forces.shape)), -divergence)
+
+    return precondition
