@@ -81,4 +81,6 @@ def indicators(solution: Solution) -> Estimate:
     divergence, stabilization = discrete.team.sum(operators.on_cells([terms for terms, _ in parts], (2,))).T
     jump = _squared_jumps(solution, [traces for _, traces in parts])
     oscillation = discrete.load.oscillation(discrete.boundary, discrete.team)
-    return Estimate(*np.sqrt([viscosity * divergence, viscosity * stabilization, viscosity * jump, oscillation / viscosity]))
+    return Estimate(
+        *np.sqrt([viscosity * divergence, viscosity * stabilization, viscosity * jump, oscillation / viscosity])
+    )

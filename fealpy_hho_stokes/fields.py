@@ -38,7 +38,9 @@ def checked_values(name: str, result: Any, points: Array, *shapes: tuple[int, ..
         values = np.broadcast_to(values, (len(points), *values.shape))
     if values.shape[:1] != (len(points),) or values.shape[1:] not in shapes:
         wanted = (len(points), *shapes[0])
-        raise ValueError(f"{name} returned shape {values.shape} for points of shape {points.shape}; it must be {wanted}")
+        raise ValueError(
+            f"{name} returned shape {values.shape} for points of shape {points.shape}; it must be {wanted}"
+        )
     if not np.isfinite(values).all():
         bad = np.argmin(np.isfinite(values).reshape(len(points), -1).all(axis=1))
         raise ValueError(f"{name} is not finite (NaN or infinity) at {place(points[bad])}")

@@ -14,9 +14,11 @@ from .io.files import replacing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-HEADER = f"{'step':>4} {'cells':>8} {'unknowns':>9} " + " ".join(
-    f"{name:>10}" for name in ("eta", "osc", "e_u", "e_p")
-) + f" {'eff':>6} {'seconds':>8}"
+HEADER = (
+    f"{'step':>4} {'cells':>8} {'unknowns':>9} "
+    + " ".join(f"{name:>10}" for name in ("eta", "osc", "e_u", "e_p"))
+    + f" {'eff':>6} {'seconds':>8}"
+)
 
 
 @dataclass(frozen=True)

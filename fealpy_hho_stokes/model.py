@@ -142,7 +142,9 @@ class HHOStokesModel(ComputationalModel):
         self, tol: float | None, theta: float | None, maxit: int, max_dofs: float | None, callback: Callback | None
     ) -> History:
         maxit, team, start = whole_number("maxit", maxit, 1), team_for(self.solver), time.perf_counter()
-        progress = tqdm(unit="step", total=maxit if tol is None else None, leave=False, delay=1, disable=team.rank > 0 or None)
+        progress = tqdm(
+            unit="step", total=maxit if tol is None else None, leave=False, delay=1, disable=team.rank > 0 or None
+        )
         with progress, team.together():
             space = self._space(self.mesh)
             history = self.history = History(self.space_degree, space.GD)
@@ -169,10 +171,17 @@ class HHOStokesModel(ComputationalModel):
     def _step(self, history: History, solution: Solution, start: float) -> Array:
         """Record a finished solve, and return the indicators to mark on."""
         estimate, effectivity = solution._estimate, None
-        seconds, eta, oscillation = time.perf_counter() - start, estimate.total, float(np.linalg.norm(estimate.oscillation))
+        seconds, eta, oscillation = (
+            time.perf_counter() - start,
+            estimate.total,
+            float(np.linalg.norm(estimate.oscillation)),
+        )
         errors = solution._errors
         if errors and eta > 0:
-            effectivity = float(np.hypot(errors.velocity, errors.projected_pressure if self.pressure_robust else errors.pressure)) / eta
+            effectivity = (
+                float(np.hypot(errors.velocity, errors.projected_pressure if self.pressure_robust else errors.pressure))
+                / eta
+            )
         step = Step(len(estimate.jump), solution.velocity_dofs, eta, oscillation, errors, effectivity, seconds)
         self.mesh, self.solution = solution.mesh, solution
         history._steps.append(step)

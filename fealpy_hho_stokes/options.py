@@ -7,12 +7,12 @@ MAX_DEGREE = {2: 8, 3: 5}
 
 # Each example, with the run that the command makes of it by default.
 EXAMPLES: dict[str, dict[str, float]] = {
-    "exponential": {"degree": 1, "tol": 0.002},
-    "trigonometric": {"degree": 1, "tol": 0.002},
-    "lshape": {"degree": 2, "tol": 0.01},
-    "cylinder": {"degree": 1, "tol": 0.15},
+    "exponential": {"degree": 1, "tolerance": 0.002},
+    "trigonometric": {"degree": 1, "tolerance": 0.002},
+    "lshape": {"degree": 2, "tolerance": 0.01},
+    "cylinder": {"degree": 1, "tolerance": 0.15},
     "rift": {"degree": 2, "maxit": 16},
-    "smooth3d": {"degree": 1, "tol": 0.1},
-    "lshape3d": {"degree": 1, "tol": 0.3},
+    "smooth3d": {"degree": 1, "tolerance": 0.1},
+    "lshape3d": {"degree": 1, "tolerance": 0.3},
     "cavity": {"degree": 1, "maxit": 5},
 }

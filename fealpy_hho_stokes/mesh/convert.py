@@ -23,7 +23,7 @@ def rows_of(entity: Any) -> Ragged:
     return Ragged.from_rows(np.array(entity))
 
 
-def plane_nodes(node: Array, used: Array) -> Array:
+def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
     """The nodes of a 2D mesh without the constant coordinate that files often give them."""
     if node.shape[1] != 3:
         return node
@@ -31,7 +31,10 @@ def plane_nodes(node: Array, used: Array) -> Array:
     spread = np.ptp(node[used], axis=0)
     constant = np.flatnonzero(spread <= 1e-10 * spread.max() + 1e-14 * np.abs(node[used]).max(axis=0))
     if len(constant) == 0:
-        raise ValueError("the cells form a surface in space: a 2D mesh must keep one coordinate constant, and a 3D mesh needs volume cells")
+        advice = advice or "A 3D mesh needs volume cells"
+        raise ValueError(
+            f"the cells form a surface in space, and a 2D mesh must keep one coordinate constant. {advice}"
+        )
     return np.delete(node, constant[-1], axis=1)
 
 

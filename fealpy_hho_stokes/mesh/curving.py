@@ -25,7 +25,9 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
         with np.errstate(all="ignore"):
             moved = np.asarray(projection(target[nodes]), dtype=float)
         if moved.shape != target[nodes].shape or not np.isfinite(moved).all():
-            raise ValueError(f"the projection of boundary {name!r} must return finite points of shape {target[nodes].shape}")
+            raise ValueError(
+                f"the projection of boundary {name!r} must return finite points of shape {target[nodes].shape}"
+            )
         distance = norm(moved - target[nodes])
         longest = norm(skeleton.node[faces.values] - skeleton.node[faces.values[faces.next]]).max()
         if distance.max() > longest / 2:
@@ -45,7 +47,10 @@ def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     if not moves.any():
         return skeleton, labels
     if skeleton.dim == 3:
-        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, np.sin(np.arange(len(shift)))[:, None])]
+        warped = [
+            warped_faces(skeleton.node + part * shift, skeleton.faces)
+            for part in (1, np.sin(np.arange(len(shift)))[:, None])
+        ]
         skeleton, parent = skeleton.with_triangles(np.union1d(*warped))  # any share of the shifts must leave faces flat
         labels = labels.inherited(parent)
 

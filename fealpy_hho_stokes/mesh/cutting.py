@@ -119,10 +119,14 @@ def _separated(skeleton: Skeleton, cells: Array) -> tuple[Skeleton, Array]:
     sides = skeleton.cell_faces.positions(cells).values
     face_cells = skeleton.face_cells.copy()
     face_cells[skeleton.cell_faces.values[sides], (skeleton.side_sign[sides] < 0).astype(int)] = number[shell]
-    return Skeleton(skeleton.node, skeleton.faces, face_cells), np.concatenate([np.arange(skeleton.cell_count), parent[extra]])
+    return Skeleton(skeleton.node, skeleton.faces, face_cells), np.concatenate(
+        [np.arange(skeleton.cell_count), parent[extra]]
+    )
 
 
-def cut_cells(skeleton: Skeleton, cells: Array, point: Array, normal: Array, size: Array) -> tuple[Skeleton, Array, Array]:
+def cut_cells(
+    skeleton: Skeleton, cells: Array, point: Array, normal: Array, size: Array
+) -> tuple[Skeleton, Array, Array]:
     """Cut each of `cells`, about `size` across, by a plane that passes through it.
 
     Returns the new skeleton, the parent of each face (-1 for sections), and that of each cell.

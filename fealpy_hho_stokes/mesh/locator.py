@@ -38,7 +38,9 @@ class Locator:
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
         wanted = cKDTree(points)
-        pairs = [(wanted.sparse_distance_matrix(tree, r, output_type="ndarray"), group) for group, tree, r in self.trees]
+        pairs = [
+            (wanted.sparse_distance_matrix(tree, r, output_type="ndarray"), group) for group, tree, r in self.trees
+        ]
         point = np.concatenate([near["i"] for near, _ in pairs])
         candidate = np.concatenate([group[near["j"]] for near, group in pairs])
         outside = np.maximum(self.low[candidate] - points[point], points[point] - self.high[candidate]).max(axis=1)

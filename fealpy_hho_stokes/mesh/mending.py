@@ -19,7 +19,6 @@ from .seams import GAP, describe, seam_faces
 from .shells import skeleton_of_shells
 
 
-
 def _merged_nodes(geometry: Geometry, seam: Ragged) -> Array:
     """The node that stands for each node, once those that coincide on the seam are one."""
     node, faces = geometry.node, geometry.skeleton.faces
@@ -51,12 +50,17 @@ def _joined(geometry: Geometry, faces: Array) -> Geometry:
         skeleton, _ = skeleton_of_polygons(old.node, polygons)
         # A boundary edge keeps its cell and one of its ends, even if a hanging node splits it.
         ends, new_ends = merged[old.faces.values].reshape(-1, 2), skeleton.faces.values.reshape(-1, 2)
-        found = [lookup(old.face_cells[:, 0] << 32 | ends[:, i], skeleton.face_cells[:, 0] << 32 | new_ends[:, i]) for i in (0, 1)]
+        found = [
+            lookup(old.face_cells[:, 0] << 32 | ends[:, i], skeleton.face_cells[:, 0] << 32 | new_ends[:, i])
+            for i in (0, 1)
+        ]
         parent = np.where(found[0] >= 0, found[0], found[1])
     joined = Geometry(skeleton, polygons)
     labels = geometry.labels.inherited(np.where(skeleton.is_boundary, parent, -1))
     named = {name: own for name, own in labels.boundaries.items() if len(own)}
-    joined.labels = replace(labels, boundaries=named, interior_names=labels.interior_names | (labels.boundaries.keys() - named))
+    joined.labels = replace(
+        labels, boundaries=named, interior_names=labels.interior_names | (labels.boundaries.keys() - named)
+    )
     return joined
 
 

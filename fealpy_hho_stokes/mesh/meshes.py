@@ -27,6 +27,13 @@ def skeleton_of_polygons(node: Array, polygons: Ragged) -> tuple[Skeleton, Array
     return join_sides(node, Ragged.from_rows(edges), polygons.row)
 
 
+def skeleton_of_polyhedra(node: Any, sides: Ragged, counts: Array) -> Skeleton:
+    """Check and match the faces of all cells, of which cell i has the next counts[i]."""
+    if (counts < 4).any():
+        raise ValueError(f"cell {np.argmax(counts < 4)} does not close: it has fewer than 4 faces")
+    return skeleton_of_shells(checked_nodes(node, sides.values, 3), sides, np.repeat(np.arange(len(counts)), counts))[0]
+
+
 def flattened(skeleton: Skeleton) -> tuple[Skeleton, Array]:
     """Split warped faces into triangles. Also returns all faces' parents."""
     return skeleton.with_triangles(warped_faces(skeleton.node, skeleton.faces))
@@ -102,10 +109,7 @@ class PolyhedronMesh(NamedMesh, Mesh):
                 raise ValueError
         except (TypeError, ValueError, OverflowError):
             raise ValueError("each cell must be a list of faces, and each face a list of node indices") from None
-        if (sizes < 4).any():
-            raise ValueError(f"cell {np.argmax(sizes < 4)} does not close: it has fewer than 4 faces")
-        node = checked_nodes(node, sides.values, 3)
-        self._adopt(flattened(skeleton_of_shells(node, sides, np.repeat(np.arange(len(sizes)), sizes))[0])[0])
+        self._adopt(flattened(skeleton_of_polyhedra(node, sides, sizes))[0])
 
     @classmethod
     def _from_skeleton(cls, skeleton: Skeleton) -> PolyhedronMesh:

@@ -128,7 +128,9 @@ def triangulate(node: Array, loops: Ragged) -> tuple[Array, Array]:
         quality = np.empty((len(rows), size))
         for apex in range(size):
             a, b, c = np.moveaxis(points[positions[:, fans[apex]]], 2, 0)
-            quality[:, apex] = (cross2(b - a, c - a) / (dot(b - a, b - a) + dot(c - a, c - a) + dot(c - b, c - b))).min(1)
+            quality[:, apex] = (cross2(b - a, c - a) / (dot(b - a, b - a) + dot(c - a, c - a) + dot(c - b, c - b))).min(
+                1
+            )
         good = (quality.max(axis=1) > 1e-6) | (size == 3)
         chosen = positions[good, :1, None] + fans[quality[good].argmax(axis=1)]
         triangles.append(loops.values[chosen.reshape(-1, 3)])
@@ -149,7 +151,7 @@ def convex_pieces(points: Array) -> list[list[int]]:
 
     def from_edge(a: int, b: int) -> tuple[list[int], list[int]]:
         piece = next(p for p in pieces if b in p and p[p.index(b) - 1] == a)
-        return piece, piece[piece.index(b) : ] + piece[: piece.index(b)]
+        return piece, piece[piece.index(b) :] + piece[: piece.index(b)]
 
     for a, b in sorted(diagonals, key=lambda ends: -norm(points[ends[0]] - points[ends[1]])):
         (left, b_to_a), (right, a_to_b) = from_edge(a, b), from_edge(b, a)

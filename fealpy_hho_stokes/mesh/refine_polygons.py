@@ -21,15 +21,22 @@ MIN_CLEARANCE = 0.5  # below this the centroid sees a side at too shallow an ang
 class _SpokedMesh(HalfEdgeMesh2d):
     """Half-edge i runs from position i of `polygons` to the next. Cell 0 is the outside."""
 
-    def __init__(self, node: Array, polygons: Ragged, twin: Array, centers: Array, halved: Array, hanging: Array) -> None:
+    def __init__(
+        self, node: Array, polygons: Ragged, twin: Array, centers: Array, halved: Array, hanging: Array
+    ) -> None:
         inner, lonely = len(twin), np.flatnonzero(twin < 0)
         outer = inner + np.arange(len(lonely))
         opposite = twin.copy()
         opposite[lonely] = outer
-        halfedge = np.concatenate([
-            np.stack([polygons.values[polygons.next], polygons.row + 1, polygons.next, polygons.previous, opposite], axis=1),
-            np.stack([polygons.values[lonely], np.zeros_like(outer), outer, outer, lonely], axis=1),
-        ])
+        halfedge = np.concatenate(
+            [
+                np.stack(
+                    [polygons.values[polygons.next], polygons.row + 1, polygons.next, polygons.previous, opposite],
+                    axis=1,
+                ),
+                np.stack([polygons.values[lonely], np.zeros_like(outer), outer, outer, lonely], axis=1),
+            ]
+        )
         super().__init__(node, halfedge, np.minimum(np.arange(len(polygons) + 1), 1), initlevel=False)
         self.centers, self.halved = centers, np.pad(halved, (0, len(outer)))
         self.split = np.flatnonzero(self.halved | self.halved[halfedge[:, 4]])

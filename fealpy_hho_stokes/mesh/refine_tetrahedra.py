@@ -55,7 +55,9 @@ def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Arra
         cell[rows, a], parent[rows, b] = middle, -1
         cell[copies, b], parent[copies, a] = middle, -1
 
-    skeleton, face = join_sides(node, Ragged.from_rows(cell[:, FACES].reshape(-1, 3)), np.repeat(np.arange(len(cell)), 4))
+    skeleton, face = join_sides(
+        node, Ragged.from_rows(cell[:, FACES].reshape(-1, 3)), np.repeat(np.arange(len(cell)), 4)
+    )
     face_parent = np.empty(len(skeleton.faces), dtype=np.int64)
     face_parent[face] = parent.ravel()
     return skeleton, face_parent

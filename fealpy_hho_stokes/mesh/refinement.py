@@ -53,7 +53,9 @@ def refined(geometry: Geometry, marked: Array) -> Any:
     if not marked.any():
         return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels)
     if (stuck := marked & too_small_to_refine(geometry)).any():
-        raise ValueError(f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision")
+        raise ValueError(
+            f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
+        )
     if geometry.dim == 2:
         node, polygons, edges, edge_parent = refine_polygons(geometry, marked)
         mesh = NamedPolygonMesh(node, polygons, trusted=True)
@@ -75,5 +77,7 @@ def refined(geometry: Geometry, marked: Array) -> Any:
 def with_projections(mesh: Any, projections: dict[str, Field]) -> Any:
     """A new mesh whose named boundaries have these true shapes, with their nodes moved onto them."""
     geometry = geometry_of(mesh)
-    skeleton, labels = curved(geometry.skeleton, replace(geometry.labels, projections=geometry.labels.projections | projections))
+    skeleton, labels = curved(
+        geometry.skeleton, replace(geometry.labels, projections=geometry.labels.projections | projections)
+    )
     return mesh_from(skeleton, geometry.polygons, labels)

@@ -18,7 +18,9 @@ def seam_faces(geometry: Geometry) -> Array:
     # The cell's own depth keeps the step short on stretched cells.
     depth = np.minimum(geometry.face_diameter[faces], geometry.cell_measure[cells] / geometry.face_measure[faces])
     step = GAP * depth + 1e-14 * np.abs(geometry.face_anchor[faces]).max(axis=1)
-    behind = Locator(geometry, np.unique(cells))(geometry.face_center[faces] + step[:, None] * geometry.face_normal[faces])
+    behind = Locator(geometry, np.unique(cells))(
+        geometry.face_center[faces] + step[:, None] * geometry.face_normal[faces]
+    )
     return faces[(behind >= 0) & (behind != cells)]
 
 

@@ -59,7 +59,9 @@ class Skeleton:
     def outward_loops(self, cells: Array) -> tuple[Ragged, Array]:
         """The faces of some cells, each turned outwards, and the position in `cells` of their cell."""
         sides = self.cell_faces.positions(cells)
-        return self.faces.take(self.cell_faces.values[sides.values]).flipped(self.side_sign[sides.values] < 0), sides.row
+        return self.faces.take(self.cell_faces.values[sides.values]).flipped(
+            self.side_sign[sides.values] < 0
+        ), sides.row
 
     def detached(self, cells: Array) -> Skeleton:
         """Some cells alone, sharing neither faces nor nodes."""

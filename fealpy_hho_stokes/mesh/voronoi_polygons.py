@@ -107,7 +107,9 @@ def _without_short_edges(node: Array, cells: Ragged, is_corner: Array) -> tuple[
         kept = np.flatnonzero(merged.sizes > 2)
         merged = merged.take(kept)
         points = local_points(moved, merged)
-        spoilt = np.union1d(self_crossing(moved, merged), np.flatnonzero(merged.sum(cross2(points, points[merged.next])) < 1e-9))
+        spoilt = np.union1d(
+            self_crossing(moved, merged), np.flatnonzero(merged.sum(cross2(points, points[merged.next])) < 1e-9)
+        )
         if len(spoilt):
             blocked[edges[np.isin(edges, cells.take(kept[spoilt]).values).any(axis=1)]] = True
         else:
@@ -118,7 +120,9 @@ def _side_names(rings: list[Array], names: Sequence[Any] | None) -> list[str]:
     names = ["outline", *(f"hole{i}" for i in range(1, len(rings)))] if names is None else names
     if isinstance(names, str) or len(names) != len(rings):
         raise ValueError(f"names must have {len(rings)} entries: one for the outline and one for each hole")
-    sides = [[name] * len(ring) if isinstance(name, str) else list(name) for name, ring in zip(names, rings, strict=True)]
+    sides = [
+        [name] * len(ring) if isinstance(name, str) else list(name) for name, ring in zip(names, rings, strict=True)
+    ]
     if list(map(len, sides)) != list(map(len, rings)):
         raise ValueError("each entry of names must be one name, or a list with a name for each side")
     return [name for ring in sides for name in ring]

@@ -68,7 +68,9 @@ class StokesProblem:
         u, p = expressions(velocity), expression(pressure)
         dim = self._dim = len(u)
         axes = COORDINATES[:dim]
-        source = [p.diff(x) - self._viscosity * sum(part.diff(y, 2) for y in axes) for part, x in zip(u, axes, strict=True)]
+        source = [
+            p.diff(x) - self._viscosity * sum(part.diff(y, 2) for y in axes) for part, x in zip(u, axes, strict=True)
+        ]
         if any(part.has(sympy.DiracDelta, sympy.Derivative) for part in source):
             raise ValueError("a manufactured solution must be smooth: abs, sign, min and max are not")
         self._source = as_function(source, (dim,))
@@ -79,7 +81,9 @@ class StokesProblem:
         }
         with np.errstate(all="ignore"):
             gradient = self._exact["grad_velocity"](np.random.default_rng(0).uniform(-1, 1, (64, dim)))
-            if (np.abs(np.trace(gradient, axis1=1, axis2=2)) > 1e-8 * np.abs(gradient).max(axis=(1, 2)) + 1e-300).sum() > 4:
+            if (
+                np.abs(np.trace(gradient, axis1=1, axis2=2)) > 1e-8 * np.abs(gradient).max(axis=(1, 2)) + 1e-300
+            ).sum() > 4:
                 raise ValueError(f"the velocity {velocity!r:.80} is not divergence-free")
         keys = [traction] if isinstance(traction, str) or callable(traction) else traction
         self._entries = [(REST, True, self._exact["velocity"]), *((key, False, None) for key in keys)]

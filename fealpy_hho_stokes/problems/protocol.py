@@ -64,7 +64,11 @@ class Data:
     def exact(self) -> tuple[Field, Field, Field] | None:
         """The velocity, its gradient and the pressure, if all are given."""
         dim = self.geometry.dim
-        u, grad, p = self._field("velocity", (dim,)), self._field("grad_velocity", (dim, dim)), self._field("pressure", ())
+        u, grad, p = (
+            self._field("velocity", (dim,)),
+            self._field("grad_velocity", (dim, dim)),
+            self._field("pressure", ()),
+        )
         return (u, grad, p) if u and grad and p else None
 
     def _protocol_conditions(self) -> list[Condition]:
@@ -81,7 +85,9 @@ class Data:
         if velocity is None:
             raise ValueError("the problem has no dirichlet_velocity")
         conditions = [Condition("the problem's dirichlet_velocity", True, fixed, lambda points, _: velocity(points))]
-        return conditions + ([Condition("the problem's neumann_stress", False, rest, self._traction())] if len(rest) else [])
+        return conditions + (
+            [Condition("the problem's neumann_stress", False, rest, self._traction())] if len(rest) else []
+        )
 
     def _traction(self) -> Callable[[Array, Array], Array]:
         """From `neumann_stress(p)` or `neumann_stress(p, n)`, which returns a traction or a stress tensor."""

@@ -38,10 +38,14 @@ def plan(space: HHOStokesSpace, solver: str, team: Team) -> list[str]:
     geometry, dim, k = space.geometry, space.GD, space.p
     sides = geometry.cell_faces.sizes.astype(float)
     c, r, f, g = dimension(dim, k), dimension(dim, k + 1), dimension(dim - 1, k), dimension(dim - 1, k + 1)
-    per_cell = r * (2 * r + (dim + 1) * c) + (dim + 2) * c * c + sides * (r * (g + f) + (dim + 1) * c * f) + (sides * f) ** 2
+    per_cell = (
+        r * (2 * r + (dim + 1) * c) + (dim + 2) * c * c + sides * (r * (g + f) + (dim + 1) * c * f) + (sides * f) ** 2
+    )
     own, size = 8 * per_cell.sum(), Size(dim, geometry.face_count, f, int(sides @ sides))
     routes = routes_for(solver, size, memory_limit() - own)
-    advice = "lower the degree or coarsen the mesh" + (', or use solver="iterative"' if routes[0] in ("augmented", "scalar") else "")
+    advice = "lower the degree or coarsen the mesh" + (
+        ', or use solver="iterative"' if routes[0] in ("augmented", "scalar") else ""
+    )
     what = f"a solve with {space.number_of_global_dofs():,} velocity unknowns"
     refuse_beyond_memory((own + size.bytes_for(routes[0])) / team.size, what, advice)
     return routes
@@ -56,11 +60,15 @@ class Discretization:
         self.viscosity = self.data.viscosity
         with timed("operators"):
             cells = team.own_cells(self.geometry)
-            self.operators = space._operators if team.size == 1 else Operators(self.geometry, space.p, space.stabilization, cells)
+            self.operators = (
+                space._operators if team.size == 1 else Operators(self.geometry, space.p, space.stabilization, cells)
+            )
         with timed("load"):
             self.boundary = Boundary(self.data, self.operators)
             source = self.data.source
-            self.load = RobustLoad(source, self.operators) if pressure_robust and source else Load(source, self.operators)
+            self.load = (
+                RobustLoad(source, self.operators) if pressure_robust and source else Load(source, self.operators)
+            )
 
     def _system(self, cells: list[Condensation]) -> SaddleSystem:
         geometry, operators, boundary = self.geometry, self.operators, self.boundary
@@ -92,7 +100,9 @@ class Discretization:
             rhs = team.sum(load - system.multiply(given))
             system.split(rhs)[0][:] += self.boundary.on_faces(False, operators.face_size) / viscosity
             if not np.isfinite(rhs).all():
-                raise SolverError("the system is not finite: the data are too large for the viscosity, or cells too thin")
+                raise SolverError(
+                    "the system is not finite: the data are too large for the viscosity, or cells too thin"
+                )
             unit = float(np.abs(rhs).max()) or 1.0  # no norm can then overflow
         solution, report = team.solve(system, rhs / unit, routes, scipy_only)
         with timed("recover"):
@@ -119,7 +129,10 @@ class Discretization:
         on_faces += boundary.on_faces(False, operators.face_size)
         space.split(given)[1][:] = boundary.on_faces(True, operators.face_size)
 
-        divergence, means = space.divergence_matrix(), sparse.kron(boundary.free_pressures, np.eye(1, operators.cell_size))
+        divergence, means = (
+            space.divergence_matrix(),
+            sparse.kron(boundary.free_pressures, np.eye(1, operators.cell_size)),
+        )
         viscous = self.viscosity * space.viscous_matrix()
         matrix = sparse.bmat([[viscous, -divergence.T, None], [-divergence, None, means.T], [None, means, None]], "csr")
         load, given = (np.pad(vector, (0, matrix.shape[0] - len(vector))) for vector in (load, given))

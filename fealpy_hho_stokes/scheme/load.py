@@ -37,6 +37,8 @@ class Load:
         geometry, free = self.operators.geometry, ~boundary.is_dirichlet
         missed = boundary.remainder[free] + squares(boundary.coefficients[free, self.operators.face_size :])
         faces = boundary.faces[free]
-        on_faces = np.bincount(geometry.face_cells[faces, 0], geometry.face_diameter[faces] * missed, geometry.cell_count)
+        on_faces = np.bincount(
+            geometry.face_cells[faces, 0], geometry.face_diameter[faces] * missed, geometry.cell_count
+        )
         inside = team.sum(self.missed)
         return on_faces + (geometry.cell_diameter**2 * inside if inside.any() else inside)

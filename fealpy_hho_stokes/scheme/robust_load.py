@@ -47,7 +47,9 @@ class RobustLoad(Load):
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
         self._degree = max(2 * k + 4, k + 6)  # a gradient force cancels only as well as it is integrated
         points = len(simplex_rule(geometry.dim - 1, self._degree)[1]) * (self._degree // 2 + 2)
-        operators.over_cells(self._integrate, points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count)
+        operators.over_cells(
+            self._integrate, points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
+        )
 
     def _on_rays(self, cells: Array, owner: Array, offset: Array) -> Array:
         """f at offsets (s, q, d) from the centroids of cells[owner]."""
@@ -73,7 +75,9 @@ class RobustLoad(Load):
         ray = arm[rule.owner, None] + rule.offset
         stations, weights = simplex_rule(1, self._degree + dim)
         t = stations[:, 0]
-        f = self._on_rays(cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(len(ray), len(t), *ray.shape[1:])
+        f = self._on_rays(cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
+            len(ray), len(t), *ray.shape[1:]
+        )
         slope = dot(f, ray[:, None])
         potential = operators.face_basis.take(faces).project(rule, (weights @ slope)[..., None], degree)
         self.side_potential[sides.values] = potential[..., 0]

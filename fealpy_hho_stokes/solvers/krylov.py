@@ -89,5 +89,7 @@ def gmres(system: SaddleSystem, precondition: Operator, rhs: Array, tolerance: f
         if size > before / 2:
             break
     if not size <= max(aim, ACCEPTED * scale):
-        raise SolverError(f"the linear solver did not converge: relative residual {size / scale:.1e} after {taken} steps")
+        raise SolverError(
+            f"the linear solver did not converge: relative residual {size / scale:.1e} after {taken} steps"
+        )
     return solution, taken

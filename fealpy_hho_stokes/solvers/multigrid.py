@@ -90,7 +90,9 @@ def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Lev
         max_levels=20,
     ).levels
     roots = [np.sqrt(level.A.diagonal()) for level in hierarchy]
-    scaled = [sparse.diags(1 / r) @ level.A.tocsr() @ sparse.diags(1 / r) for r, level in zip(roots, hierarchy, strict=True)]
+    scaled = [
+        sparse.diags(1 / r) @ level.A.tocsr() @ sparse.diags(1 / r) for r, level in zip(roots, hierarchy, strict=True)
+    ]
     levels = [
         _level(scaled[i], sparse.diags(roots[i]) @ hierarchy[i].P.tocsr() @ sparse.diags(1 / roots[i + 1]))
         for i in range(len(hierarchy) - 1)

@@ -61,7 +61,9 @@ def _solve_by(route: str, system: SaddleSystem, rhs: Array, scipy_only: bool) ->
         if route == "augmented":
             precondition = augmented(system, scipy_only)
         elif route == "scalar":
-            precondition = triangular(system, face_solver(system, lambda i: system.blocks[i].viscous, system.dim, scipy_only))
+            precondition = triangular(
+                system, face_solver(system, lambda i: system.blocks[i].viscous, system.dim, scipy_only)
+            )
         else:
             from .multigrid import multigrid
 

@@ -248,4 +248,6 @@ class PressureSpace(_CellwiseSpace):
         return self.function(self._cell_projection(source).ravel())
 
     def _polynomials(self, uh: Any) -> Polynomials:
-        return self._velocity._operators.cell_basis.combine(self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p)
+        return self._velocity._operators.cell_basis.combine(
+            self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p
+        )

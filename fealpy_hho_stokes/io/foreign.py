@@ -1,0 +1,95 @@
+"""Files that VTK, meshio or SciPy read, in a child process with limits on time and memory.
+
+On damaged files these libraries may exit, crash, hang or ask for any amount of memory.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from .contents import Contents
+from .files import decoded, wide_encoding
+
+VTK_SUFFIXES = (".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".pvtu")
+FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+|\d+\.)[dD](?=[-+]?\d+(?![\w.]))")
+
+
+def _plain_copy(path: Path, folder: Path) -> Path:
+    """The file itself, or a copy as plain UTF-8 if it is text that the libraries would stumble on."""
+    data = path.read_bytes()
+    is_binary = re.search(rb"[\x00-\x08]", data) or re.search(rb"(?im)^binary\b|^format binary", data[:1024])
+    if path.suffix.lower() in (".xdmf", ".xmf", ".pvtu") or (is_binary and not wide_encoding(data)):
+        return path
+    text = FORTRAN_NUMBER.sub(r"\1e", re.sub(r"^<\?xml[^>]*>", "", decoded(data).lstrip()))
+    lines = text.split("\n")
+    kept = 2 if path.suffix.lower() == ".vtk" else 0  # its title may be blank
+    copy = folder / f"mesh{''.join(path.suffixes[-2:]).lower()}"
+    copy.write_bytes("\n".join([*lines[:kept], *filter(str.strip, lines[kept:]), ""]).encode())
+    return copy
+
+
+def read_foreign(path: Path) -> Contents:
+    size = path.stat().st_size
+    package = str(Path(__file__).parents[2])
+    program = f"import sys; sys.path[:1] = []; sys.path.append(sys.argv[1]); from {__name__} import _child; _child(*sys.argv[2:])"
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        try:
+            child = subprocess.run(
+                [sys.executable, "-c", program, package, str(path.absolute()), name],
+                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=20 + size / 1e5,
+            )
+        except subprocess.TimeoutExpired:
+            raise ValueError("it is damaged or cut off: its reader did not finish") from None
+        if (folder / "error").exists():
+            raise ValueError((folder / "error").read_text(encoding="utf-8"))
+        if child.returncode:
+            last = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(f"it is damaged, or a count in it is beyond its size: its reader crashed ({last:.200})")
+        with np.load(folder / "contents.npz") as arrays:
+            return Contents.unpacked(dict(arrays))
+
+
+def _limit_memory(extra: int) -> None:
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        import psutil
+
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + extra,) * 2)
+
+
+def _child(name: str, folder: str) -> None:
+    path, suffix = Path(name), Path(name).suffix.lower()
+    if suffix in VTK_SUFFIXES:
+        from .through_vtk import read
+    elif suffix == ".mat":
+        from .through_scipy import read
+    else:
+        from .through_meshio import read
+    if suffix not in (".xdmf", ".xmf", ".pvtu"):  # their data lie in other files
+        _limit_memory(2**30 + 500 * path.stat().st_size)
+    try:
+        arrays = read(path if suffix == ".mat" else _plain_copy(path, Path(folder))).packed()
+        np.savez(Path(folder, "contents.npz"), **arrays)  # type: ignore[arg-type]
+        return
+    except MemoryError:
+        cause = "a count in it is far beyond the file's size"
+    except ImportError as error:
+        cause = f"its format needs a package that is not installed: {error}"
+    except Exception as error:
+        cause = (
+            str(error) if type(error) is ValueError else f"it is damaged or cut off ({type(error).__name__}: {error})"
+        )
+    Path(folder, "error").write_text(" ".join(cause.split())[:400], encoding="utf-8", errors="replace")

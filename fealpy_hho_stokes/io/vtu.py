@@ -1,0 +1,79 @@
+"""The XML of a .vtu file.
+
+It is written here because VTK's own writer stores polyhedra in a layout that ParaView before 5.13
+and meshio cannot read, and meshio's cannot mix their sizes.
+"""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, Ragged
+from .files import replacing
+
+TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42
+PREFIX = "hho_stokes:"  # of our field data
+TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
+
+
+def _array(name: str, values: Array) -> str:
+    kind, layout = TYPES[values.dtype.kind]
+    raw = values.astype(layout, copy=False).tobytes()
+    packed = zlib.compress(raw, 1)
+    header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
+    width = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
+    text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
+    return f'<DataArray type="{kind}" Name="{name}"{width} NumberOfTuples="{len(values)}" format="binary">{text}</DataArray>\n'
+
+
+def _section(tag: str, arrays: Mapping[str, Array]) -> str:
+    return f"<{tag}>\n{''.join(_array(name, values) for name, values in arrays.items() if values.size)}</{tag}>\n"
+
+
+def in_space(vectors: Array) -> Array:
+    """(n, 3) from (n, d)."""
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def cell_arrays(cells: Ragged, kind: int) -> dict[str, Array]:
+    return {"connectivity": cells.values, "offsets": cells.start[1:], "types": np.full(len(cells), kind, np.uint8)}
+
+
+def face_arrays(sides: Ragged, counts: Array) -> dict[str, Array]:
+    """For each polyhedron its number of faces, and then each face's length and nodes."""
+    stream = np.insert(sides.values, sides.start[:-1], sides.sizes)
+    starts = (sides.start + np.arange(len(sides) + 1))[np.concatenate([[0], np.cumsum(counts)])]
+    return {"faces": np.insert(stream, starts[:-1], counts), "faceoffsets": starts[1:] + np.arange(1, len(counts) + 1)}
+
+
+def write_vtu(
+    path: str | PathLike[str],
+    points: Array,
+    cells: Mapping[str, Array],
+    point_data: Mapping[str, Array],
+    cell_data: Mapping[str, Array],
+    fields: Mapping[str, Array],
+) -> None:
+    if Path(path).suffix.lower() != ".vtu":
+        raise ValueError(f"{path}: the file's name must end in .vtu, or ParaView will not know its format")
+    with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
+        file.write(
+            '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
+            'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
+        )
+        file.write(_section("FieldData", {PREFIX + name: values for name, values in fields.items()}))
+        file.write(f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells["types"])}">\n')
+        sections = {
+            "Points": {"Points": in_space(points)},
+            "Cells": cells,
+            "PointData": point_data,
+            "CellData": cell_data,
+        }
+        file.writelines(_section(tag, arrays) for tag, arrays in sections.items())
+        file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")

@@ -1,0 +1,99 @@
+"""The team of MPI ranks. Only this module and `solvers.petsc` import MPI."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pymetis
+from mpi4py import MPI
+
+from .arrays import Array, Ragged
+from .mesh.geometry import Geometry
+from .solvers.krylov import SolverError
+from .solvers.petsc import solve_with_petsc
+from .solvers.routes import Report
+from .solvers.system import SaddleSystem
+from .team import Team
+from .threads import one_thread
+
+SHARED_KINDS = (SolverError, ValueError, OSError, MemoryError, KeyboardInterrupt, RuntimeError)
+
+
+def _abort_on_uncaught_errors() -> None:
+    """A rank that dies in the user's own code would otherwise leave the others waiting."""
+    report = sys.excepthook
+
+    def hook(*error: Any) -> None:
+        report(*error)
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(1)
+
+    if report.__module__ != __name__:
+        sys.excepthook = hook
+
+
+def partition(geometry: Geometry, parts: int) -> Array:
+    """The part of each cell, balanced by the cost of its operators."""
+    if geometry.cell_count < 4 * parts or parts == 1:
+        return np.arange(geometry.cell_count) % parts
+    one, other = geometry.face_cells[~geometry.skeleton.is_boundary].T
+    pairs = np.unique(np.concatenate([one << 32 | other, other << 32 | one]))
+    graph = Ragged(pairs & 0xFFFFFFFF, np.bincount(pairs >> 32, minlength=geometry.cell_count))
+    adjacency = pymetis.CSRAdjacency(graph.start, graph.values)
+    return np.asarray(pymetis.part_graph(parts, adjacency, vweights=geometry.cell_faces.sizes**2)[1])
+
+
+class MpiTeam(Team):
+    """Before each collective call the ranks agree that none has failed, so that none waits in vain."""
+
+    def __init__(self) -> None:
+        self.comm = MPI.COMM_WORLD
+        self.rank, self.size = self.comm.rank, self.comm.size
+        self._has_failed = False
+        if self.size > 1:
+            _abort_on_uncaught_errors()
+
+    def agree(self, error: BaseException | None = None) -> None:
+        """Raise on every rank if any has an error."""
+        kind = next((kind for kind in SHARED_KINDS if isinstance(error, kind)), None)
+        text = str(error) if kind else f"{type(error).__name__}: {error}"
+        for rank, news in enumerate(self.comm.allgather(None if error is None else (kind or RuntimeError, text))):
+            if news:
+                self._has_failed = True
+                raise error if error is not None else news[0](f"{news[1]} (on rank {rank})")
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        self._has_failed = False
+        with one_thread(), warnings.catch_warnings():
+            if self.rank > 0:
+                warnings.simplefilter("ignore", UserWarning)
+            try:
+                yield
+            except BaseException as error:
+                if not self._has_failed:
+                    self.agree(error)
+                raise
+        self.agree()
+
+    def own_cells(self, geometry: Geometry) -> Array:
+        part = partition(geometry, self.size) if self.rank == 0 else None
+        self.agree()
+        if len(set(self.comm.allgather((geometry.cell_count, geometry.face_count, hash(geometry.node.sum()))))) > 1:
+            raise ValueError("the ranks hold different meshes; every rank must make or read the same whole mesh")
+        return np.flatnonzero(self.comm.bcast(part) == self.rank)
+
+    def sum(self, array: Array) -> Array:
+        total = np.array(array, dtype=float, order="C")
+        self.agree()
+        self.comm.Allreduce(MPI.IN_PLACE, total)
+        return total
+
+    def solve(self, system: SaddleSystem, rhs: Array, plan: list[str], scipy_only: bool) -> tuple[Array, Report]:
+        solution, iterations = solve_with_petsc(system, rhs, self)
+        return solution, Report("petsc", iterations)

@@ -1,0 +1,49 @@
+"""Errors against unknowns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+if TYPE_CHECKING:
+    from ..history import History
+
+
+def plot_slope(ax: Axes, dofs: Any, values: Any, rate: float, below: float = 0.5) -> Axes:
+    """A guide that falls like N^(−rate), `below` times the end of a curve."""
+    ends = np.array([max(dofs[0], dofs[-1] / 6), dofs[-1]], dtype=float)
+    guide = below * values[-1] * (ends / ends[1]) ** -rate
+    ax.loglog(ends, guide, color="0.35", linewidth=0.9, linestyle=":")
+    middle = np.sqrt(ends.prod()), np.sqrt(guide.prod())
+    ax.annotate(
+        f"$N^{{-{rate:.2g}}}$", middle, (-2, -2), textcoords="offset points", ha="right", va="top", color="0.25"
+    )
+    return ax
+
+
+def plot_convergence(
+    history: History, ax: Axes | None = None, label: str | None = None, slope: bool = True, **style: Any
+) -> Axes:
+    """η, and the true error √(e_u² + e_p²) where it is known, with a guide of the optimal slope."""
+    ax = ax or plt.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
+    dofs, eta = [step.velocity_dofs for step in history], [step.eta for step in history]
+    style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2} | style
+    (line,) = ax.plot(dofs, eta, label=r"estimate $\eta$" if label is None else label, **style)
+    if len(history) and all(step.errors for step in history):
+        errors = [np.hypot(step.errors.velocity, step.errors.pressure) for step in history if step.errors]
+        dashed = style | {"color": line.get_color(), "linestyle": "--", "marker": "", "linewidth": 0.9}
+        ax.plot(dofs, errors, label="true error" if label is None else None, **dashed)
+    ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
+    if slope and len(history) > 1 and 0 < eta[-1] < eta[0]:
+        plot_slope(ax, dofs, eta, (history.degree + 1) / history.dim)
+    if np.ptp(np.log10(ax.get_xlim())) > 1:
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.tick_params(axis="x", which="minor", labelsize="x-small")
+    ax.grid(True, color="0.9")
+    ax.legend(frameon=False)
+    return ax

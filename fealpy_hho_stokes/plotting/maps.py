@@ -1,0 +1,169 @@
+"""Meshes and fields, drawn where they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.tri import Triangulation
+
+from ..arrays import Array, norm
+from ..mesh.convert import geometry_of
+from ..mesh.geometry import signed_volumes
+from ..mesh.lattice import lattice
+from .section import AXES, Plane, Section
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+TRIANGLE_BUDGET = 120_000
+GRID_POINTS = 90_000  # on which streamlines are traced
+
+
+def _axes(section: Section, ax: Axes | None) -> Axes:
+    """Axes that fit the section, with its outline drawn."""
+    (low, high), (segments, is_boundary) = section.bounds, section.lines
+    width, height = high - low
+    if ax is None:
+        size = (9, max(1.2 + 8 * height / width, 2)) if width > 2 * height else (6, 4.8)
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.add_collection(
+        LineCollection(list(segments[is_boundary]), colors="black", linewidths=0.8, zorder=3, clip_on=True)
+    )
+    margin = 0.004 * max(width, height) if max(width, height) < 30 * min(width, height) else 0
+    ax.set(
+        xlim=(low[0] - margin, high[0] + margin),
+        ylim=(low[1] - margin, high[1] + margin),
+        aspect="equal" if margin else "auto",
+    )
+    ax.set(xlabel=f"${AXES[section.shown[0]]}$", ylabel=f"${AXES[section.shown[1]]}$", frame_on=False)
+    return ax
+
+
+def _colorbar(ax: Axes, section: Section, image: Any, label: str, extend: str = "neither") -> None:
+    width, height = section.bounds[1] - section.bounds[0]
+    bar = ax.inset_axes((1.025, 0, 0.04 * min(1, max(height / width, 0.4)), 1))
+    ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
+
+
+def plot_mesh(mesh: Any, ax: Axes | None = None, plane: Plane = None, color: str = "#27496d") -> Axes:
+    """The faces of a mesh, or of a solution's mesh."""
+    section = Section(mesh.space.geometry if hasattr(mesh, "space") else geometry_of(mesh, check_seams=False), plane)
+    ax, segments = _axes(section, ax), section.lines[0]
+    span = np.ptp(section.bounds, axis=0).prod() ** 0.5
+    widths = (
+        np.clip(25 * norm(segments[:, 1] - segments[:, 0]) / span, 0.15, 0.5) if section.geometry.dim == 2 else 0.35
+    )
+    ax.add_collection(LineCollection(list(segments), colors=color, linewidths=widths, zorder=2))
+    return ax
+
+
+def _limits(values: Array, area: Array) -> tuple[float, float, str]:
+    """The range of the colours, and which ends are cut off: those that reach far on little area."""
+    order = np.argsort(values)
+    share = np.cumsum(area[order]) / area.sum()
+    low, high = values[order[np.searchsorted(share, [0.01, 0.99])]]
+    cut_low, cut_high = values.min() < low - (high - low) / 2, values.max() > high + (high - low) / 2
+    extend = [["neither", "max"], ["min", "both"]][int(cut_low)][int(cut_high)]
+    return low if cut_low else values.min(), high if cut_high else values.max(), extend
+
+
+def _field(
+    solution: Solution,
+    field: Callable[[Array, Array], Array],
+    ax: Axes | None,
+    plane: Plane,
+    label: str,
+    options: dict[str, Any],
+) -> Axes:
+    """Each cell's own polynomial, sampled on a lattice."""
+    section = Section(solution.space.geometry, plane)
+    cells, corners = section.triangles
+    weights, small = lattice(2, int(np.clip(np.sqrt(TRIANGLE_BUDGET / len(cells)), 1, 24)))
+    offset = weights @ corners
+    points = (section.geometry.cell_center[cells, None] + offset)[..., section.shown].reshape(-1, 2)
+    values = field(cells, offset).ravel()
+    area = np.abs(signed_volumes((corners[:, 1:] - corners[:, :1])[..., section.shown]))
+    low, high, extend = _limits(values, np.repeat(area, len(weights)))
+    scale = options.pop("norm", None) or Normalize(options.pop("vmin", low), options.pop("vmax", high))
+    triangles = (len(weights) * np.arange(len(cells))[:, None, None] + small).reshape(-1, 3)
+    ax, has_bar = _axes(section, ax), options.pop("colorbar", True)
+    mesh = Triangulation(points[:, 0], points[:, 1], triangles)
+    image = ax.tripcolor(mesh, values, shading="gouraud", norm=scale, rasterized=True, **options)
+    if has_bar:
+        _colorbar(ax, section, image, label, extend)
+    return ax
+
+
+def plot_speed(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """|u|. Options: `colorbar=False`, and those of `tripcolor`, such as `cmap`, `vmin` and `vmax`."""
+    options = {"cmap": "viridis"} | ({} if "norm" in options else {"vmin": 0}) | options
+    return _field(solution, lambda *where: norm(solution._velocity(*where)), ax, plane, "speed", options)
+
+
+def plot_pressure(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """p, with the options of `plot_speed`. The colours leave out a singular peak."""
+    return _field(solution, solution._pressure, ax, plane, "pressure", {"cmap": "RdBu_r"} | options)
+
+
+def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """η on each cell, on a log scale. Options: `colorbar=False`, and those of `PolyCollection`."""
+    section, eta = Section(solution.space.geometry, plane), solution._estimate.eta
+    cells, corners = section.triangles
+    top = eta[cells].max() or 1.0
+    values = np.maximum(eta[cells], 1e-6 * top)
+    ax, has_bar = _axes(section, ax), options.pop("colorbar", True)
+    options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False} | options
+    image = PolyCollection(
+        list((section.geometry.cell_center[cells, None] + corners)[..., section.shown]),
+        array=values,
+        rasterized=True,
+        **options,
+    )
+    ax.add_collection(image)
+    if has_bar:
+        _colorbar(ax, section, image, r"$\eta_T$")
+    return ax
+
+
+def _on_inner_walls(section: Section, shape: Array) -> tuple[Array, ...]:
+    """The grid points nearest to walls inside the picture, which may be thinner than the grid."""
+    (segments, is_boundary), (low, high) = section.lines, section.bounds
+    ends = (segments[is_boundary] - low) / (high - low) * (shape - 1)
+    steps = np.ceil(2 * norm(ends[:, 1] - ends[:, 0])).astype(int) + 1
+    wall = np.repeat(np.arange(len(ends)), steps)
+    share = (np.arange(len(wall)) - (np.cumsum(steps) - steps)[wall]) / steps[wall]
+    nearest = np.rint(ends[wall, 0] + share[:, None] * (ends[wall, 1] - ends[wall, 0])).astype(int)
+    return tuple(nearest[((nearest > 0) & (nearest < shape - 1)).all(axis=1)].T[::-1])
+
+
+def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Streamlines that stop at walls; on a slice, of the velocity within it. Options are those of `streamplot`."""
+    section = Section(solution.space.geometry, plane)
+    (low, high), ax = section.bounds, _axes(section, ax)
+    ratio = float(np.clip((high - low)[0] / (high - low)[1], 1 / 30, 30))
+    shape = np.sqrt(GRID_POINTS * np.array([ratio, 1 / ratio])).astype(int)
+    x, y = (np.linspace(low[i], high[i], shape[i]) for i in (0, 1))
+    velocity = solution.velocity(section.lifted(np.stack(np.meshgrid(x, y), axis=-1)))[..., section.shown]
+    velocity[_on_inner_walls(section, shape)] = np.nan
+    speed = np.nan_to_num(norm(velocity))
+    if speed.any():
+        style = {
+            "color": "black",
+            "linewidth": 0.5,
+            "arrowsize": 0.6,
+            "density": (0.45 * ratio**0.25, 0.45 / ratio**0.25),
+        }
+        u, v = (np.ma.masked_invalid(velocity[..., i] / speed.max()) for i in (0, 1))
+        ax.streamplot(x, y, u, v, **({"broken_streamlines": False, "maxlength": 3.5} | style | options))
+    return ax
+
+
+def plot_flow(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Speed, with the options of `plot_speed`, under white streamlines."""
+    return plot_streamlines(solution, plot_speed(solution, ax, plane, **options), plane, color="white")

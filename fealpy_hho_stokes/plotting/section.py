@@ -1,0 +1,99 @@
+"""What a picture shows of a mesh: all of it in 2D, and a slice in 3D."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..checks import one_of
+from ..mesh.geometry import Geometry
+from ..mesh.simplices import cell_simplices
+
+AXES = ("x", "y", "z")
+Plane = tuple[str, float] | None
+
+
+def _crossings(corners: Array, height: Array, pairs: list[tuple[int, int]]) -> Array:
+    """Where the given edges of simplices pass through height 0."""
+    a, b = np.transpose(pairs)
+    share = (height[:, a] / (height[:, a] - height[:, b]))[..., None]
+    return corners[:, a] + share * (corners[:, b] - corners[:, a])
+
+
+def _sliced(corners: Array, height: Array, patterns: dict[int, list[list[tuple[int, int]]]]) -> tuple[Array, Array]:
+    """The pieces of simplices at height 0, and the simplex of each. `patterns` go by the corners below."""
+    order = np.argsort(height, axis=1)
+    corners, height = np.take_along_axis(corners, order[..., None], axis=1), np.take_along_axis(height, order, axis=1)
+    below, pieces, owners = (height < 0).sum(axis=1), [], []
+    for count, own_pieces in patterns.items():
+        own = np.flatnonzero(below == count)
+        pieces += [_crossings(corners[own], height[own], pairs) for pairs in own_pieces]
+        owners += [own] * len(own_pieces)
+    return np.concatenate(pieces), np.concatenate(owners)
+
+
+TRIANGLE_CUTS = {1: [[(0, 1), (0, 2)]], 2: [[(0, 2), (1, 2)]]}
+TETRAHEDRON_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+class Section:
+    """`shown` are the two coordinates in the picture."""
+
+    def __init__(self, geometry: Geometry, plane: Plane) -> None:
+        self.geometry, self.shown = geometry, [0, 1]
+        if geometry.dim == 2:
+            if plane is not None:
+                raise ValueError("only a 3D mesh has planes to show")
+            return
+        self.axis = AXES.index(one_of("axis", "y" if plane is None else plane[0], AXES))
+        self.shown = [axis for axis in range(3) if axis != self.axis]
+        heights = geometry.node[geometry.cell_nodes.values, self.axis]
+        low, high = heights.min(), heights.max()
+        level = (low + high) / 2 if plane is None else float(plane[1])
+        if not low <= level <= high:
+            raise ValueError(
+                f"the plane {AXES[self.axis]} = {level:g} misses the mesh, which spans {low:g} to {high:g}"
+            )
+        self.level = level + 1e-8 * (high - low) * (1 if level < (low + 3 * high) / 4 else -1)  # off the faces in it
+
+    @cached_property
+    def triangles(self) -> tuple[Array, Array]:
+        """The cell of each triangle, and its corners (n, 3, d) from that cell's centroid."""
+        geometry, cells = self.geometry, np.arange(self.geometry.cell_count)
+        if geometry.dim == 2:
+            return cell_simplices(geometry, cells)[:2]
+        nodes = geometry.cell_nodes
+        below = nodes.sum(geometry.node[nodes.values, self.axis] < self.level)
+        cells = cells[(below > 0) & (below < nodes.sizes)]
+        if len(cells) == 0:
+            raise ValueError("the plane passes between the pieces of the mesh")
+        owner, corners, _ = cell_simplices(geometry, cells)
+        height = corners[..., self.axis] + geometry.cell_center[cells[owner], self.axis, None] - self.level
+        pieces, simplex = _sliced(corners, height, TETRAHEDRON_CUTS)
+        return cells[owner[simplex]], pieces
+
+    @cached_property
+    def lines(self) -> tuple[Array, Array]:
+        """The faces as segments (n, 2, 2), and whether each is on the boundary."""
+        geometry = self.geometry
+        corners, face = geometry.node[geometry.simplex_nodes], geometry.face_simplices.row
+        if geometry.dim == 3:
+            corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
+            face = face[simplex]
+        return corners[..., self.shown], geometry.skeleton.is_boundary[face]
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lower and the upper corner of the picture."""
+        points = self.lines[0].reshape(-1, 2)
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def lifted(self, points: Array) -> Array:
+        """Points of the picture as points of the mesh."""
+        return points if self.geometry.dim == 2 else np.insert(points, self.axis, self.level, axis=-1)

@@ -1,0 +1,187 @@
+"""The system as a distributed PETSc matrix, solved by a field split."""
+
+from __future__ import annotations
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..arrays import Array, transposed, unknowns_of
+from ..timing import timed
+from .krylov import SolverError, row_weights
+from .system import SaddleSystem
+
+if TYPE_CHECKING:
+    from ..parallel import MpiTeam
+
+DEFAULT_OPTIONS = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 100,
+    "ksp_rtol": 1e-11,
+    "ksp_max_it": 2000,
+    "pc_type": "fieldsplit",
+    "pc_fieldsplit_type": "schur",
+    "pc_fieldsplit_schur_fact_type": "upper",
+    "fieldsplit_velocity_ksp_type": "preonly",
+    "fieldsplit_velocity_pc_type": "gamg",
+    "fieldsplit_pressure_ksp_type": "preonly",
+    "fieldsplit_pressure_pc_type": "jacobi",
+}
+
+
+class Layout:
+    """Each rank's rows: the free faces whose first cell it holds, and then its cells' pressures.
+
+    number  the row of each entry of the system's vectors, or -1
+    own     the entry in each of our rows
+    """
+
+    def __init__(self, system: SaddleSystem, team: MpiTeam) -> None:
+        cell_rank = np.zeros(len(system.cell_center))
+        for block in system.blocks:
+            cell_rank[block.cells] = team.rank
+        cell_rank, rank = team.sum(cell_rank), np.empty(system.size, dtype=np.int32)
+        velocity, pressure = system.split(rank)
+        velocity[:] = np.where(system.is_free, cell_rank[system.face_cells[:, 0]], team.size)[:, None, None]
+        pressure[:] = cell_rank[:, None]
+        order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < team.size)]
+        self.number = np.full(system.size, -1, dtype=PETSc.IntType)
+        self.number[order] = np.arange(len(order))
+        self.own, self.size = np.flatnonzero(rank == team.rank), len(order)
+        self.own_velocities = int(np.searchsorted(self.own, system.velocity_size))
+
+
+def _entries(system: SaddleSystem, layout: Layout, weight: Array) -> tuple[Array, Array, Array]:
+    """Rows, columns and values from our cells, weighted on both sides. PETSc skips the index -1."""
+    dim = system.dim
+    count = sum(dim * b.viscous.size + 2 * b.coupling.size + b.pressure.size for b in system.blocks)
+    (rows, columns), values, end = np.empty((2, count), PETSc.IntType), np.empty(count), 0
+    for block in system.blocks:
+        u = unknowns_of(block.faces, system.face_size * dim)
+        p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
+        parts = [(u[:, i::dim], u[:, i::dim], block.viscous) for i in range(dim)]
+        for row, column, local in [
+            *parts,
+            (p, u, block.coupling),
+            (u, p, transposed(block.coupling)),
+            (p, p, -block.pressure),
+        ]:
+            own, end = slice(end, end + local.size), end + local.size
+            rows[own].reshape(local.shape)[:] = layout.number[row][:, :, None]
+            columns[own].reshape(local.shape)[:] = layout.number[column][:, None]
+            values[own] = (weight[row][:, :, None] * local * weight[column][:, None]).ravel()
+    return rows, columns, values
+
+
+@contextmanager
+def _defaults(defaults: dict[str, Any]) -> Iterator[None]:
+    """Our options, where the user has set none."""
+    options = PETSc.Options()
+    ours = [name for name in defaults if not options.hasName(name)]
+    for name in ours:
+        options[name] = defaults[name]
+    try:
+        yield
+    finally:
+        for name in ours:
+            options.delValue(name)
+
+
+class _Solve:
+    """PETSc objects are destroyed by `stack`, in the same order on all ranks."""
+
+    def __init__(self, system: SaddleSystem, team: MpiTeam, stack: ExitStack) -> None:
+        self.system, self.team, self.stack = system, team, stack
+        self.layout, self.weight = Layout(system, team), row_weights(system, team.sum(system.viscous_diagonal()))
+
+    def keep(self, thing: Any) -> Any:
+        self.stack.callback(thing.destroy)
+        return thing
+
+    def vector(self, own: Array) -> Any:
+        return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.team.comm))
+
+    def matrix(self) -> Any:
+        rows, columns, values = _entries(self.system, self.layout, self.weight)
+        self.team.agree()
+        matrix = self.keep(PETSc.Mat().create(self.team.comm))
+        matrix.setSizes([(len(self.layout.own), self.layout.size)] * 2)
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(rows, columns)
+        matrix.setValuesCOO(values)
+        constants, whole = [], np.zeros(self.system.size)
+        for constant in self.system.free_pressures:
+            self.system.split(whole)[1][:, 0] = constant.toarray()[0]
+            constants.append(self.vector(whole[self.layout.own]))
+        if constants:
+            matrix.setNullSpace(self.keep(PETSc.NullSpace().create(vectors=constants, comm=self.team.comm)))
+        return matrix
+
+    def translations(self) -> Any:
+        """What multigrid must keep on its coarse levels."""
+        system, vectors = self.system, []
+        for component in range(system.dim):
+            whole = np.zeros(system.size)
+            system.split(whole)[0][:, 0, component] = system.face_constant * system.is_free
+            whole /= self.weight
+            vectors.append(self.vector(whole[self.layout.own[: self.layout.own_velocities]] / np.linalg.norm(whole)))
+        return self.keep(PETSc.NullSpace().create(vectors=vectors, comm=self.team.comm))
+
+    def split(self, preconditioner: Any) -> None:
+        comm, layout = self.team.comm, self.layout
+        velocity, pressure = (
+            self.keep(PETSc.IS().createGeneral(layout.number[own], comm=comm))
+            for own in np.split(layout.own, [layout.own_velocities])
+        )
+        velocity.setBlockSize(self.system.face_size * self.system.dim)
+        velocity.compose("nearnullspace", self.translations())
+        preconditioner.setFieldSplitIS(("velocity", velocity), ("pressure", pressure))
+        count = pressure.getLocalSize()
+        mass = self.keep(PETSc.Mat().createAIJ([(count, None)] * 2, nnz=(1, 0), comm=comm))
+        mass.setDiagonal(self.vector(-np.ones(count)))
+        if not PETSc.Options().hasName("pc_fieldsplit_schur_precondition"):
+            preconditioner.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, mass)
+
+    def solve(self, rhs: Array) -> tuple[Array, int]:
+        system, own = self.system, self.layout.own
+        with timed("factor"):
+            matrix, krylov = self.matrix(), self.keep(PETSc.KSP().create(self.team.comm))
+            krylov.setOperators(matrix)
+            krylov.setFromOptions()
+            if krylov.getPC().getType() == "fieldsplit":
+                self.split(krylov.getPC())
+        with timed("iterate"):
+            load = self.vector((system.restrict(rhs.copy()) * self.weight)[own])
+            result, residual = self.vector(np.zeros(len(own))), self.vector(np.zeros(len(own)))
+            krylov.solve(load, result)
+        matrix.mult(result, residual)
+        residual.axpy(-1, load)
+        size, scale, steps = residual.norm(), load.norm() + result.norm(), krylov.getIterationNumber()
+        reason = krylov.getConvergedReason()
+        if reason <= 0 or not size <= max(100 * krylov.getTolerances()[0], 1e-12) * scale:
+            names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+            raise SolverError(
+                f"PETSc did not converge ({names.get(reason, reason)}): relative residual {size / scale:.1e} after {steps} steps"
+            )
+        solution = np.zeros(system.size)
+        solution[own] = result.getArray(readonly=True)
+        return system.restrict(self.team.sum(solution) * self.weight), steps
+
+
+def solve_with_petsc(system: SaddleSystem, rhs: Array, team: MpiTeam) -> tuple[Array, int]:
+    """The whole solution on every rank, and the number of steps."""
+    defaults = DEFAULT_OPTIONS | ({} if system.is_free.any() else {"pc_type": "none"})
+    with ExitStack() as stack, _defaults(defaults):
+        try:
+            return _Solve(system, team, stack).solve(rhs)
+        except PETSc.Error as error:
+            if team.size > 1:  # the other ranks may be inside PETSc, where no message reaches them
+                traceback.print_exc()
+                sys.stderr.flush()
+                team.comm.Abort(1)
+            raise SolverError(f"PETSc failed: {error}") from error
