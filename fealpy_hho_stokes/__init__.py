@@ -5,9 +5,10 @@ Names load on first use, so that the command's `--help` need not wait for FEALPy
 
 from __future__ import annotations
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from . import _registration
 
 if TYPE_CHECKING:
     from .estimator import StokesResidualEstimator
@@ -56,18 +57,11 @@ _HOMES = {
 }
 
 
-def _register_examples() -> None:
-    from fealpy.model import PDEModelManager
-
-    PDEModelManager._registry.setdefault("hho_stokes", f"{__name__}.problems")
-
-
 def __getattr__(name: str) -> Any:
     if name in ("generators", "plotting"):
         return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    _register_examples()
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
@@ -75,5 +69,4 @@ def __dir__() -> list[str]:
     return [*__all__, "generators", "plotting"]
 
 
-if "fealpy" in sys.modules:
-    _register_examples()
+_registration.register_examples()

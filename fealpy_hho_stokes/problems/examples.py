@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import generators
-from ..arrays import Array, Ragged
+from ..arrays import Array
 from ..checks import one_of
 from ..mesh.labels import Circle
-from ..mesh.meshes import NamedPolygonMesh
 from ..mesh.refinement import with_projections
 from . import corner
 from .problem import StokesProblem
@@ -87,17 +86,9 @@ class LShape(Example):
 class LShape3d(LShape):
     box = (-1, 1, -1, 1, 0, 1)
 
-    def init_mesh(self, n: int = 2) -> Any:
-        """Three unit cubes, each of n × n × n cells."""
-        whole = generators.squares(2 * n, self.box[:4])
-        cells = whole.entity("cell")[0].reshape(-1, 4)
-        x, y = whole.node[cells].mean(axis=1).T
-        used, cells = np.unique(cells[(x < 0) | (y > 0)], return_inverse=True)
-        base = NamedPolygonMesh(whole.node[used], Ragged.from_rows(cells.reshape(-1, 4)))
-        faces = base.boundary_face_index()
-        is_outer = np.abs(base.node[base.edge[faces]].mean(axis=1)).max(axis=1) > 1 - NEAR
-        base.boundaries = {"corner": faces[~is_outer], "outer": faces[is_outer]}
-        return generators.extrude(base, n)
+    def init_mesh(self, n: int = 20) -> Any:
+        """Prisms over n Voronoi cells, about as high as they are wide."""
+        return generators.extrude(super().init_mesh(n), max(1, int((n / 3) ** 0.5)))
 
 
 class Cylinder(Example):

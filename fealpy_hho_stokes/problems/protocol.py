@@ -42,6 +42,8 @@ class Data:
         self._probe = as_rows(geometry.face_center[geometry.boundary_faces[:1]])
         unforced = _inherits(pde, "source") and pde._source is None
         self.source = None if unforced else self._field("source", (geometry.dim,))
+        if self.source is None and _inherits(pde, "source") and not unforced:
+            raise ValueError("the source must return an array of real numbers, not None")
         self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
         self.conditions: list[Condition] = (
             pde._conditions(geometry) if _inherits(pde, *BOUNDARY_METHODS) else self._protocol_conditions()

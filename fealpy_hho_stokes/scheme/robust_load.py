@@ -45,7 +45,7 @@ class RobustLoad(Load):
         self.moments = np.zeros((geometry.cell_count, operators.cell_basis.size(k + 1), geometry.dim))
         self.cell_potential = np.zeros((geometry.cell_count, operators.cell_size))
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
-        self._degree = max(2 * k + 4, k + 6)  # a gradient force cancels only as well as it is integrated
+        self._degree = max(2 * k + 4, k + 7)  # a gradient force cancels only as well as it is integrated
         points = len(simplex_rule(geometry.dim - 1, self._degree)[1]) * (self._degree // 2 + 2)
         operators.over_cells(
             self._integrate, points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
@@ -73,7 +73,7 @@ class RobustLoad(Load):
         owner = sides.row[rule.owner]
         arm = geometry.face_anchor[faces] - geometry.cell_center[cells[sides.row]] + geometry.face_offset[faces]
         ray = arm[rule.owner, None] + rule.offset
-        stations, weights = simplex_rule(1, self._degree + dim)
+        stations, weights = simplex_rule(1, self._degree + dim - 1)
         t = stations[:, 0]
         f = self._on_rays(cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
             len(ray), len(t), *ray.shape[1:]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array, adder
+from ..arrays import Array, adder, unknowns_of
 from .krylov import Operator, SolverError
 from .ordering import dissection_order
 from .system import SaddleSystem
@@ -42,12 +43,19 @@ def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Arra
     return sparse.bsr_matrix((data, keys % count, start), shape=(count * size, count * size))
 
 
+def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
+    """The transpose. The entries go straight into cvxopt's arrays, since copies cost as much as the factor."""
+    size, shape = upper.blocksize[0], upper.data.shape
+    rows, columns = (cvxopt.matrix(0, (upper.data.size, 1)) for _ in range(2))
+    block_row = np.repeat(np.arange(len(upper.indptr) - 1), np.diff(upper.indptr))
+    np.asarray(rows).reshape(shape)[:] = unknowns_of(upper.indices, size)[:, None]
+    np.asarray(columns).reshape(shape)[:] = unknowns_of(block_row, size)[:, :, None]
+    return cvxopt.spmatrix(cvxopt.matrix(upper.data.ravel()), rows, columns, upper.shape)
+
+
 def _cholmod(upper: sparse.bsr_matrix) -> Operator:
-    entries = upper.tocsr().tocoo(copy=False)
-    size = entries.shape[0]
-    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in (entries.col, entries.row))
-    matrix = cvxopt.spmatrix(cvxopt.matrix(entries.data), rows, columns, (size, size))
-    del entries, rows, columns
+    size, matrix = upper.shape[0], _as_cvxopt(upper)
+    del upper
     theirs = dict(cholmod.options)
     cholmod.options.update(supernodal=2, nmethods=1)  # keep our ordering
     try:

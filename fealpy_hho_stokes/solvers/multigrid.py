@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyamg
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ..arrays import Array, transposed
 from ..threads import map_chunks, thread_count
@@ -76,28 +77,25 @@ def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix) -> Level:
     return Level(rows, _largest_eigenvalue(rows, matrix.shape[0]), RowBlocks(prolong), RowBlocks(prolong.T))
 
 
-def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Level], Array]:
-    """The levels below a matrix with a unit diagonal, and the inverse of the coarsest."""
-    hierarchy = pyamg.smoothed_aggregation_solver(
-        matrix,
-        constant[:, None],
-        strength=("symmetric", {"theta": 0.0}),
-        smooth=("jacobi", {"weighting": "local"}),
-        improve_candidates=None,
+def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Level], Operator]:
+    """The levels below a matrix with a unit diagonal, and a solver for the coarsest."""
+    # Classical coarsening wants a constant of ones. Its second pass keeps the step count flat on graded meshes.
+    hierarchy = pyamg.ruge_stuben_solver(
+        _scaled(constant, matrix, constant),
+        strength=("classical", {"theta": 0.25, "norm": "min"}),
+        CF=("RS", {"second_pass": True}),
         presmoother=None,
         postsmoother=None,
         max_coarse=400,
-        max_levels=20,
     ).levels
     roots = [np.sqrt(level.A.diagonal()) for level in hierarchy]
-    scaled = [
-        sparse.diags(1 / r) @ level.A.tocsr() @ sparse.diags(1 / r) for r, level in zip(roots, hierarchy, strict=True)
-    ]
-    levels = [
-        _level(scaled[i], sparse.diags(roots[i]) @ hierarchy[i].P.tocsr() @ sparse.diags(1 / roots[i + 1]))
-        for i in range(len(hierarchy) - 1)
-    ]
-    return levels, np.linalg.pinv(scaled[-1].toarray(), hermitian=True).astype(np.float32)
+    matrices = [_scaled(1 / root, level.A, 1 / root) for root, level in zip(roots, hierarchy, strict=True)]
+    levels = [_level(matrices[i], _scaled(roots[i], hierarchy[i].P, 1 / roots[i + 1])) for i in range(len(roots) - 1)]
+    return levels, splu(matrices[-1].tocsc()).solve
+
+
+def _scaled(left: Array, matrix: sparse.spmatrix, right: Array) -> sparse.csr_matrix:
+    return sparse.csr_matrix(sparse.diags(left) @ matrix @ sparse.diags(right))
 
 
 def multigrid(system: SaddleSystem) -> Operator:
@@ -116,7 +114,7 @@ def multigrid(system: SaddleSystem) -> Operator:
 
     def cycle(depth: int, rhs: Array) -> Array:
         if depth == len(levels):
-            return coarsest @ rhs
+            return coarsest(rhs).astype(np.float32)
         level = levels[depth]
         solution = level.smooth(rhs)
         solution += level.prolong @ cycle(depth + 1, level.restrict @ (rhs - level.matrix @ solution))

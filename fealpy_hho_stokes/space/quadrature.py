@@ -94,7 +94,7 @@ def _graded(simplices: Simplices, center: Array, distance: Field) -> Simplices:
     for _ in range(24 if dim == 2 else 6):
         length = norm(simplices.corners[:, first] - simplices.corners[:, second])
         nearest = distance(center[simplices.owner, None] + simplices.corners).min(axis=1)
-        near = nearest < 0.25 * length.max(axis=1)
+        near = nearest < (0.75 if dim == 2 else 0.25) * length.max(axis=1)
         if not near.any():
             break
         done.append(simplices.take(~near))
