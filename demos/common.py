@@ -14,13 +14,17 @@ def options(description, **defaults):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--output", type=Path, default=Path("demo-results"), help="folder for figures (%(default)s)")
     for name, (default, text) in defaults.items():
-        parser.add_argument("--" + name.replace("_", "-"), type=type(default), default=default, help=f"{text} ({default})")
+        parser.add_argument(
+            "--" + name.replace("_", "-"), type=type(default), default=default, help=f"{text} ({default})"
+        )
     return parser.parse_args()
 
 
 def panels(rows, columns, width, height):
     """A figure and a flat array of its axes, each about width × height inches."""
-    figure, axes = plt.subplots(rows, columns, figsize=(columns * width, rows * height), layout="constrained", squeeze=False)
+    figure, axes = plt.subplots(
+        rows, columns, figsize=(columns * width, rows * height), layout="constrained", squeeze=False
+    )
     return figure, axes.ravel()
 
 

@@ -10,9 +10,13 @@ args = options(__doc__, levels=(5, "meshes in each family"))
 families = [generators.triangles, generators.squares, generators.nonconvex, generators.distorted_dual]
 figure, axes = panels(2, 4, 3.3, 3.2)
 
-print(f"{'mesh':15} {'unknowns':>8} {'eta':>10} {'order':>5} {'e_u':>10} {'order':>5} {'e_p':>10} {'order':>5} {'eff':>6}")
+print(
+    f"{'mesh':15} {'unknowns':>8} {'eta':>10} {'order':>5} {'e_u':>10} {'order':>5} {'e_p':>10} {'order':>5} {'eff':>6}"
+)
 for family, above, below in zip(families, axes[:4], axes[4:], strict=True):
-    steps = [HHOStokesModel(pde=example("exponential"), mesh=family(4 << level)).run()[0] for level in range(args.levels)]
+    steps = [
+        HHOStokesModel(pde=example("exponential"), mesh=family(4 << level)).run()[0] for level in range(args.levels)
+    ]
     dofs = [step.velocity_dofs for step in steps]
     values = np.array([(step.eta, step.errors.velocity, step.errors.pressure) for step in steps])
     orders = -np.diff(np.log2(values), axis=0, prepend=np.nan)

@@ -9,7 +9,7 @@ from fealpy_hho_stokes import HHOStokesModel, example, generators
 args = options(__doc__, finest=(64, "the most squares to a side"))
 sizes = [n for n in (4, 8, 16, 32, 64) if n <= args.finest]
 REMARKS = {(0, 4): "misprint", (2, 4): "misprint", (2, 64): "round-off", (3, 32): "round-off", (3, 64): "round-off"}
-REMARKS |= {(1e-1, 64): "round-off"}
+REMARKS |= {(1e-1, 32): "round-off", (1e-1, 64): "round-off"}  # see docs/validation.md
 
 
 def columns(k, n, viscosity=1, stabilization="classic"):
@@ -20,11 +20,20 @@ def columns(k, n, viscosity=1, stabilization="classic"):
 
 
 def table(title, first, published, ours):
-    print(f"\n{title}\n{first:>6} {'n':>3}", *(f"{name:>10} {'paper':>10}" for name in ("eta", "e_u", "e_p")), "    eff  differs")
+    print(
+        f"\n{title}\n{first:>6} {'n':>3}",
+        *(f"{name:>10} {'paper':>10}" for name in ("eta", "e_u", "e_p")),
+        "    eff  differs",
+    )
     for key, row in ours.items():
         pairs = (f"{a:10.4e} {b:10.4e}" for a, b in zip(row, published[key], strict=True))
         difference = np.abs(np.divide(row, published[key]) - 1).max()
-        print(f"{key[0]:6g} {key[1]:3}", *pairs, f"{np.hypot(*row[1:]) / row[0]:7.4f} {difference:8.1e}", REMARKS.get(key, ""))
+        print(
+            f"{key[0]:6g} {key[1]:3}",
+            *pairs,
+            f"{np.hypot(*row[1:]) / row[0]:7.4f} {difference:8.1e}",
+            REMARKS.get(key, ""),
+        )
 
 
 classic = {(k, n): columns(k, n) for k, n in TABLE_2 if n in sizes}
@@ -32,7 +41,9 @@ table("Table 2: nu = 1", "k", TABLE_2, classic)
 viscous = {(nu, n): columns(3, n, nu) for nu, n in TABLE_3 if n in sizes}
 table("Table 3: k = 3", "nu", TABLE_3, viscous)
 split = {(k, n): columns(k, n, stabilization="split") for k, n in classic}
-print(f"\nThe split stabilisation, which the paper prints\n{'k':>6} {'n':>3} {'eta':>10} {'e_u':>10} {'e_p':>10}  e_u / classic")
+print(
+    f"\nThe split stabilisation, which the paper prints\n{'k':>6} {'n':>3} {'eta':>10} {'e_u':>10} {'e_p':>10}  e_u / classic"
+)
 for (k, n), row in split.items():
     print(f"{k:6} {n:3}", *(f"{value:10.4e}" for value in row), f"{row[1] / classic[k, n][1]:8.2f}")
 

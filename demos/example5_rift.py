@@ -18,7 +18,7 @@ figure, axes = panels(2, 2, 7, 2.4)
 for ax, step in zip(axes[:2], (min(2, len(meshes) - 1), len(meshes) - 1), strict=True):
     plot_mesh(meshes[step], ax).set_title(f"{step} refinements: {history[step].cells} cells")
 model.solution.plot(axes[2]).set_title("speed and streamlines")
-width = 16 * 0.5**args.refinements
+width = 16 * model.mesh.entity_measure("edge").min()
 plot_mesh(model.mesh, axes[3]).set(xlim=(-width, width), ylim=(-width / 2, 0), title="the last mesh at the rift")
 axes[3].ticklabel_format(scilimits=(-2, 2), useMathText=True)
 save(figure, args.output, "example5")

@@ -16,8 +16,10 @@ print(f"{'cells':>6} {'unknowns':>8} {'eta':>10} {'e_u':>10} {'e_p':>10}")
 for _ in range(args.maxit):
     solution = HHOStokesModel({"pde": pde, "mesh": mesh, "space_degree": args.degree}).solve()
     estimate, errors = estimator.estimate(solution), solution.errors()
-    print(f"{mesh.number_of_cells():6} {solution.velocity_dofs:8} {estimate.total:10.4e} {errors.velocity:10.4e} {errors.pressure:10.4e}")
-    mesh.bisect(mesh.mark(estimate.eta, theta=0.5), options={"disp": False})
+    print(
+        f"{mesh.number_of_cells():6} {solution.velocity_dofs:8} {estimate.total:10.4e} {errors.velocity:10.4e} {errors.pressure:10.4e}"
+    )
+    mesh.bisect(TriangleMesh.mark(estimate.eta, theta=0.5), options={"disp": False})
 
 figure, axes = panels(1, 3, 4.4, 3.8)
 plot_mesh(solution, axes[0]).set_title("mesh")

@@ -14,5 +14,5 @@ EXAMPLES: dict[str, dict[str, float]] = {
     "rift": {"degree": 2, "maxit": 16},
     "smooth3d": {"degree": 1, "tolerance": 0.1},
     "lshape3d": {"degree": 1, "tolerance": 0.3},
-    "cavity": {"degree": 1, "maxit": 5},
+    "cavity": {"degree": 2, "maxit": 5},
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,8 +31,7 @@ def _abort_on_uncaught_errors() -> None:
 
     def hook(*error: Any) -> None:
         report(*error)
-        sys.stderr.flush()
-        MPI.COMM_WORLD.Abort(1)
+        MpiTeam.abort()
 
     if report.__module__ != __name__:
         sys.excepthook = hook
@@ -57,6 +57,13 @@ class MpiTeam(Team):
         self._has_failed = False
         if self.size > 1:
             _abort_on_uncaught_errors()
+
+    @staticmethod
+    def abort(message: str = "") -> None:
+        """End all ranks, where they cannot be told."""
+        print(message, file=sys.stderr, flush=True)
+        time.sleep(0.5)  # mpiexec drops what it has not passed on by then
+        MPI.COMM_WORLD.Abort(1)
 
     def agree(self, error: BaseException | None = None) -> None:
         """Raise on every rank if any has an error."""

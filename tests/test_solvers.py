@@ -16,7 +16,7 @@ FAMILIES = {
     "squares": ("trigonometric", lambda level: generators.squares(12 << level)),
     "voronoi": ("trigonometric", lambda level: generators.voronoi(100 << 2 * level, iterations=8)),
     "graded": ("lshape", lambda level: graded(8 + 5 * level)),
-    "cubes": ("smooth3d", lambda level: generators.boxes((5, 7, 10, 14)[level])),
+    "cubes": ("smooth3d", lambda level: generators.boxes((6, 8, 12, 16)[level])),
     "voronoi3d": ("smooth3d", lambda level: generators.voronoi_box(60 * 3**level, iterations=4)),
 }
 

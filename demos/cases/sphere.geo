@@ -11,5 +11,8 @@ Physical Volume("fluid") = {3};
 Physical Surface("sphere") = {ball()};
 Physical Surface("box") = {box()};
 
-Mesh.MeshSizeMax = 3;
-Mesh.MeshSizeFromCurvature = 10;
+Field[1] = MathEval;
+Field[1].F = "0.3 + 0.9*Abs(Sqrt(x^2 + y^2 + z^2) - 1)";
+Background Field = 1;
+Mesh.MeshSizeExtendFromBoundary = 0;
+Mesh.MeshSizeFromPoints = 0;

@@ -61,7 +61,7 @@ def _contents(path: Path) -> Contents:
         raise ValueError("it is a geometry, not a mesh: mesh it with Gmsh first")
     data = path.read_bytes()
     version = version_of(data)
-    if version is None and data.lstrip()[:1] == b"$":
+    if version is None and suffix == ".msh" and data.lstrip()[:1] == b"$":
         raise ValueError("it has no $MeshFormat section; save it from Gmsh in format 4.1 or 2.2")
     if version is None or version in ("4", "4.0"):
         return read_foreign(path)

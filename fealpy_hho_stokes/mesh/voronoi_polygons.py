@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay, cKDTree
 from ..arrays import Array, Ragged, dot, norm
 from ..checks import whole_number
 from .meshes import NamedPolygonMesh, skeleton_of_polygons
-from .polygons import as_shapely, cross2, local_points, self_crossing
+from .polygons import as_shapely, cross2, local_points, self_crossing, turns
 
 SHORT_EDGE = 0.2  # of the cells' spacing; a regular hexagon's edge is 0.62
 
@@ -33,6 +33,24 @@ def _random_points(domain: shapely.Polygon, count: int, seed: int) -> Array:
         shares = halves
     samples = np.array(shares)
     return samples[np.arange(count), norm(samples - samples.mean(axis=1, keepdims=True)).argmin(axis=1)]
+
+
+def _corner_seeds(domain: shapely.Polygon) -> Array:
+    """Three seeds at each sharp re-entrant corner that has room, so that three cells share its angle.
+
+    A single cell around such a corner costs adaptive runs up to twice the unknowns.
+    """
+    oriented = shapely.orient_polygons(domain)
+    points, ring = shapely.get_coordinates(shapely.get_rings(oriented), return_index=True)
+    distinct = np.append(ring[1:] == ring[:-1], False)
+    points, loops = points[distinct], Ragged(np.arange(distinct.sum()), np.bincount(ring[distinct]))
+    after, turn = points[loops.next] - points, turns(points, loops)
+    sharp = (turn < -np.pi / 4) & (np.minimum(norm(after), norm(after[loops.previous])) > 1.5)
+    inner_angle = np.pi - turn[sharp, None]
+    # Slightly off, since a vertex exactly at the corner would leave slivers; it is pulled there later.
+    direction = np.arctan2(after[sharp, 1], after[sharp, 0])[:, None] + inner_angle * [1 / 6, 1 / 2, 5 / 6]
+    trios = points[sharp, None] + np.stack([np.cos(direction), np.sin(direction)], axis=-1) * [[0.68], [0.7], [0.68]]
+    return trios[shapely.contains_xy(domain, trios[..., 0], trios[..., 1]).all(axis=1)].reshape(-1, 2)
 
 
 def _regions(seeds: Array, domain: shapely.Polygon) -> Array:
@@ -156,8 +174,11 @@ def voronoi(
     domain = shapely.transform(whole, lambda points: (points - origin) / spacing)
     shapely.prepare(domain)
     seeds = _random_points(domain, cells, seed)
+    fixed = _corner_seeds(domain)
     for _ in range(whole_number("iterations", iterations, 0)):
         seeds = _centroids(seeds, domain)
+        pinned, first = np.unique(cKDTree(seeds).query(fixed)[1], return_index=True)
+        seeds[pinned] = fixed[first]
 
     points, cell = shapely.get_coordinates(shapely.orient_polygons(_clipped(seeds, domain)), return_index=True)
     node, index = np.unique(points, axis=0, return_inverse=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 if TYPE_CHECKING:
     from ..history import History
@@ -40,10 +40,14 @@ def plot_convergence(
     ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
     if slope and len(history) > 1 and 0 < eta[-1] < eta[0]:
         plot_slope(ax, dofs, eta, (history.degree + 1) / history.dim)
-    if np.ptp(np.log10(ax.get_xlim())) > 1:
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    else:
-        ax.tick_params(axis="x", which="minor", labelsize="x-small")
+    for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())) if any(eta) else ():
+        if limits[1] < 30 * limits[0]:  # few decades, so few labels, and plain numbers read better
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:,.6g}")
+        else:
+            axis.set_major_locator(LogLocator())
+            axis.set_major_formatter(LogFormatterSciNotation())
+        axis.set_minor_formatter(NullFormatter())
     ax.grid(True, color="0.9")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, fontsize="small")
     return ax

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -51,15 +52,12 @@ def _colorbar(ax: Axes, section: Section, image: Any, label: str, extend: str = 
     ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
 
 
-def plot_mesh(mesh: Any, ax: Axes | None = None, plane: Plane = None, color: str = "#27496d") -> Axes:
-    """The faces of a mesh, or of a solution's mesh."""
+def plot_mesh(mesh: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """The faces of a mesh, or of a solution's mesh. Options are those of `LineCollection`."""
     section = Section(mesh.space.geometry if hasattr(mesh, "space") else geometry_of(mesh, check_seams=False), plane)
     ax, segments = _axes(section, ax), section.lines[0]
-    span = np.ptp(section.bounds, axis=0).prod() ** 0.5
-    widths = (
-        np.clip(25 * norm(segments[:, 1] - segments[:, 0]) / span, 0.15, 0.5) if section.geometry.dim == 2 else 0.35
-    )
-    ax.add_collection(LineCollection(list(segments), colors=color, linewidths=widths, zorder=2))
+    style = {"color": "#27496d", "linewidth": np.clip(30 / np.sqrt(len(segments)), 0.2, 0.5), "zorder": 2}
+    ax.add_collection(LineCollection(list(segments), **(style | options)))
     return ax
 
 
@@ -131,15 +129,14 @@ def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = N
     return ax
 
 
-def _on_inner_walls(section: Section, shape: Array) -> tuple[Array, ...]:
-    """The grid points nearest to walls inside the picture, which may be thinner than the grid."""
-    (segments, is_boundary), (low, high) = section.lines, section.bounds
-    ends = (segments[is_boundary] - low) / (high - low) * (shape - 1)
-    steps = np.ceil(2 * norm(ends[:, 1] - ends[:, 0])).astype(int) + 1
-    wall = np.repeat(np.arange(len(ends)), steps)
-    share = (np.arange(len(wall)) - (np.cumsum(steps) - steps)[wall]) / steps[wall]
-    nearest = np.rint(ends[wall, 0] + share[:, None] * (ends[wall, 1] - ends[wall, 0])).astype(int)
-    return tuple(nearest[((nearest > 0) & (nearest < shape - 1)).all(axis=1)].T[::-1])
+def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
+    """The lines without their steps across a wall, which may be thinner than the grid."""
+    segments, is_boundary = section.lines
+    walls, pieces = shapely.STRtree(shapely.linestrings(segments[is_boundary])), []
+    for line in lines:
+        steps = shapely.linestrings(np.stack([line[:-1], line[1:]], axis=1))
+        pieces += np.split(line, np.unique(walls.query(steps, predicate="crosses")[0]) + 1)
+    return [piece for piece in pieces if len(piece) > 1]
 
 
 def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
@@ -150,17 +147,20 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     shape = np.sqrt(GRID_POINTS * np.array([ratio, 1 / ratio])).astype(int)
     x, y = (np.linspace(low[i], high[i], shape[i]) for i in (0, 1))
     velocity = solution.velocity(section.lifted(np.stack(np.meshgrid(x, y), axis=-1)))[..., section.shown]
-    velocity[_on_inner_walls(section, shape)] = np.nan
     speed = np.nan_to_num(norm(velocity))
+    is_still_rim = speed < 0.05 * speed.max()  # a line started on a wall would follow nothing but the error
+    is_still_rim[1:-1, 1:-1] = False
+    velocity[is_still_rim] = np.nan
     if speed.any():
         style = {
             "color": "black",
             "linewidth": 0.5,
             "arrowsize": 0.6,
-            "density": (0.45 * ratio**0.25, 0.45 / ratio**0.25),
+            "density": (0.5 * ratio**0.25, 0.5 / ratio**0.1),
         }
         u, v = (np.ma.masked_invalid(velocity[..., i] / speed.max()) for i in (0, 1))
-        ax.streamplot(x, y, u, v, **({"broken_streamlines": False, "maxlength": 3.5} | style | options))
+        lines = ax.streamplot(x, y, u, v, **({"broken_streamlines": False, "maxlength": 3.5} | style | options)).lines
+        lines.set_segments(_stopped_at_walls(lines.get_segments(), section))
     return ax
 
 

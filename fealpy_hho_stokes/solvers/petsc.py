@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -181,7 +179,5 @@ def solve_with_petsc(system: SaddleSystem, rhs: Array, team: MpiTeam) -> tuple[A
             return _Solve(system, team, stack).solve(rhs)
         except PETSc.Error as error:
             if team.size > 1:  # the other ranks may be inside PETSc, where no message reaches them
-                traceback.print_exc()
-                sys.stderr.flush()
-                team.comm.Abort(1)
+                team.abort(f"PETSc failed on rank {team.rank}: {error}")
             raise SolverError(f"PETSc failed: {error}") from error

@@ -1,0 +1,75 @@
+"""The jobs that test_parallel.py runs under mpiexec. Rank 0 prints the result as JSON."""
+
+import json
+import sys
+
+import numpy as np
+from support import estimate, figures, two_pieces
+
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
+
+
+def compare(solver):
+    """η, errors and forces on a range of problems."""
+    flat = StokesProblem.manufactured(["sin(2*y)", "x^4"], "exp(x*y)", 0.1, traction=["right"])
+    solid = StokesProblem.manufactured(["sin(2*y)", "z^4", "cos(x)"], "exp(x*y)", 0.1, traction=["top"])
+    runs = {
+        "2D mixed": (flat, generators.nonconvex(8), {"space_degree": 2}, 1),
+        "2D adaptive": (example("lshape"), None, {}, 4),
+        "2D robust": (flat, generators.distorted_dual(5), {"pressure_robust": True}, 2),
+        "2D two closed pieces": (example("trigonometric"), two_pieces(), {}, 1),
+        "2D two cells": (flat, generators.triangles(1), {}, 3),
+        "2D one cell": (example("exponential"), generators.squares(1), {}, 1),
+        "3D mixed": (solid, generators.voronoi_box(40), {}, 2),
+        "3D closed": (example("smooth3d"), None, {"space_degree": 0}, 1),
+        "3D three cells": (solid, generators.boxes((3, 1, 1)), {}, 1),
+    }
+    results = {}
+    for name, (pde, mesh, options, steps) in runs.items():
+        model = HHOStokesModel(options, pde=pde, mesh=mesh, solver=solver)
+        model.run["adaptive"](tol=None, maxit=steps)
+        solution = model.solution
+        force = solution.force(lambda x: x[..., 0] < 1e-9)
+        point = np.full(solution.space.GD, 0.3)
+        values = [*figures(solution), np.linalg.norm(estimate(solution).oscillation), *force, *solution.velocity(point)]
+        results[name] = [*values, solution.pressure(point).item(), solution.velocity_dofs]
+    return results
+
+
+def iterations(*sizes):
+    models = (HHOStokesModel(pde="cavity", mesh=generators.boxes(int(n)), solver="petsc") for n in sizes)
+    return [model.solve().iterations for model in models]
+
+
+def shares():
+    solution = HHOStokesModel(pde="smooth3d", solver="petsc").solve()
+    return comm.allgather([cell for batch in solution._discrete.operators.batches for cell in batch.cells.tolist()])
+
+
+def fail(how):
+    def source(points):
+        if how == "source" and comm.rank == 1:
+            raise ValueError("no data here")
+        return points
+
+    def callback(_):
+        if how == "callback" and comm.rank == 1:
+            raise KeyError("disk full")
+
+    mesh = generators.squares(4 + comm.rank * (how == "mesh"))
+    model = HHOStokesModel(pde=StokesProblem(source=source, dirichlet={"*": 0}), mesh=mesh, solver="petsc")
+    if how == "script" and comm.rank == 1:
+        raise ZeroDivisionError("before the solve")
+    try:
+        model.run["uniform_refine"](2, callback=callback)
+    except Exception as error:
+        return comm.allgather(str(error))
+    return None
+
+
+if __name__ == "__main__":
+    from mpi4py.MPI import COMM_WORLD as comm
+
+    result = globals()[sys.argv[1]](*sys.argv[2:])
+    if comm.rank == 0:
+        print(json.dumps(result))

@@ -1,0 +1,116 @@
+"""Each demo at a small size, and the code in the manual."""
+
+import re
+import runpy
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from support import ROOT
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def run(name, *arguments):
+        monkeypatch.syspath_prepend(ROOT / "demos")
+        monkeypatch.setattr(sys, "argv", [name, "--output", str(tmp_path), *map(str, arguments)])
+        variables = runpy.run_path(str(ROOT / "demos" / f"{name}.py"))
+        (picture,) = tmp_path.glob("*.png")
+        assert imread(picture).std() > 0.05
+        return variables
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in (ROOT / "demos").glob("*.py")} - {"common", "published"})
+)
+def test_help(name, run, capsys):
+    with pytest.raises(SystemExit) as exit:
+        run(name, "--help")
+    assert exit.value.code == 0 and "--output" in capsys.readouterr().out
+
+
+def test_mesh_families(run, capsys):
+    run("example1_mesh_families", "--levels", 4)
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:17]]
+    assert float(rows[4][4]) == pytest.approx(7.83e-2, rel=1e-3)
+    for before, last in zip(rows[2::4], rows[3::4]):
+        assert [float(last[i]) for i in (3, 5, 7)] == pytest.approx([2, 2, 2], abs=0.25)
+        assert float(last[8]) == pytest.approx(float(before[8]), rel=0.02)
+
+
+def test_tables(run):
+    found = run("example2_tables", "--finest", 32)
+    for ours, published in ((found["classic"], found["TABLE_2"]), (found["viscous"], found["TABLE_3"])):
+        for key in ours.keys() - found["REMARKS"].keys():
+            assert ours[key] == pytest.approx(published[key], rel=2e-4), key
+    assert found["classic"][0, 4][:2] == pytest.approx([5.2923e-1, 3.9460e-1], rel=2e-4)
+    assert found["classic"][2, 4][:2] == pytest.approx([1.1125e-2, 1.1121e-2], rel=2e-4)
+    assert found["split"][1, 4][1] / found["classic"][1, 4][1] == pytest.approx(3.7, abs=0.05)
+
+
+def test_lshape(run):
+    found = run("example3_lshape", "--tol", 0.1, "--levels", 3)
+    adaptive, uniform = found["adaptive"], found["uniform"]
+    assert adaptive[-1].eta < 0.1 < uniform[-1].eta and adaptive[-1].velocity_dofs < uniform[-1].velocity_dofs / 5
+    assert np.log2(uniform[1].eta / uniform[2].eta) == pytest.approx(0.5445, abs=0.02)
+
+
+def test_cylinder(run):
+    found = run("example4_cylinder", "--cells", 150, "--tol", 0.3)
+    assert found["history"].converged
+    assert found["model"].solution.flux("outlet") == pytest.approx(0.41 * np.sin(np.pi / 8))
+
+
+def test_rift(run):
+    found = run("example5_rift", "--refinements", 5)
+    assert [step.eta for step in found["history"]] == pytest.approx([1] * 6, abs=0.15)
+    assert found["history"][0].eta == pytest.approx(0.917, abs=1e-3)
+    assert found["model"].solution.flux("bottom") < -0.5
+
+
+def test_loop_by_hand(run):
+    found = run("loop_by_hand", "--maxit", 15)
+    assert found["estimate"].total < 0.3 and 1 < found["errors"].velocity / found["estimate"].total < 2
+
+
+def test_voronoi_3d(run):
+    found = run("voronoi_3d", "--levels", 2)
+    assert found["error"][0] / found["error"][1] == pytest.approx(3, rel=0.2)
+
+
+def test_lshape_3d(run):
+    found = run("lshape_3d", "--maxit", 5, "--levels", 2)
+    assert found["adaptive"][-1].eta < found["uniform"][-1].eta
+    assert found["adaptive"][-1].velocity_dofs < found["uniform"][-1].velocity_dofs
+
+
+def test_cavity_3d(run):
+    found = run("cavity_3d", "--maxit", 2, "--n", 5)
+    assert found["u"].min() == pytest.approx(-0.225, abs=0.015)
+
+
+def test_pressure_robust(run):
+    found = run("pressure_robust", "--cells", 200, "--n", 4)
+    published, robust = np.transpose(found["errors"])
+    assert found["speed"] < 1e-6 and published[-1] > 1e8 * published[0] and robust == pytest.approx(robust[0], rel=0.01)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-problem.md", "docs/pressure-robust.md"])
+def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
+    """Runs a page's Python blocks in turn. A comment after `print(...)` is what it must print."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "demos/cases", "demos/cases")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
+    exec(compile(code, page, "exec"), {})
+    promised, printed = re.findall(r"print\(.*\)  # (.*)", code), capsys.readouterr().out.splitlines()
+    assert promised and [line for line in promised if line not in printed] == [], printed
+
+
+def test_links_in_the_manual():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        assert [target for target in targets if not (page.parent / target).exists()] == [], page
