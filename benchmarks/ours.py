@@ -68,4 +68,4 @@ def lshape(k):
 
 if __name__ == "__main__":
     job = json.loads(sys.argv[1])
-    print(json.dumps(globals()[job.pop("task")](**job)))
+    sys.stdout.write(json.dumps(globals()[job.pop("task")](**job)) + "\n")  # in one piece, since ranks share it

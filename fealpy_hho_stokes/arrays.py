@@ -89,6 +89,11 @@ def components(a: Array, b: Array, count: int) -> Array:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+def inherited(values: Array, index: Array) -> Array:
+    """values[index], where the index -1 stays -1."""
+    return np.where(index >= 0, values[index], -1)
+
+
 def lookup(table: Array, keys: Array) -> Array:
     """The position of each key in `table`, or -1."""
     if len(table) == 0:

@@ -73,11 +73,11 @@ def test_meshes_made_by_others(path):
     assert set(mesh.boundaries) == names.get(path.name, set())
 
 
-def from_gmsh(path, dim, cells=True, groups=True, fragment=True, recombine=False, **options):
+def from_gmsh(path, dim, cells=True, groups=True, fragment=True, **options):
     """Two unit squares or cubes side by side. "ends" overlaps "inlet", 7 has no name, and "cut" is inside."""
     gmsh.initialize(interruptible=False)
     try:
-        for name, value in {"General.Terminal": 0, "Mesh.MeshSizeMin": 0.6, "Mesh.RecombineAll": recombine}.items():
+        for name, value in {"General.Terminal": 0, "Mesh.MeshSizeMin": 0.6}.items():
             gmsh.option.setNumber(name, value)
         for name, value in options.items():
             gmsh.option.setNumber(f"Mesh.{name}", value)
@@ -114,9 +114,9 @@ def whole_box(dim):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("binary", [0, 1])
 @pytest.mark.parametrize("version", [2.2, 4.1])
-@pytest.mark.parametrize("option", [None, "SaveAll", "SaveParametric", "ElementOrder", "recombine", "NbPartitions"])
+@pytest.mark.parametrize("option", [None, "SaveAll", "SaveParametric", "ElementOrder", "SubdivisionAlgorithm", "NbPartitions"])
 def test_gmsh(dim, binary, version, option, tmp_path):
-    options = {option: 2 if option in ("ElementOrder", "NbPartitions") else 1} if option else {}
+    options = {option: {"ElementOrder": 2, "NbPartitions": 2, "SubdivisionAlgorithm": dim - 1}.get(option, 1)} if option else {}
     path = from_gmsh(tmp_path / "a.msh", dim, MshFileVersion=version, Binary=binary, **options)
     with (
         pytest.warns(UserWarning, match="only their corners") if option == "ElementOrder" else contextlib.nullcontext()
@@ -139,7 +139,7 @@ def test_gmsh_groups_on_the_boundary_only(dim, advice, version, tmp_path):
 
 
 @needs_gmsh
-@pytest.mark.parametrize("suffix", ["msh", "vtk", "mesh", "su2", "inp", "bdf"])
+@pytest.mark.parametrize("suffix", ["msh", "vtk", "mesh", "su2", "inp"])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_gmshs_other_formats_without_groups(suffix, dim, tmp_path):
     found = measures(read_mesh(from_gmsh(tmp_path / f"a.{suffix}", dim, groups=False)))

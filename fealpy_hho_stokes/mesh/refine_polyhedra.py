@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, dot, norm
+from ..arrays import Array, dot, inherited, norm
 from .cutting import cut_cells
 from .geometry import Geometry
 from .polygons import argmax_by_row
@@ -76,5 +76,5 @@ def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array
             pieces = Geometry(skeleton.detached(cells[general]))
             point[general], normal[general] = _grid_planes(pieces, origin, extent)
         skeleton, faces, parent = cut_cells(skeleton, cells, point, normal, whole.cell_diameter[own])
-        face_parent, ancestor = np.where(faces >= 0, face_parent[faces], -1), ancestor[parent]
+        face_parent, ancestor = inherited(face_parent, faces), ancestor[parent]
     return skeleton, face_parent

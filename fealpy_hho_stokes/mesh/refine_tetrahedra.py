@@ -27,16 +27,24 @@ def _edge_keys(cell: Array) -> Array:
 
 def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
     """The refined skeleton and the parent of each face. Marked cells become eight, and neighbours conform."""
-    node, cell = geometry.node, geometry.cell_nodes.values.reshape(-1, 4).copy()
+    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), marked, np.empty(0, np.int64))[:2]
+
+
+def bisected(coarse: Skeleton, cell: Array, marked: Array, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
+    """Halve all edges of the marked tetrahedra `cell` (n, 4), the edges with the given keys, and what conformity needs.
+
+    Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
+    """
+    node, cell, origin = coarse.node, cell.copy(), np.arange(len(cell))
     inverted = signed_volumes(node[cell[:, 1:]] - node[cell[:, :1]]) < 0
     cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
-    parent = geometry.skeleton.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
+    parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
 
     keys = np.unique(_edge_keys(cell))
     keys = keys[np.argsort(norm(node[keys >> 32] - node[keys & 0xFFFFFFFF]), kind="stable")]
     edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
     halved = np.zeros(len(keys), dtype=bool)
-    halved[edge[marked]] = True
+    halved[edge[marked]] = halved[lookup(keys, edge_keys)] = True
     triangles = edge[:, FACE_EDGES].reshape(-1, 3)
     longest = triangles.max(axis=1)
     while (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
@@ -51,7 +59,7 @@ def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Arra
             break
         middle, (a, b) = count + edge[rows].max(axis=1), EDGES[edge[rows].argmax(axis=1)].T
         copies = len(cell) + np.arange(len(rows))
-        cell, parent = np.concatenate([cell, cell[rows]]), np.concatenate([parent, parent[rows]])
+        cell, parent, origin = (np.concatenate([array, array[rows]]) for array in (cell, parent, origin))
         cell[rows, a], parent[rows, b] = middle, -1
         cell[copies, b], parent[copies, a] = middle, -1
 
@@ -60,4 +68,4 @@ def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Arra
     )
     face_parent = np.empty(len(skeleton.faces), dtype=np.int64)
     face_parent[face] = parent.ravel()
-    return skeleton, face_parent
+    return skeleton, face_parent, origin

@@ -12,6 +12,7 @@ from .convert import geometry_of
 from .curving import curved
 from .geometry import Geometry
 from .meshes import NamedPolygonMesh, mesh_from
+from .refine_curved import refine_curved
 from .refine_polygons import refine_polygons
 from .refine_polyhedra import refine_polyhedra
 from .refine_tetrahedra import is_tetrahedral, refine_tetrahedra
@@ -69,7 +70,12 @@ def refined(geometry: Geometry, marked: Array) -> Any:
             return mesh_from(skeleton, polygons, labels)
         mesh._seams_checked = True
         return labels.put_on(mesh)
-    skeleton, parent = (refine_tetrahedra if is_tetrahedral(geometry.skeleton) else refine_polyhedra)(geometry, marked)
+    if is_tetrahedral(geometry.skeleton):
+        skeleton, parent = refine_tetrahedra(geometry, marked)
+    elif geometry.labels.projections and geometry.is_star_shaped.all():
+        skeleton, parent = refine_curved(geometry, marked)
+    else:
+        skeleton, parent = refine_polyhedra(geometry, marked)
     skeleton, labels = curved(skeleton, geometry.labels.inherited(parent))
     return mesh_from(skeleton, None, labels)
 

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from ..arrays import Array, transposed, unknowns_of
 from ..timing import timed
 from .krylov import SolverError, row_weights
-from .system import SaddleSystem
+from .system import Block, SaddleSystem
 
 if TYPE_CHECKING:
     from ..parallel import MpiTeam
@@ -43,7 +43,8 @@ class Layout:
         cell_rank = np.zeros(len(system.cell_center))
         for block in system.blocks:
             cell_rank[block.cells] = team.rank
-        cell_rank, rank = team.sum(cell_rank), np.empty(system.size, dtype=np.int32)
+        cell_rank = self.cell_rank = team.sum(cell_rank)
+        rank = np.empty(system.size, dtype=np.int32)
         velocity, pressure = system.split(rank)
         velocity[:] = np.where(system.is_free, cell_rank[system.face_cells[:, 0]], team.size)[:, None, None]
         pressure[:] = cell_rank[:, None]
@@ -54,26 +55,29 @@ class Layout:
         self.own_velocities = int(np.searchsorted(self.own, system.velocity_size))
 
 
-def _entries(system: SaddleSystem, layout: Layout, weight: Array) -> tuple[Array, Array, Array]:
-    """Rows, columns and values from our cells, weighted on both sides. PETSc skips the index -1."""
+def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
+    """Bounds on the entries of our rows, in our own columns and in other ranks'."""
+    cells, f, c = system.face_cells, system.face_size, system.cell_size
+    sides = np.bincount(cells[cells >= 0])
+    is_shared = np.zeros(len(sides), dtype=bool)
+    is_shared[cells[(cells[:, 1] >= 0) & (layout.cell_rank[cells[:, 0]] != layout.cell_rank[cells[:, 1]])]] = True
+    lengths, own = [], len(layout.own)
+    for counts, most in ((np.ones_like(is_shared), own), (is_shared, layout.size - own)):
+        length = np.empty(system.size, dtype=PETSc.IntType)
+        velocity, pressure = system.split(length)
+        velocity[:] = ((counts * (sides * f + c))[cells] * (cells >= 0)).sum(axis=1)[:, None, None]
+        pressure[:] = (counts * (sides * f * system.dim + c))[:, None]
+        lengths.append(np.minimum(length[layout.own], most))
+    return lengths
+
+
+def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, Array]]:
+    """The entries of the system's vectors for the rows and the columns of each of a block's matrices."""
     dim = system.dim
-    count = sum(dim * b.viscous.size + 2 * b.coupling.size + b.pressure.size for b in system.blocks)
-    (rows, columns), values, end = np.empty((2, count), PETSc.IntType), np.empty(count), 0
-    for block in system.blocks:
-        u = unknowns_of(block.faces, system.face_size * dim)
-        p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
-        parts = [(u[:, i::dim], u[:, i::dim], block.viscous) for i in range(dim)]
-        for row, column, local in [
-            *parts,
-            (p, u, block.coupling),
-            (u, p, transposed(block.coupling)),
-            (p, p, -block.pressure),
-        ]:
-            own, end = slice(end, end + local.size), end + local.size
-            rows[own].reshape(local.shape)[:] = layout.number[row][:, :, None]
-            columns[own].reshape(local.shape)[:] = layout.number[column][:, None]
-            values[own] = (weight[row][:, :, None] * local * weight[column][:, None]).ravel()
-    return rows, columns, values
+    u = unknowns_of(block.faces, system.face_size * dim)
+    p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
+    yield from ((u[:, i::dim], u[:, i::dim], block.viscous) for i in range(dim))
+    yield from ((p, u, block.coupling), (u, p, transposed(block.coupling)), (p, p, -block.pressure))
 
 
 @contextmanager
@@ -105,13 +109,15 @@ class _Solve:
         return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.team.comm))
 
     def matrix(self) -> Any:
-        rows, columns, values = _entries(self.system, self.layout, self.weight)
+        layout, weight, lengths = self.layout, self.weight, _row_lengths(self.system, self.layout)
         self.team.agree()
-        matrix = self.keep(PETSc.Mat().create(self.team.comm))
-        matrix.setSizes([(len(self.layout.own), self.layout.size)] * 2)
-        matrix.setType("aij")
-        matrix.setPreallocationCOO(rows, columns)
-        matrix.setValuesCOO(values)
+        matrix = self.keep(PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.team.comm))
+        for block in self.system.blocks:
+            for row, column, local in _parts(self.system, block):
+                values = (weight[row][:, :, None] * local * weight[column][:, None]).reshape(len(local), -1)
+                matrix.setValuesRCV(layout.number[row], layout.number[column], values, addv=True)  # it skips -1
+        self.team.agree()
+        matrix.assemble()
         constants, whole = [], np.zeros(self.system.size)
         for constant in self.system.free_pressures:
             self.system.split(whole)[1][:, 0] = constant.toarray()[0]
