@@ -26,7 +26,9 @@ DEFAULT_OPTIONS = {
     "pc_fieldsplit_type": "schur",
     "pc_fieldsplit_schur_fact_type": "upper",
     "fieldsplit_velocity_ksp_type": "preonly",
-    "fieldsplit_velocity_pc_type": "gamg",
+    "fieldsplit_velocity_pc_type": "fieldsplit",
+    "fieldsplit_velocity_pc_fieldsplit_type": "additive",
+    **{f"fieldsplit_velocity_fieldsplit_{axis}_pc_type": "gamg" for axis in "xyz"},
     "fieldsplit_pressure_ksp_type": "preonly",
     "fieldsplit_pressure_pc_type": "jacobi",
 }
@@ -126,15 +128,19 @@ class _Solve:
             matrix.setNullSpace(self.keep(PETSc.NullSpace().create(vectors=constants, comm=self.team.comm)))
         return matrix
 
-    def translations(self) -> Any:
-        """What multigrid must keep on its coarse levels."""
-        system, vectors = self.system, []
-        for component in range(system.dim):
-            whole = np.zeros(system.size)
-            system.split(whole)[0][:, 0, component] = system.face_constant * system.is_free
-            whole /= self.weight
-            vectors.append(self.vector(whole[self.layout.own[: self.layout.own_velocities]] / np.linalg.norm(whole)))
-        return self.keep(PETSc.NullSpace().create(vectors=vectors, comm=self.team.comm))
+    def split_components(self, krylov: Any) -> None:
+        """The components do not couple, so each gets its own multigrid, at a third of the memory traffic."""
+        system, preconditioner = self.system, krylov.getPC()
+        start, end = krylov.getOperators()[1].getOwnershipRange()
+        whole = np.zeros(system.size)
+        system.split(whole)[0][:, 0, 0] = system.face_constant * system.is_free
+        whole /= self.weight
+        constant = whole[self.layout.own[: self.layout.own_velocities : system.dim]] / np.linalg.norm(whole)
+        for i, name in enumerate("xyz"[: system.dim]):
+            own = self.keep(PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, PETSc.IntType), self.team.comm))
+            own.setBlockSize(system.face_size)
+            own.compose("nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.team.comm)))
+            preconditioner.setFieldSplitIS((name, own))
 
     def split(self, preconditioner: Any) -> None:
         comm, layout = self.team.comm, self.layout
@@ -142,14 +148,16 @@ class _Solve:
             self.keep(PETSc.IS().createGeneral(layout.number[own], comm=comm))
             for own in np.split(layout.own, [layout.own_velocities])
         )
-        velocity.setBlockSize(self.system.face_size * self.system.dim)
-        velocity.compose("nearnullspace", self.translations())
         preconditioner.setFieldSplitIS(("velocity", velocity), ("pressure", pressure))
         count = pressure.getLocalSize()
         mass = self.keep(PETSc.Mat().createAIJ([(count, None)] * 2, nnz=(1, 0), comm=comm))
         mass.setDiagonal(self.vector(-np.ones(count)))
         if not PETSc.Options().hasName("pc_fieldsplit_schur_precondition"):
             preconditioner.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, mass)
+        preconditioner.setUp()
+        inner = preconditioner.getFieldSplitSubKSP()[0]
+        if inner.getPC().getType() == "fieldsplit":
+            self.split_components(inner)
 
     def solve(self, rhs: Array) -> tuple[Array, int]:
         system, own = self.system, self.layout.own
