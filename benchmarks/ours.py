@@ -51,9 +51,9 @@ def smooth(dim, k, n, mesh="grid", robust=False, solver="auto", adapt=False):
 def lshape(k):
     """The clock stops while the true error is measured."""
     pde = example("lshape")
-    mesh, seconds = pde.init_mesh(), 0
-    for step in range(1, 100):
-        start = time.perf_counter()
+    mesh, seconds, step = pde.init_mesh(), 0, 0
+    while True:
+        start, step = time.perf_counter(), step + 1
         solution = HHOStokesModel(pde=pde, mesh=mesh, space_degree=k).solve()
         eta = StokesResidualEstimator().estimate(solution).eta
         seconds += time.perf_counter() - start

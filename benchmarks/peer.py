@@ -124,8 +124,9 @@ def lshape(k, method):
     for i, corner in enumerate(corners):
         outline.Append(["line", corner, corners[(i + 1) % 6]], bc="wall")
     mesh, (u, slopes, p), seconds = ng.Mesh(outline.GenerateMesh(maxh=0.33)), corner_flow(), 0
-    for step in range(1, 100):
-        start = time.perf_counter()
+    step = 0
+    while True:
+        start, step = time.perf_counter(), step + 1
         velocity, pressure = solve(method, mesh, k, u, None)
         squares = residual_indicators(mesh, velocity, pressure)
         seconds += time.perf_counter() - start
@@ -134,7 +135,7 @@ def lshape(k, method):
         start = time.perf_counter()
         falling = np.sort(squares)[::-1]
         mesh.SetRefinementFlags((squares >= falling[np.searchsorted(falling.cumsum(), 0.3 * falling.sum())]).tolist())
-        del velocity, pressure
+        velocity = pressure = None  # or NGSolve would carry them to the new mesh
         mesh.Refine()
         seconds += time.perf_counter() - start
     return {"seconds": seconds, "gib": peak_gib(), "error": error, "dofs": velocity.space.ndof, "steps": step}

@@ -24,10 +24,16 @@ if __name__ == "__main__":
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4])
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    print("| cells | unknowns | ranks | iterations | seconds | speed-up | GiB per rank | of one rank's |\n" + "|---" * 8 + "|")
+    print(
+        "| cells | unknowns | ranks | iterations | seconds | speed-up | GiB per rank | of one rank's |\n"
+        + "|---" * 8
+        + "|"
+    )
     for n in arguments.sizes:
         rounds = [[measure(ranks, n) for ranks in arguments.ranks] for _ in range(arguments.repeats)]
-        rows = [{key: statistics.median(run[key] for run in runs) for key in runs[0]} for runs in zip(*rounds, strict=True)]
+        rows = [
+            {key: statistics.median(run[key] for run in runs) for key in runs[0]} for runs in zip(*rounds, strict=True)
+        ]
         for ranks, row in zip(arguments.ranks, rows, strict=True):
             print(
                 f"| {n}³ | {row['dofs']:,.0f} | {ranks} | {row['steps']:.0f} | {row['seconds']:.2f} "

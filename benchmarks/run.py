@@ -101,7 +101,8 @@ def main():
         route = ", ".join(str(run[key]) for key in ("route", "steps") if key in run)
         own = " | ".join(f"{run['phases'][phase]:.2f}" if "phases" in run else "" for phase in phases)
         print(
-            f"| {title} | {run['dofs']:,.0f} | {run['seconds']:.2f} | {run['gib']:.2f} | {run['error']:.1e} | {route} | {own} |"
+            f"| {title} | {run['dofs']:,.0f} | {run['seconds']:.2f} | {run['gib']:.2f} "
+            f"| {run['error']:.1e} | {route} | {own} |"
         )
 
 

@@ -42,7 +42,8 @@ viscous = {(nu, n): columns(3, n, nu) for nu, n in TABLE_3 if n in sizes}
 table("Table 3: k = 3", "nu", TABLE_3, viscous)
 split = {(k, n): columns(k, n, stabilization="split") for k, n in classic}
 print(
-    f"\nThe split stabilisation, which the paper prints\n{'k':>6} {'n':>3} {'eta':>10} {'e_u':>10} {'e_p':>10}  e_u / classic"
+    "\nThe split stabilisation, which the paper prints\n"
+    f"{'k':>6} {'n':>3} {'eta':>10} {'e_u':>10} {'e_p':>10}  e_u / classic"
 )
 for (k, n), row in split.items():
     print(f"{k:6} {n:3}", *(f"{value:10.4e}" for value in row), f"{row[1] / classic[k, n][1]:8.2f}")

@@ -14,7 +14,8 @@ start = read_mesh(args.mesh) if args.mesh else pde.init_mesh()
 figure, axes = panels(2, 4, 3.6, 3.5)
 
 print(
-    f"k {'solves':>6} {'paper':>6} {'unknowns':>8} {'paper':>8} {'eta':>10} {'paper':>10} {'eff':>5}  eta N^((k+1)/2) / paper's"
+    f"k {'solves':>6} {'paper':>6} {'unknowns':>8} {'paper':>8} {'eta':>10} {'paper':>10} {'eff':>5}",
+    " eta N^((k+1)/2) / paper's",
 )
 for (k, (eta, solves, dofs)), above, below in zip(TABLE_4.items(), axes[:4], axes[4:], strict=True):
     model = HHOStokesModel(pde=pde, mesh=start, space_degree=k)

@@ -17,7 +17,8 @@ for _ in range(args.maxit):
     solution = HHOStokesModel({"pde": pde, "mesh": mesh, "space_degree": args.degree}).solve()
     estimate, errors = estimator.estimate(solution), solution.errors()
     print(
-        f"{mesh.number_of_cells():6} {solution.velocity_dofs:8} {estimate.total:10.4e} {errors.velocity:10.4e} {errors.pressure:10.4e}"
+        f"{mesh.number_of_cells():6} {solution.velocity_dofs:8}",
+        f"{estimate.total:10.4e} {errors.velocity:10.4e} {errors.pressure:10.4e}",
     )
     mesh.bisect(TriangleMesh.mark(estimate.eta, theta=0.5), options={"disp": False})
 

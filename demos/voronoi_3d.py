@@ -20,7 +20,8 @@ for k in range(3):
     for i, step in enumerate(steps):
         order = f"{3 * np.log(error[i - 1] / error[i]) / np.log(3):.2f}" if i else "-"
         print(
-            f"{k} {step.cells:6} {step.velocity_dofs:8} {eta[i]:10.4e} {error[i]:10.4e} {order:>5} {step.effectivity:6.3f}"
+            f"{k} {step.cells:6} {step.velocity_dofs:8}",
+            f"{eta[i]:10.4e} {error[i]:10.4e} {order:>5} {step.effectivity:6.3f}",
         )
     axes[2].loglog(dofs, eta, f"C{k}o-", dofs, error, f"C{k}--", markersize=4)[0].set_label(f"$k = {k}$")
     plot_slope(axes[2], dofs, eta, (k + 1) / 3, below=0.65)

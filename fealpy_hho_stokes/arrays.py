@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from itertools import chain
 from typing import Any, TypeAlias
@@ -47,7 +48,11 @@ def stacked(blocks: Array) -> Array:
 def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
     """L and its inverse for a stack of small matrices L Lᵀ. Both are NaN where that is not positive definite."""
     size = matrix.shape[-1]
-    entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # loops over entries beat LAPACK on tiny matrices
+    if len(matrix) < 40:
+        with suppress(np.linalg.LinAlgError):
+            lower = np.linalg.cholesky(matrix)
+            return lower, np.tril(np.linalg.inv(lower))
+    entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # on many tiny matrices, loops beat LAPACK
     lower, inverse = np.zeros_like(entry), np.zeros_like(entry)
     with np.errstate(invalid="ignore", divide="ignore"):
         for j in range(size):
@@ -141,7 +146,7 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def __getitem__(self, row: int) -> Array:
+    def __getitem__(self, row: int | np.integer[Any]) -> Array:
         return self.values[self.start[row] : self.start[row + 1]]
 
     @cached_property

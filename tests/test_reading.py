@@ -69,7 +69,11 @@ def test_meshes_made_by_others(path):
     solution = solve(polynomial_flow(mesh.geo_dimension(), 0, traction=()), mesh, 0)
     assert largest_error(solution) < 1e-8
     assert measures(refine(mesh)) == pytest.approx(measures(mesh))
-    names = {"box.msh": {"front", "back", "top"}, "mixedtriquad.msh": {"boundary"}, "tagged_gmsh4.msh": {"tagged", "test"}}
+    names = {
+        "box.msh": {"front", "back", "top"},
+        "mixedtriquad.msh": {"boundary"},
+        "tagged_gmsh4.msh": {"tagged", "test"},
+    }
     assert set(mesh.boundaries) == names.get(path.name, set())
 
 
@@ -114,9 +118,15 @@ def whole_box(dim):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("binary", [0, 1])
 @pytest.mark.parametrize("version", [2.2, 4.1])
-@pytest.mark.parametrize("option", [None, "SaveAll", "SaveParametric", "ElementOrder", "SubdivisionAlgorithm", "NbPartitions"])
+@pytest.mark.parametrize(
+    "option", [None, "SaveAll", "SaveParametric", "ElementOrder", "SubdivisionAlgorithm", "NbPartitions"]
+)
 def test_gmsh(dim, binary, version, option, tmp_path):
-    options = {option: {"ElementOrder": 2, "NbPartitions": 2, "SubdivisionAlgorithm": dim - 1}.get(option, 1)} if option else {}
+    options = (
+        {option: {"ElementOrder": 2, "NbPartitions": 2, "SubdivisionAlgorithm": dim - 1}.get(option, 1)}
+        if option
+        else {}
+    )
     path = from_gmsh(tmp_path / "a.msh", dim, MshFileVersion=version, Binary=binary, **options)
     with (
         pytest.warns(UserWarning, match="only their corners") if option == "ElementOrder" else contextlib.nullcontext()

@@ -125,7 +125,9 @@ def _checked_paths(case: Case) -> dict[str, Path]:
 
 def _run(case: Case, with_boundaries: bool = False) -> None:
     settings, paths = dict(case.settings), _checked_paths(case)
-    options = {key: settings.pop(key) for key in ("stabilization", "pressure_robust", "solver") if key in settings}
+    options: dict[str, Any] = {
+        key: settings.pop(key) for key in ("stabilization", "pressure_robust", "solver") if key in settings
+    }
     model: Any = HHOStokesModel(options, pde=case.pde, mesh=case.mesh, space_degree=settings.pop("degree", 1))
     team, tol = team_for(model.solver), settings.pop("tolerance", None)
     if launcher_value("PMI_SIZE", "OMPI_COMM_WORLD_SIZE") > team.size:

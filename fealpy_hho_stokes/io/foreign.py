@@ -38,14 +38,14 @@ def _plain_copy(path: Path, folder: Path) -> Path:
 
 def read_foreign(path: Path) -> Contents:
     size = path.stat().st_size
-    package = str(Path(__file__).parents[2])
-    program = f"import sys; sys.path[:1] = []; sys.path.append(sys.argv[1]); from {__name__} import _child; _child(*sys.argv[2:])"
+    search_path = os.pathsep.join([*map(os.path.abspath, filter(None, sys.path)), str(Path(__file__).parents[2])])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         try:
             child = subprocess.run(
-                [sys.executable, "-c", program, package, str(path.absolute()), name],
-                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+                [sys.executable, "-m", __name__, str(path.absolute()), name],
+                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": search_path},
+                cwd=folder,  # so that no file of the user's is imported by accident
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 timeout=20 + size / 1e5,
@@ -93,3 +93,7 @@ def _child(name: str, folder: str) -> None:
             str(error) if type(error) is ValueError else f"it is damaged or cut off ({type(error).__name__}: {error})"
         )
     Path(folder, "error").write_text(" ".join(cause.split())[:400], encoding="utf-8", errors="replace")
+
+
+if __name__ == "__main__":
+    _child(*sys.argv[1:])

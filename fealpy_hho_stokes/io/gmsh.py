@@ -213,10 +213,10 @@ def read_gmsh(data: bytes, version: str) -> Contents:
             raise ValueError("it holds only surfaces of a solid. " + NO_CELLS.format("Volume"))
 
     wanted = positions_of(ids, np.concatenate([block.nodes.ravel() for block in elements]))
-    cells = defaultdict(list)
+    cells: dict[tuple[str, int], list[Array]] = defaultdict(list)
     for block, nodes in zip(elements, np.split(wanted, np.cumsum([b.nodes.size for b in elements])), strict=False):
         own_dim, corners = KINDS[block.kind]
-        nodes = nodes.reshape(block.nodes.shape)
+        nodes = nodes.reshape(len(block.nodes), -1)
         if own_dim == dim:
             cells[block.kind, nodes.shape[1]].append(nodes)
         for tag in block.groups if own_dim == dim - 1 else ():

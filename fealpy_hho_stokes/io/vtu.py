@@ -29,7 +29,8 @@ def _array(name: str, values: Array) -> str:
     header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
     width = f' NumberOfComponents="{values.shape[1]}"' if values.ndim > 1 else ""
     text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
-    return f'<DataArray type="{kind}" Name="{name}"{width} NumberOfTuples="{len(values)}" format="binary">{text}</DataArray>\n'
+    attributes = f'type="{kind}" Name="{name}"{width} NumberOfTuples="{len(values)}" format="binary"'
+    return f"<DataArray {attributes}>{text}</DataArray>\n"
 
 
 def _section(tag: str, arrays: Mapping[str, Array]) -> str:

@@ -43,7 +43,7 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
 def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
     shift = projected_nodes(skeleton, labels) - skeleton.node
-    moves = shift.any(axis=1)
+    moves = norm(shift) > 0
     if not moves.any():
         return skeleton, labels
     if skeleton.dim == 3:

@@ -78,7 +78,7 @@ def _section_by_area(node: Array, start: Array, end: Array, normal: Array) -> li
     nodes, ends = np.unique([start, end], return_inverse=True)
     across = np.cross(normal, np.eye(3)[np.argmin(np.abs(normal))])
     points = (node[nodes] - node[nodes[0]]) @ np.stack([across, np.cross(normal, across)], axis=1)
-    faces = []
+    faces: list[Array] = []
     for part in shapely.get_parts(shapely.build_area(shapely.multilinestrings(points[ends.reshape(2, -1).T]))):
         if len(part.interiors):
             faces.extend(nodes[delaunay_triangles(part, points)])

@@ -33,7 +33,8 @@ def extrude(
     if len(caps) != 2 or set(caps) & set(base.labels.boundaries):
         raise ValueError(f"caps must be two names that the 2D mesh does not use, not {caps!r}")
     nodes, cells, polygons = len(base.node), base.cell_count, base.polygons
-    heights = np.linspace(*checked_box(z, 1)[0], layers + 1)
+    low, high = checked_box(z, 1)[0]
+    heights = np.linspace(low, high, layers + 1)
     node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
 
     layer, level = np.arange(layers)[:, None, None], np.arange(layers + 1)[:, None]

@@ -87,8 +87,8 @@ class Geometry:
             kept = ~np.isin(face, folded)
             nodes, face = np.concatenate([nodes[kept], triangles]), np.concatenate([face[kept], folded[parent]])
             area = measure(nodes, face)
-        kept = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
-        order = kept[np.argsort(face[kept], kind="stable")]
+        solid = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
+        order = solid[np.argsort(face[solid], kind="stable")]
         return Ragged(np.arange(len(order)), np.bincount(face[order], minlength=len(faces))), nodes[order], area[order]
 
     def _measure_cells(self) -> None:

@@ -21,7 +21,9 @@ def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:
     sides = triangles.cell_faces.take(coned)
     bases = triangles.faces.values.reshape(-1, 3)[sides.values]
     cones = np.column_stack([bases, len(geometry.node) + coned[sides.row]])
-    return np.concatenate([geometry.cell_nodes.take(whole).values.reshape(-1, 4), cones]), np.append(whole, coned[sides.row])
+    return np.concatenate([geometry.cell_nodes.take(whole).values.reshape(-1, 4), cones]), np.append(
+        whole, coned[sides.row]
+    )
 
 
 def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:

@@ -36,12 +36,14 @@ def _flags(is_marked: Any, count: int) -> Array:
     given = np.ones(count, dtype=bool) if is_marked is None else np.asarray(is_marked)
     if given.dtype == bool and given.shape == (count,):
         return given
-    if given.ndim == 1 and (given.size == 0 or (given.dtype.kind in "iu" and given.min() >= 0 and given.max() < count)):
-        if len(np.unique(given)) == len(given):  # repeats suggest flags written as 0 and 1
-            return np.isin(np.arange(count), given)
-    raise ValueError(
-        f"is_marked must be {count} booleans, one per cell, or distinct cell indices; got {given.dtype} of shape {given.shape}"
-    )
+    is_list = given.ndim == 1 and (given.size == 0 or given.dtype.kind in "iu")
+    flags = np.isin(np.arange(count), given if is_list else [])
+    if not is_list or flags.sum() != len(given):  # repeats suggest flags written as 0 and 1
+        raise ValueError(
+            f"is_marked must be {count} booleans, one per cell, or distinct cell indices; "
+            f"got {given.dtype} of shape {given.shape}"
+        )
+    return flags
 
 
 def too_small_to_refine(geometry: Geometry) -> Array:

@@ -25,8 +25,8 @@ def seam_faces(geometry: Geometry) -> Array:
 
 
 def describe(geometry: Geometry, faces: Array) -> str:
-    near = place(geometry.face_center[faces[0]])
-    return f"{len(faces)} boundary faces touch or overlap other cells, first near {near} at cell {geometry.face_cells[faces[0], 0]}"
+    near, cell = place(geometry.face_center[faces[0]]), geometry.face_cells[faces[0], 0]
+    return f"{len(faces)} boundary faces touch or overlap other cells, first near {near} at cell {cell}"
 
 
 def refuse_seams(geometry: Geometry) -> None:

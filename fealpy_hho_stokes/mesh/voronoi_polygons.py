@@ -26,7 +26,7 @@ def _random_points(domain: shapely.Polygon, count: int, seed: int) -> Array:
     points = np.einsum("nv,nvi->ni", rng.dirichlet(np.ones(3), 16 * count), corners[chosen])
     shares = [points]
     while len(shares) < count:
-        halves = []
+        halves: list[Array] = []
         for share in shares:
             order = np.argsort(share[:, np.ptp(share, axis=0).argmax()])
             halves += [share] if len(share) == 16 else np.split(share[order], [len(share) // 32 * 16])

@@ -31,11 +31,11 @@ def plot_convergence(
     """η, and the true error √(e_u² + e_p²) where it is known, with a guide of the optimal slope."""
     ax = ax or plt.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
     dofs, eta = [step.velocity_dofs for step in history], [step.eta for step in history]
-    style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2} | style
+    style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, **style}
     (line,) = ax.plot(dofs, eta, label=r"estimate $\eta$" if label is None else label, **style)
     if len(history) and all(step.errors for step in history):
         errors = [np.hypot(step.errors.velocity, step.errors.pressure) for step in history if step.errors]
-        dashed = style | {"color": line.get_color(), "linestyle": "--", "marker": "", "linewidth": 0.9}
+        dashed = {**style, "color": line.get_color(), "linestyle": "--", "marker": "", "linewidth": 0.9}
         ax.plot(dofs, errors, label="true error" if label is None else None, **dashed)
     ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
     if slope and len(history) > 1 and 0 < eta[-1] < eta[0]:

@@ -116,7 +116,7 @@ def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = N
     top = eta[cells].max() or 1.0
     values = np.maximum(eta[cells], 1e-6 * top)
     ax, has_bar = _axes(section, ax), options.pop("colorbar", True)
-    options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False} | options
+    options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False, **options}
     image = PolyCollection(
         list((section.geometry.cell_center[cells, None] + corners)[..., section.shown]),
         array=values,
@@ -152,14 +152,10 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     is_still_rim[1:-1, 1:-1] = False
     velocity[is_still_rim] = np.nan
     if speed.any():
-        style = {
-            "color": "black",
-            "linewidth": 0.5,
-            "arrowsize": 0.6,
-            "density": (0.5 * ratio**0.25, 0.5 / ratio**0.1),
-        }
+        options = {"color": "black", "linewidth": 0.5, "arrowsize": 0.6, "maxlength": 3.5, **options}
+        options = {"broken_streamlines": False, "density": (0.5 * ratio**0.25, 0.5 / ratio**0.1), **options}
         u, v = (np.ma.masked_invalid(velocity[..., i] / speed.max()) for i in (0, 1))
-        lines = ax.streamplot(x, y, u, v, **({"broken_streamlines": False, "maxlength": 3.5} | style | options)).lines
+        lines = ax.streamplot(x, y, u, v, **options).lines
         lines.set_segments(_stopped_at_walls(lines.get_segments(), section))
     return ax
 

@@ -113,7 +113,9 @@ class _Solve:
     def matrix(self) -> Any:
         layout, weight, lengths = self.layout, self.weight, _row_lengths(self.system, self.layout)
         self.team.agree()
-        matrix = self.keep(PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.team.comm))
+        matrix = self.keep(
+            PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.team.comm)
+        )
         for block in self.system.blocks:
             for row, column, local in _parts(self.system, block):
                 values = (weight[row][:, :, None] * local * weight[column][:, None]).reshape(len(local), -1)
@@ -137,9 +139,13 @@ class _Solve:
         whole /= self.weight
         constant = whole[self.layout.own[: self.layout.own_velocities : system.dim]] / np.linalg.norm(whole)
         for i, name in enumerate("xyz"[: system.dim]):
-            own = self.keep(PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, PETSc.IntType), self.team.comm))
+            own = self.keep(
+                PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, dtype=PETSc.IntType), self.team.comm)
+            )
             own.setBlockSize(system.face_size)
-            own.compose("nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.team.comm)))
+            own.compose(
+                "nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.team.comm))
+            )
             preconditioner.setFieldSplitIS((name, own))
 
     def split(self, preconditioner: Any) -> None:
@@ -178,7 +184,8 @@ class _Solve:
         if reason <= 0 or not size <= max(100 * krylov.getTolerances()[0], 1e-12) * scale:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
             raise SolverError(
-                f"PETSc did not converge ({names.get(reason, reason)}): relative residual {size / scale:.1e} after {steps} steps"
+                f"PETSc did not converge ({names.get(reason, reason)}): "
+                f"relative residual {size / scale:.1e} after {steps} steps"
             )
         solution = np.zeros(system.size)
         solution[own] = result.getArray(readonly=True)
