@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -95,6 +96,16 @@ def test_a_case_file(case, capsys):
     assert main(["info", "my case/a-results/flow.vtu"]) == 0
     text = capsys.readouterr().out
     assert "cells       12" in text and "(0, 0) to (3, 1)" in text and "outlet" in text
+
+
+def test_names_reach_the_terminal_as_plain_text(tmp_path):
+    mesh = generators.squares(1)
+    mesh.boundaries = {"Einlaß\x1b[2J": mesh.boundaries["left"]}
+    write_mesh(mesh, tmp_path / "a.vtu")
+    done = subprocess.run(
+        [*COMMAND, "info", tmp_path / "a.vtu"], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert done.returncode == 0 and rb"Einla\xdf\x1b[2J" in done.stdout
 
 
 def test_a_run_goes_on_from_its_output(case, capsys):

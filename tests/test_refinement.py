@@ -113,12 +113,22 @@ def ring(cells=40):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_new_nodes_move_onto_a_circle(dim):
     mesh = ring() if dim == 2 else generators.extrude(ring(16), 1, (0, 0.25))
-    for _ in range(5 - dim):
+    for _ in range(3 if dim == 2 else 2):
         mesh = refine(mesh)
     geometry = geometry_of(mesh)
     nodes = geometry.skeleton.faces.take(mesh.boundaries["hole1"]).values
     assert np.linalg.norm(mesh.node[nodes, :2] - 0.5, axis=1) == pytest.approx(0.25)
     assert rechecked(mesh).cell_measure.sum() / (1, 0.25)[dim - 2] == pytest.approx(1 - np.pi / 16, rel=3e-3)
+
+
+def test_only_refined_cells_near_a_curved_boundary_become_tetrahedra():
+    mesh = generators.extrude(ring(100), 3)
+    finer = refine(mesh, [mesh.face_to_cell()[mesh.boundaries["hole1"][0], 0]])
+    geometry = rechecked(finer)
+    assert 270 < (geometry.cell_faces.sizes > 4).sum() < 300
+    assert 0 < geometry_of(mesh).cell_measure.sum() - geometry.cell_measure.sum() < 0.02
+    assert sum(map(len, finer.boundaries.values())) == len(geometry.boundary_faces)
+    assert largest_error(solve(polynomial_flow(3, 0), finer, 0)) < 1e-9
 
 
 def test_projection_does_not_invert_thin_cells():

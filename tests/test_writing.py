@@ -65,6 +65,14 @@ def test_shapes_are_kept_and_other_projections_are_missed(tmp_path):
         assert read_mesh(tmp_path / "a.vtu").projections == {"top": Circle((0.5, -9), 10)}
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_legacy_format(dim, tmp_path):
+    mesh = named_mesh(dim)
+    solve(polynomial_flow(dim, 0), mesh, 0).to_vtk(tmp_path / "a.vtk")
+    assert (tmp_path / "a.vtk").read_bytes().startswith(b"# vtk DataFile")
+    assert places(read_mesh(tmp_path / "a.vtk")) == places(mesh)
+
+
 def test_names_survive_being_saved_again_by_vtk(tmp_path):
     mesh, writer = named_mesh(2), vtkXMLUnstructuredGridWriter()
     write_mesh(mesh, tmp_path / "a.vtu")
@@ -94,4 +102,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         write_mesh(moved(mesh, np.exp), path)
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
     with pytest.raises(ValueError, match="must end in .vtu"):
-        write_mesh(mesh, tmp_path / "a.vtk")
+        write_mesh(mesh, tmp_path / "a.txt")

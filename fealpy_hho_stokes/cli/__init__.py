@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -73,6 +74,8 @@ def _complain(kind: str, message: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 failed, 2 bad input, 130 interrupted."""
     said = set()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names in files may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     def show_once(message: Any, *_: Any) -> None:
         if str(message) not in said:

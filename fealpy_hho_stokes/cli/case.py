@@ -42,7 +42,12 @@ class Output:
 
     def paths(self) -> dict[str, Path]:
         paths = {}
-        suffixes = {"vtk": [".vtu"], "history": None, "summary": None, "picture": [".png", ".pdf", ".svg", ".jpg"]}
+        suffixes = {
+            "vtk": [".vtu", ".vtk"],
+            "history": None,
+            "summary": None,
+            "picture": [".png", ".pdf", ".svg", ".jpg"],
+        }
         for kind, allowed in suffixes.items():
             name = getattr(type(self) if getattr(self, kind) is True else self, kind)
             if name is not False:

@@ -29,7 +29,7 @@ def _plain_copy(path: Path, folder: Path) -> Path:
     if path.suffix.lower() in (".xdmf", ".xmf", ".pvtu") or (is_binary and not wide_encoding(data)):
         return path
     text = FORTRAN_NUMBER.sub(r"\1e", re.sub(r"^<\?xml[^>]*>", "", decoded(data).lstrip()))
-    lines = text.split("\n")
+    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
     kept = 2 if path.suffix.lower() == ".vtk" else 0  # its title may be blank
     copy = folder / f"mesh{''.join(path.suffixes[-2:]).lower()}"
     copy.write_bytes("\n".join([*lines[:kept], *filter(str.strip, lines[kept:]), ""]).encode())

@@ -61,8 +61,9 @@ def write_vtu(
     cell_data: Mapping[str, Array],
     fields: Mapping[str, Array],
 ) -> None:
-    if Path(path).suffix.lower() != ".vtu":
-        raise ValueError(f"{path}: the file's name must end in .vtu, or ParaView will not know its format")
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".vtu", ".vtk"):
+        raise ValueError(f"{path}: the file's name must end in .vtu or .vtk, or ParaView will not know its format")
     with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
@@ -78,3 +79,20 @@ def write_vtu(
         }
         file.writelines(_section(tag, arrays) for tag, arrays in sections.items())
         file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+        file.close()
+        if suffix == ".vtk":
+            _make_legacy(str(temporary))
+
+
+def _make_legacy(name: str) -> None:
+    from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    reader, writer = vtkXMLUnstructuredGridReader(), vtkUnstructuredGridWriter()
+    reader.SetFileName(name)
+    reader.Update()
+    writer.SetInputData(reader.GetOutput())
+    writer.SetFileName(name)
+    writer.SetFileTypeToBinary()
+    if not writer.Write():
+        raise OSError(f"VTK could not write into {Path(name).parent}")

@@ -116,6 +116,9 @@ class _Solve:
         matrix = self.keep(
             PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.team.comm)
         )
+        matrix.setOption(
+            PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True
+        )  # a rank without rows would differ, and hang
         for block in self.system.blocks:
             for row, column, local in _parts(self.system, block):
                 values = (weight[row][:, :, None] * local * weight[column][:, None]).reshape(len(local), -1)

@@ -49,6 +49,8 @@ def routes_for(solver: str, size: Size, memory: float) -> list[str]:
     if solver in ("petsc", "iterative"):
         return ["petsc" if solver == "petsc" else "multigrid"]
     factor = size.factor_bytes((size.face_size * (2 if size.dim == 2 else 1)) ** 2)
+    if size.dim == 3 and size.face_size == 1:
+        factor /= 4  # without a fine level to save on, multigrid pays off later
     too_large = factor > LARGEST_AUTOMATIC_FACTOR[size.dim] or size.bytes_for(factored) > memory
     first = "multigrid" if solver == "auto" and too_large else factored
     # Long thin domains defeat the mass matrix as a preconditioner, and thin cells the augmented factor.
