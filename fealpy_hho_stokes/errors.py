@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array
+from .space.basis import basis_from
+from .space.monomials import dimension
 from .space.quadrature import cell_rule, points_per_cell
+from .team import Team
+from .threads import chunks, map_chunks
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -23,14 +27,16 @@ class Errors:
     velocity_l2: float  # ‖u − r‖
 
 
-def true_errors(solution: Solution) -> Errors | None:
+def true_errors(solution: Solution, team: Team, cells: Array) -> Errors | None:
+    """Each member of the team integrates over its `cells`. No operators are needed, so one rank can do all."""
     discrete = solution._discrete
-    geometry, operators, exact = discrete.geometry, discrete.operators, discrete.data.exact
+    geometry, k, exact = discrete.geometry, solution.space.p, discrete.data.exact
     if exact is None:
         return None
     velocity, gradient, pressure = exact
-    degree, slopes = 2 * operators.degree + 6, solution._velocity.gradient()
-    parts = np.zeros((geometry.cell_count, 3 + operators.cell_size))
+    degree, slopes = 2 * k + 6, solution._velocity.gradient()
+    size = dimension(geometry.dim, k)
+    parts = np.zeros((geometry.cell_count, 3 + size))
 
     def integrate(cells: Array) -> None:
         rule = cell_rule(geometry, cells, degree, discrete.data.singular_distance)
@@ -38,11 +44,11 @@ def true_errors(solution: Solution) -> Errors | None:
         parts[cells, 0] = rule.squares(velocity(points) - solution._velocity(*where))
         parts[cells, 1] = rule.squares(gradient(points).reshape(*points.shape[:2], -1) - slopes(*where))
         difference = pressure(points)[..., None] - solution._pressure(*where)
-        projected, parts[cells, 2] = operators.cell_basis.take(cells).split(rule, difference, operators.degree)
+        projected, parts[cells, 2] = basis_from(geometry.cell_frame[cells], k, rule).split(rule, difference, k)
         parts[cells, 3:] = projected[..., 0]
 
-    operators.over_cells(integrate, points_per_cell(geometry, degree) * (operators.cell_size + geometry.dim**2))
-    parts = discrete.team.sum(parts)
+    map_chunks(integrate, chunks(cells, points_per_cell(geometry, degree) * (size + geometry.dim**2)))
+    parts = team.sum(parts)
     constants = discrete.boundary.free_pressures
     parts[:, 3] -= constants.T @ (constants @ parts[:, 3])
     (l2, grad, unresolved), resolved = np.sqrt(parts[:, :3].sum(axis=0)), np.linalg.norm(parts[:, 3:])

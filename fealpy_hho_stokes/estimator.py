@@ -9,7 +9,6 @@ import numpy as np
 
 from .arrays import Array, squares, stacked
 from .space.operators import CellOperators
-from .threads import map_chunks
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -77,7 +76,7 @@ def indicators(solution: Solution) -> Estimate:
         terms = [_squared_divergence(batch, reconstructed), squares(batch.differences(own, reconstructed))]
         return np.stack(terms, axis=1), _signed_traces(batch, reconstructed)
 
-    parts = map_chunks(local, operators.batches)
+    parts = operators.map(local, operators.batches)
     divergence, stabilization = discrete.team.sum(operators.on_cells([terms for terms, _ in parts], (2,))).T
     jump = _squared_jumps(solution, [traces for _, traces in parts])
     oscillation = discrete.load.oscillation(discrete.boundary, discrete.team)

@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from .arrays import Array
 from .checks import flag, one_of, positive_number, whole_number
+from .errors import true_errors
 from .history import HEADER, History, Step
 from .marking import mark
 from .mesh.refinement import refined, too_small_to_refine
@@ -176,7 +177,8 @@ class HHOStokesModel(ComputationalModel):
             estimate.total,
             float(np.linalg.norm(estimate.oscillation)),
         )
-        errors = solution._errors
+        team = solution._discrete.team
+        errors = solution._errors = true_errors(solution, team, solution._discrete.operators.cells)
         if errors and eta > 0:
             effectivity = (
                 float(np.hypot(errors.velocity, errors.projected_pressure if self.pressure_robust else errors.pressure))
@@ -185,7 +187,7 @@ class HHOStokesModel(ComputationalModel):
         step = Step(len(estimate.jump), solution.velocity_dofs, eta, oscillation, errors, effectivity, seconds)
         self.mesh, self.solution = solution.mesh, solution
         history._steps.append(step)
-        if solution._discrete.team.rank == 0:
+        if team.rank == 0:
             for line in [HEADER][: len(history) == 1] + [step.line(len(history))]:
                 self.logger.info(line)
         return np.hypot(estimate.eta, estimate.oscillation)

@@ -14,6 +14,7 @@ from .estimator import Estimate, indicators
 from .problems.conditions import REST, select_some
 from .scheme.discretization import Discretization, Unknowns
 from .space.basis import Polynomials
+from .team import Team
 from .threads import serial_blas
 
 if TYPE_CHECKING:
@@ -40,8 +41,8 @@ class Solution:
         parts = [b.reconstruction @ b.gather(unknowns.cell_velocity, unknowns.face_velocity) for b in operators.batches]
         reconstructed = operators.on_cells(parts, (operators.cell_basis.size(k + 1), self.space.GD))
         self._velocity, self._pressure = self._whole(reconstructed, k + 1), self._whole(unknowns.pressure[..., None], k)
-        if discrete.team.size > 1:  # so that one rank can ask for them alone
-            _ = self._estimate, self._errors
+        if discrete.team.size > 1:  # so that one rank can ask for it alone
+            _ = self._estimate
 
     def _whole(self, coefficients: Array, degree: int) -> Polynomials:
         own = self._discrete.operators.cell_basis.combine(coefficients, degree)
@@ -55,7 +56,7 @@ class Solution:
     @cached_property
     def _errors(self) -> Errors | None:
         with serial_blas():
-            return true_errors(self)
+            return true_errors(self, Team(), np.arange(self.space.geometry.cell_count))
 
     def velocity(self, points: Any) -> Array:
         """The reconstructed velocity (..., d) at points (..., d)."""

@@ -46,6 +46,12 @@ def shares():
     return comm.allgather([cell for batch in solution._discrete.operators.batches for cell in batch.cells.tolist()])
 
 
+def alone():
+    """One rank asks what the others do not."""
+    solution = HHOStokesModel(pde="smooth3d", solver="petsc").solve()
+    return [*figures(solution), *solution.uh([0.3] * 3)] if comm.rank == 0 else None
+
+
 def fail(how):
     def source(points):
         if how == "source" and comm.rank == 1:

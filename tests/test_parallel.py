@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import ranks
-from support import ROOT
+from support import ROOT, figures, solve
 
 from fealpy_hho_stokes import read_mesh
 
@@ -43,6 +43,12 @@ def test_results_match_the_serial_solver(count):
 def test_iterations_grow_little_with_cells_and_ranks():
     small, medium, large = job(1, "iterations", 8, 12, 24)
     assert large <= 1.5 * small and job(4, "iterations", 12)[0] <= 1.5 * medium
+
+
+@needs_petsc
+def test_one_rank_can_ask_alone():
+    serial = solve("smooth3d", None)
+    assert job(2, "alone") == pytest.approx([*figures(serial), *serial.uh([0.3] * 3)], rel=1e-6)
 
 
 @needs_petsc

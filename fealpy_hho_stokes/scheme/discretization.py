@@ -17,7 +17,6 @@ from ..space.monomials import dimension
 from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
 from ..team import Team
-from ..threads import map_chunks
 from ..timing import timed
 from .boundary import Boundary
 from .condensation import Condensation
@@ -89,7 +88,9 @@ class Discretization:
         """Solve with ν = 1 for u and p / ν."""
         operators, team, viscosity = self.operators, self.team, self.viscosity
         with timed("condense"):
-            cells = map_chunks(lambda batch: Condensation(batch, self.load.local(batch) / viscosity), operators.batches)
+            cells = operators.map(
+                lambda batch: Condensation(batch, self.load.local(batch) / viscosity), operators.batches
+            )
             system = self._system(cells)
             load = np.append(
                 system.on_faces([own.face_load for own in cells], operators.face_size * system.dim),
@@ -108,7 +109,7 @@ class Discretization:
         with timed("recover"):
             solution = given + unit * solution
             velocity, pressure = system.split(solution)
-            inside = map_chunks(lambda own: own.cell_velocity(velocity, pressure), cells)
+            inside = operators.map(lambda own: own.cell_velocity(velocity, pressure), cells)
             reaction = team.sum(system.split(system.multiply(solution) - load)[0][:, 0].copy())
             return Unknowns(
                 team.sum(operators.on_cells(inside, (operators.cell_size, system.dim))),

@@ -12,23 +12,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Field, cholesky_pair, dot, squares, stacked, sum_by, transposed
+from ..arrays import Array, Field, dot, squares, stacked, sum_by, transposed
 from ..mesh.geometry import Geometry
-from ..space.basis import Basis, Polynomials, mass_matrices
+from ..space.basis import Polynomials, basis_from
 from ..space.monomials import degrees, monomials
 from ..space.operators import CellOperators, Operators
 from ..space.quadrature import cell_rule, face_rule, simplex_rule
 from ..team import Team
-from ..threads import map_chunks
 from .boundary import Boundary
 from .load import Load
 
 
 def _fitted(source: Field, geometry: Geometry, cells: Array, degree: int) -> Polynomials:
     """f as a polynomial, for cells whose rays would sample it outside."""
-    rule, frame = cell_rule(geometry, cells, 2 * degree), geometry.cell_frame[cells]
-    basis = Basis(frame, degree, cholesky_pair(mass_matrices(frame, degree, rule))[1])
-    values = source(rule.points)
+    rule = cell_rule(geometry, cells, 2 * degree)
+    basis, values = basis_from(geometry.cell_frame[cells], degree, rule), source(rule.points)
     coefficients = basis.project(rule, values, degree)
     coefficients += basis.project(rule, values - basis.combine(coefficients, degree)(rule.owner, rule.offset), degree)
     return basis.combine(coefficients, degree)
@@ -117,7 +115,7 @@ class RobustLoad(Load):
             rest += dot(batch.derivatives, self.cell_potential[batch.cells, None, None])
             return squares(rest[:, cell_size:]), outward[:, :, face_size:]
 
-        results = map_chunks(parts, operators.batches)
+        results = operators.map(parts, operators.batches)
         inside = team.sum(operators.on_cells([cells for cells, _ in results]))
         traction = boundary.on_faces(False, self.side_potential.shape[1])[:, face_size:]
         jump = team.sum(operators.on_faces([faces for _, faces in results], traction.shape[1:])) + traction

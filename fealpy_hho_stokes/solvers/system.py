@@ -10,15 +10,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, adder, stacked
-from ..threads import map_chunks
-
-Result = TypeVar("Result")
+from ..threads import Result, map_chunks
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class SaddleSystem:
 
     def map(self, function: Callable[[int], Result]) -> list[Result]:
         """`function` of each block's position."""
-        return map_chunks(function, range(len(self.blocks)), threaded=self.size > 20_000)
+        return map_chunks(function, range(len(self.blocks)), threaded=self.size > 50_000)
 
     @cached_property
     def _adder(self) -> sparse.csc_matrix:
@@ -96,11 +93,15 @@ class SaddleSystem:
     def _fixed(self) -> Array:
         return np.flatnonzero(~self.is_free)
 
+    @cached_property
+    def _constant_pressures(self) -> sparse.csc_matrix:
+        return self.free_pressures.T
+
     def restrict(self, vector: Array) -> Array:
         """In place, zero the given velocities, and the mean pressure of each closed piece."""
         velocity, pressure = self.split(vector)
         velocity[self._fixed] = 0
-        pressure[:, 0] -= self.free_pressures.T @ (self.free_pressures @ pressure[:, 0])
+        pressure[:, 0] -= self._constant_pressures @ (self.free_pressures @ pressure[:, 0])
         return vector
 
     def viscous_diagonal(self) -> Array:

@@ -68,10 +68,15 @@ class Basis:
         return coefficients, rule.squares(values - self.combine(coefficients, degree)(rule.owner, rule.offset))
 
 
-def mass_matrices(frame: Array, degree: int, rule: Rule) -> Array:
+def _mass_matrices(frame: Array, degree: int, rule: Rule) -> Array:
     """The monomials' L² products on the rule's entities, if it is exact to twice the degree."""
     moments = monomials(rule.offset @ frame[rule.owner], 2 * degree) @ rule.weights[..., None]
     return rule.sum(moments[..., 0])[:, products(frame.shape[2], degree)]
+
+
+def basis_from(frame: Array, degree: int, rule: Rule) -> Basis:
+    """The basis on a rule's entities, by quadrature."""
+    return Basis(frame, degree, cholesky_pair(_mass_matrices(frame, degree, rule))[1])
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def face_basis(geometry: Geometry, degree: int) -> FaceBasis:
     matrix, from_values = np.empty((2, geometry.face_count, len(nodes), len(nodes)))
 
     def fill(faces: Array) -> None:
-        mass = mass_matrices(geometry.face_frame[faces], degree, face_rule(geometry, faces, 2 * degree))
+        mass = _mass_matrices(geometry.face_frame[faces], degree, face_rule(geometry, faces, 2 * degree))
         lower, matrix[faces] = cholesky_pair(mass)
         from_values[faces] = transposed(lower) @ to_monomials
 

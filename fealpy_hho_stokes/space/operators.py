@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, cholesky_pair, place, stacked, sum_by, transposed
 from ..mesh.geometry import Geometry
-from ..threads import chunks, map_chunks
+from ..threads import CHUNK_NUMBERS, Item, Result, chunks, map_chunks
 from .basis import Basis, FaceBasis, face_basis
 from .monomials import degrees, dimension, monomials
 
@@ -125,9 +125,14 @@ class Operators:
         for sides in np.unique(sizes):
             for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
                 batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))
-        self.batches = map_chunks(lambda own: CellOperators(geometry, self.face_basis, stabilization, *own), batches)
+        self._is_large = ((self.cell_size + sizes * self.face_size) ** 2).sum() > CHUNK_NUMBERS
+        self.batches = self.map(lambda own: CellOperators(geometry, self.face_basis, stabilization, *own), batches)
         matrix = self.on_cells([b.orthonormalizer for b in self.batches], (dimension(geometry.dim, degree + 1),) * 2)
         self.cell_basis = Basis(geometry.cell_frame, degree + 1, matrix)
+
+    def map(self, function: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+        """`function` of one item per batch. On small meshes, threads would only contend."""
+        return map_chunks(function, items, threaded=self._is_large)
 
     def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
         """Call `function` on chunks of our cells."""
