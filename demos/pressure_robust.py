@@ -17,7 +17,7 @@ for ax, (name, robust) in zip(axes[:2], SCHEMES.items(), strict=True):
     solution = HHOStokesModel(pde=tank, mesh=mesh, pressure_robust=robust).solve()
     speed = np.linalg.norm(solution.velocity(mesh.entity_barycenter("cell")), axis=1).max()
     print(f"still water, {name}: largest speed {speed:.1e} m/s")
-    plot_speed(solution, ax, vmax=1).set_title(f"{name}: up to {speed:.0e} m/s")
+    plot_speed(solution, ax, vmax=1).set_title(f"{name}: up to {speed:.1g} m/s")
     plot_mesh(mesh, ax, color="white", linewidth=0.2)
 
 print(f"\nTable 3, k = 3, n = {args.n}: |grad(u - r)|\n{'nu':>6} {'published':>10} {'robust':>10} {'its eff':>8}")

@@ -40,6 +40,8 @@ def plot_convergence(
     ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
     if slope and len(history) > 1 and 0 < eta[-1] < eta[0]:
         plot_slope(ax, dofs, eta, (history.degree + 1) / history.dim)
+    if any(eta) and (top := ax.get_ylim()[1]) < 3 * (bottom := ax.get_ylim()[0]):  # a flat curve should look flat
+        ax.set_ylim(bottom / 2, top * 2)
     for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())) if any(eta) else ():
         if limits[1] < 30 * limits[0]:  # few decades, so few labels, and plain numbers read better
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
