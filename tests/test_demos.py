@@ -112,5 +112,5 @@ def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
 
 def test_links_in_the_manual():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        targets = re.findall(r"(?<!\")\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
         assert [target for target in targets if not (page.parent / target).exists()] == [], page
