@@ -18,6 +18,12 @@ from fealpy_hho_stokes import (
 )
 from fealpy_hho_stokes.mesh.convert import geometry_of
 
+try:
+    import gmsh
+except OSError:
+    gmsh = None
+needs_gmsh = pytest.mark.skipif(gmsh is None, reason="Gmsh's system libraries (libGLU and X11) are missing")
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared, with others' meshes and values, is absent")

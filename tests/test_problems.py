@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from fealpy.model import PDEModelManager
-from support import largest_error, rate, solve, two_pieces
+from support import largest_error, needs_gmsh, rate, solve, two_pieces
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
 from fealpy_hho_stokes.options import EXAMPLES
@@ -156,6 +156,7 @@ def test_any_object_with_the_protocol(stress):
     assert largest_error(solve(pde, MESH, 0)) < 1e-12
 
 
+@needs_gmsh  # its module imports Gmsh
 def test_fealpys_own_example():
     pde = PDEModelManager("stokes").get_example(1)
     coarse, fine = (solve(pde, generators.triangles(n, pde.domain())) for n in (8, 16))

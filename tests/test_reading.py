@@ -8,16 +8,21 @@ import meshio
 import numpy as np
 import pytest
 from scipy.io import savemat
-from support import ROOT, SHARED, largest_error, needs_shared, polygons_of, polynomial_flow, shells_of, solve
+from support import (
+    ROOT,
+    SHARED,
+    gmsh,
+    largest_error,
+    needs_gmsh,
+    needs_shared,
+    polygons_of,
+    polynomial_flow,
+    shells_of,
+    solve,
+)
 
 from fealpy_hho_stokes import PolyhedronMesh, StokesProblem, generators, read_mesh, refine, write_mesh
 from fealpy_hho_stokes.mesh.convert import geometry_of
-
-try:
-    import gmsh
-except OSError:
-    gmsh = None
-needs_gmsh = pytest.mark.skipif(gmsh is None, reason="Gmsh's system libraries (libGLU and X11) are missing")
 
 TYP2 = (
     "Vertices\n5\n0 0\n2.0e0 0\n2 1.5e+00\n0 1.5\n3.0e0 0.75\ncells\n2\n4 1 2 3 4\n3 2 5 3\ncenters\n1 0.75\n2.3 0.75\n"
