@@ -98,6 +98,11 @@ def test_bad_problems(data, cause):
         solve(StokesProblem(**data), MESH)
 
 
+def test_the_lshape_refuses_a_mesh_of_another_l():
+    with pytest.raises(ValueError, match="leaves out the quarter"):
+        solve(example("lshape"), generators.voronoi(9, [(0, 0), (0, 1), (-1, 1), (-1, -1), (1, -1), (1, 0)]))
+
+
 def test_each_piece_needs_a_dirichlet_face():
     with pytest.raises(ValueError, match=r"piece of the domain around \(0.7"):
         solve(StokesProblem(dirichlet={lambda x: x[..., 0] < 0.5: 0}, traction={"*": 0}), two_pieces())

@@ -10,9 +10,11 @@ import numpy as np
 from .. import generators
 from ..arrays import Array
 from ..checks import one_of
+from ..mesh.geometry import Geometry
 from ..mesh.labels import Circle
 from ..mesh.refinement import with_projections
 from . import corner
+from .conditions import Condition
 from .problem import StokesProblem
 
 NEAR = 1e-7  # above the rounding in mesh files, and below the cells that refinement puts in corners
@@ -76,6 +78,12 @@ class LShape(Example):
 
     def _boundary_data(self) -> dict[str, Any]:
         return {"dirichlet": {"*": corner.velocity}}
+
+    def _conditions(self, geometry: Geometry) -> list[Condition]:
+        x, y = geometry.node[geometry.cell_nodes.values, :2].T
+        if ((x > 1e-3) & (y < -1e-3)).any():  # the corner flow jumps there
+            raise ValueError("the L-shape leaves out the quarter x > 0, y < 0, but this mesh reaches into it")
+        return super()._conditions(geometry)
 
     def init_mesh(self, n: int = 64) -> Any:
         """n Voronoi cells."""

@@ -84,7 +84,7 @@ class Boundary:
             share = abs(net[piece]) / through[piece]
             message = (
                 f"the boundary velocity has a net {'out' if net[piece] > 0 else 'in'}flow of {abs(net[piece]):.3g}, "
-                f"{100 * share:.2g}% of the flow of {through[piece]:.3g} through the boundary of a closed domain"
+                f"{100 * share:.3g}% of the flow of {through[piece]:.3g} through the boundary of a closed domain"
             )
             if share > LARGEST_IMBALANCE:
                 raise ValueError(f"{message}; balance it, or give the outlet a traction condition")
