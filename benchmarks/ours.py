@@ -9,8 +9,8 @@ import numpy as np
 
 import fealpy_hho_stokes.solvers.multigrid  # noqa: F401  (imports are not timed)
 from fealpy_hho_stokes import HHOStokesModel, StokesResidualEstimator, example, generators, mark, refine, timing
-from fealpy_hho_stokes.arrays import Ragged
 from fealpy_hho_stokes.mesh.meshes import NamedPolygonMesh
+from fealpy_hho_stokes.ragged import Ragged
 
 
 def peak_gib():

@@ -13,8 +13,9 @@ import numpy as np
 import pymetis
 from mpi4py import MPI
 
-from .arrays import Array, Ragged
+from .arrays import Array
 from .mesh.geometry import Geometry
+from .ragged import Ragged
 from .solvers.krylov import SolverError
 from .solvers.petsc import solve_with_petsc
 from .solvers.routes import Report

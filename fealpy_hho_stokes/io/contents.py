@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 
 FORMAT_VERSION = 1
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 from .contents import KINDS, Contents
 from .files import decoded, wide_encoding
 from .tokens import BinaryNumbers, Numbers, positions_of, whole

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 from .contents import Contents
 from .files import decoded
 from .tokens import Numbers, positions_of, whole

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ragged
 from ..checks import one_of
 from ..memory import refuse_beyond_memory
 from ..mesh.convert import plane_nodes
@@ -19,6 +18,7 @@ from ..mesh.meshes import flattened, mesh_from, skeleton_of_polygons, skeleton_o
 from ..mesh.polygons import checked_polygons
 from ..mesh.skeleton import Skeleton, checked_nodes
 from ..options import SEAM_CHOICES
+from ..ragged import Ragged
 from .contents import Contents
 from .foreign import read_foreign
 from .gmsh import read_gmsh, version_of

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 from .contents import Contents
 
 TAG_ARRAY = re.compile(

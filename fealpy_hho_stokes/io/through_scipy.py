@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 from .contents import Contents
 from .tokens import positions_of, whole
 

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Ragged
+from ..arrays import Array
+from ..ragged import Ragged
 from .files import replacing
 
 TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42

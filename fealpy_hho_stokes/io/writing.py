@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array, Ragged, sum_by
+from ..arrays import Array, sum_by
 from ..checks import whole_number
 from ..memory import refuse_beyond_memory
 from ..mesh.convert import geometry_of
@@ -15,6 +15,7 @@ from ..mesh.geometry import Geometry, signed_volumes
 from ..mesh.labels import Circle, Sphere
 from ..mesh.lattice import lattice
 from ..mesh.simplices import cell_simplices
+from ..ragged import Ragged
 from ..threads import chunks
 from . import vtu
 from .contents import Contents

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ragged
 from ..checks import whole_number
+from ..ragged import Ragged
 from .convert import geometry_of
 from .grids import UNIT_CUBE, checked_box, checked_counts, squares, with_side_names
 from .labels import Circle

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Ragged, cholesky_pair, components, dot, norm, place, sum_by, transposed
+from ..arrays import Array, cholesky_pair, components, dot, norm, place, transposed
+from ..ragged import Ragged
 from .labels import Labels
 from .polygons import area_vectors, cross2, rounding, tangents, triangulate
 from .skeleton import Skeleton
@@ -142,9 +143,6 @@ class Geometry:
         """The connected piece of the domain that each cell lies in."""
         inner = self.face_cells[~self.skeleton.is_boundary]
         return components(inner[:, 0], inner[:, 1], self.cell_count)
-
-    def sum_by_piece(self, cells: Array, values: Array) -> Array:
-        return sum_by(self.cell_piece[cells], values, self.cell_piece.max() + 1)
 
     def cones(self, cells: Array) -> tuple[Array, Array, Array]:
         """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import EPS, Array, Ragged, dot, norm
+from ..arrays import EPS, Array, dot, norm
+from ..ragged import Ragged
 from ..threads import chunks
 from .geometry import Geometry
 from .simplices import cell_simplices

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Ragged, inherited
+from ..arrays import Array, inherited
+from ..ragged import Ragged
 from .geometry import Geometry
 from .refine_tetrahedra import bisected
 from .skeleton import Skeleton

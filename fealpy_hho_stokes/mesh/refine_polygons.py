@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from fealpy.old.mesh import HalfEdgeMesh2d
 
-from ..arrays import Array, Ragged, follow_loops, lookup, norm, pair_keys
+from ..arrays import Array, lookup, norm, pair_keys
+from ..ragged import Ragged, follow_loops
 from .geometry import Geometry
 from .meshes import skeleton_of_polygons
 from .polygons import argmax_by_row, convex_pieces, rounding, turns

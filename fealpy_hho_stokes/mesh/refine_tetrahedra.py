@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Ragged, lookup, norm, pair_keys
+from ..arrays import Array, lookup, norm, pair_keys
+from ..ragged import Ragged
 from .geometry import Geometry, signed_volumes
 from .skeleton import Skeleton, join_sides
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Field, Ragged, place
+from ..arrays import Array, Field, place
+from ..ragged import Ragged
 from .convert import geometry_of
 from .curving import curved
 from .geometry import Geometry

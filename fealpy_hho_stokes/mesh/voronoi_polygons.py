@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, cKDTree
 
-from ..arrays import Array, Ragged, dot, norm
+from ..arrays import Array, dot, norm
 from ..checks import whole_number
+from ..ragged import Ragged
 from .meshes import NamedPolygonMesh, skeleton_of_polygons
 from .polygons import as_shapely, cross2, local_points, self_crossing, turns
 

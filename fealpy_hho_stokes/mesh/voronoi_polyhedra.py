@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import Voronoi, cKDTree
 
-from ..arrays import Array, Ragged, components, dot
+from ..arrays import Array, components, dot
 from ..checks import whole_number
+from ..ragged import Ragged
 from .geometry import Geometry
 from .grids import UNIT_CUBE, checked_box, with_side_names
 from .labels import Labels

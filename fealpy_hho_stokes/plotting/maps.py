@@ -152,7 +152,7 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     is_still_rim[1:-1, 1:-1] = False
     velocity[is_still_rim] = np.nan
     if speed.any():
-        options = {"color": "black", "linewidth": 0.5, "arrowsize": 0.6, "maxlength": 3.5, **options}
+        options = {"color": "black", "linewidth": 0.5, "arrowsize": 0.6, "maxlength": 4.2, **options}
         options = {"broken_streamlines": False, "density": (0.5 * ratio**0.25, 0.5 / ratio**0.1), **options}
         u, v = (np.ma.masked_invalid(velocity[..., i] / speed.max()) for i in (0, 1))
         lines = ax.streamplot(x, y, u, v, **options).lines
