@@ -42,7 +42,7 @@ def iterations(*sizes):
 
 
 def shares():
-    solution = HHOStokesModel(pde="smooth3d", solver="petsc").solve()
+    solution = HHOStokesModel(pde="smooth3d", mesh=generators.boxes(4), solver="petsc").solve()
     return comm.allgather([cell for batch in solution._discrete.operators.batches for cell in batch.cells.tolist()])
 
 

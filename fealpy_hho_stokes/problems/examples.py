@@ -60,6 +60,10 @@ class Smooth3d(Example):
         "x^3 + y^3 - 2*z^3",
     )
 
+    def init_mesh(self, n: int = 4) -> Any:
+        """n³ Voronoi cells."""
+        return generators.voronoi_box(n**3)
+
 
 class LShape(Example):
     """The corner flow. Its pressure scales with ν, so that f = 0 for any ν."""
