@@ -171,19 +171,14 @@ class HHOStokesModel(ComputationalModel):
 
     def _step(self, history: History, solution: Solution, start: float) -> Array:
         """Record a finished solve, and return the indicators to mark on."""
-        estimate, effectivity = solution._estimate, None
-        seconds, eta, oscillation = (
-            time.perf_counter() - start,
-            estimate.total,
-            float(np.linalg.norm(estimate.oscillation)),
-        )
-        team = solution._discrete.team
+        estimate, team = solution._estimate, solution._discrete.team
+        seconds = time.perf_counter() - start
+        eta, oscillation = estimate.total, float(np.linalg.norm(estimate.oscillation))
         errors = solution._errors = true_errors(solution, team, solution._discrete.operators.cells)
+        effectivity = None
         if errors and eta > 0:
-            effectivity = (
-                float(np.hypot(errors.velocity, errors.projected_pressure if self.pressure_robust else errors.pressure))
-                / eta
-            )
+            pressure = errors.projected_pressure if self.pressure_robust else errors.pressure
+            effectivity = float(np.hypot(errors.velocity, pressure)) / eta
         step = Step(len(estimate.jump), solution.velocity_dofs, eta, oscillation, errors, effectivity, seconds)
         self.mesh, self.solution = solution.mesh, solution
         history._steps.append(step)

@@ -37,9 +37,8 @@ class Solution:
         self.velocity_dofs = self.space.number_of_global_dofs()
         self.route, self.iterations = unknowns.report
 
-        operators, k = discrete.operators, self.space.p
-        parts = [b.reconstruction @ b.gather(unknowns.cell_velocity, unknowns.face_velocity) for b in operators.batches]
-        reconstructed = operators.on_cells(parts, (operators.cell_basis.size(k + 1), self.space.GD))
+        k = self.space.p
+        reconstructed = discrete.operators.reconstruct(unknowns.cell_velocity, unknowns.face_velocity)
         self._velocity, self._pressure = self._whole(reconstructed, k + 1), self._whole(unknowns.pressure[..., None], k)
         if discrete.team.size > 1:  # so that one rank can ask for it alone
             _ = self._estimate

@@ -11,7 +11,7 @@ from ..arrays import Array, sum_by
 from ..checks import whole_number
 from ..memory import refuse_beyond_memory
 from ..mesh.convert import geometry_of
-from ..mesh.geometry import Geometry, signed_volumes
+from ..mesh.geometry import Geometry, oriented
 from ..mesh.labels import Circle, Sphere
 from ..mesh.lattice import lattice
 from ..mesh.simplices import cell_simplices
@@ -99,9 +99,7 @@ def write_solution(solution: Solution, path: str | PathLike[str], subdivisions: 
 
     (owner, corners, _), (weights, small) = cell_simplices(geometry, every), lattice(dim, subdivisions)
     refuse_beyond_memory(400.0 * len(owner) * len(small), f"a file with {subdivisions} subdivisions", "take fewer")
-    inverted = signed_volumes(corners[:, 1:] - corners[:, :1]) < 0
-    corners[inverted, :2] = corners[inverted, 1::-1]
-    offset = weights @ corners
+    offset = weights @ oriented(corners)
     points = (geometry.cell_center[owner, None] + offset).reshape(-1, dim)
     cells = Ragged.from_rows((len(weights) * np.arange(len(owner))[:, None, None] + small).reshape(-1, dim + 1))
     parent = np.repeat(owner, len(small))

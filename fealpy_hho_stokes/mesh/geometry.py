@@ -151,6 +151,13 @@ class Geometry:
         return sides.row[simplices.row], sides.values[simplices.row], simplices.values
 
 
+def oriented(corners: Array) -> Array:
+    """Simplices (n, d + 1, d), with the first two corners swapped where the volume is negative."""
+    inverted, corners = signed_volumes(corners[:, 1:] - corners[:, :1]) < 0, corners.copy()
+    corners[inverted, :2] = corners[inverted, 1::-1]
+    return corners
+
+
 def signed_volumes(edges: Array) -> Array:
     """The volumes of simplices, from the edges (n, d, d) at one of their vertices."""
     if edges.shape[-1] == 2:

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
+from .geometry import oriented
 
 
 @cache
@@ -21,7 +22,5 @@ def lattice(dim: int, n: int) -> tuple[Array, Array]:
     )
     corners = (np.array(list(np.ndindex(*[n] * dim)))[:, None, None] + walks).reshape(-1, dim + 1, dim)
     corners = corners[(np.diff(corners, axis=2) <= 0).all(axis=(1, 2))]  # Kuhn's simplices within n ≥ x ≥ y ≥ z ≥ 0
-    inverted = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
-    corners[inverted, :2] = corners[inverted, 1::-1]
-    points, simplices = np.unique(corners.reshape(-1, dim), axis=0, return_inverse=True)
+    points, simplices = np.unique(oriented(corners).reshape(-1, dim), axis=0, return_inverse=True)
     return -np.diff(points, axis=1, prepend=n, append=0) / n, simplices.reshape(-1, dim + 1)

@@ -54,7 +54,7 @@ class Discretization:
     """Each member of the team holds the operators and loads of its own cells."""
 
     def __init__(self, pde: Any, space: HHOStokesSpace, pressure_robust: bool, team: Team) -> None:
-        self.space, self.geometry, self.team, self.pressure_robust = space, space.geometry, team, pressure_robust
+        self.space, self.geometry, self.team = space, space.geometry, team
         self.data = Data(pde, self.geometry)
         self.viscosity = self.data.viscosity
         with timed("operators"):

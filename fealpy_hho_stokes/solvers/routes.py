@@ -30,17 +30,21 @@ class Size:
     face_size: int
     couplings: int  # pairs of faces that share a cell
 
+    def _block(self, route: str) -> int:
+        """The entries that couple two faces in the route's matrix."""
+        return (self.face_size * (self.dim if route == "augmented" else 1)) ** 2
+
     def bytes_for(self, route: str) -> float:
         """Roughly the memory that a route adds to the system's own."""
-        block = (self.face_size * (self.dim if route == "augmented" else 1)) ** 2
+        block = self._block(route)
         krylov = min(BASIS_BYTES, 8 * self.faces * self.face_size * self.dim * (10 if route == "augmented" else 150))
         if route == "petsc":
             return 40 * self.dim * block * self.couplings + krylov
-        return (30 * block * self.couplings if route == "multigrid" else self.factor_bytes(block)) + krylov
+        return (30 * block * self.couplings if route == "multigrid" else self.factor_bytes(route)) + krylov
 
-    def factor_bytes(self, block: int) -> float:
+    def factor_bytes(self, route: str) -> float:
         fill = 2.2 * math.log2(self.faces + 1) if self.dim == 2 else 4.5 * self.faces ** (1 / 3)
-        return block * (8 * fill * self.faces + 20 * self.couplings)
+        return self._block(route) * (8 * fill * self.faces + 20 * self.couplings)
 
 
 def routes_for(solver: str, size: Size, memory: float) -> list[str]:
@@ -48,7 +52,7 @@ def routes_for(solver: str, size: Size, memory: float) -> list[str]:
     factored = "augmented" if size.dim == 2 else "scalar"
     if solver in ("petsc", "iterative"):
         return ["petsc" if solver == "petsc" else "multigrid"]
-    factor = size.factor_bytes((size.face_size * (2 if size.dim == 2 else 1)) ** 2)
+    factor = size.factor_bytes(factored)
     if size.dim == 3 and size.face_size == 1:
         factor /= 4  # without a fine level to save on, multigrid pays off later
     too_large = factor > LARGEST_AUTOMATIC_FACTOR[size.dim] or size.bytes_for(factored) > memory

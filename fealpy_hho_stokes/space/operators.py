@@ -134,6 +134,11 @@ class Operators:
         """`function` of one item per batch. On small meshes, threads would only contend."""
         return map_chunks(function, items, threaded=self._is_large)
 
+    def reconstruct(self, on_cells: Array, on_faces: Array) -> Array:
+        """Coefficients (cells, r, d) of the reconstruction on our cells, from all unknowns."""
+        parts = [batch.reconstruction @ batch.gather(on_cells, on_faces) for batch in self.batches]
+        return self.on_cells(parts, (self.cell_basis.size(self.degree + 1), self.geometry.dim))
+
     def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
         """Call `function` on chunks of our cells."""
         map_chunks(function, chunks(self.cells, numbers_each))

@@ -188,9 +188,7 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def reconstruct(self, uh: Any) -> Array:
         """Coefficients (cells, dim Pᵏ⁺¹(T), d) of the reconstruction r."""
-        unknowns, operators = self.split(uh), self._operators
-        parts = [batch.reconstruction @ batch.gather(*unknowns) for batch in operators.batches]
-        return operators.on_cells(parts, parts[0].shape[1:])
+        return self._operators.reconstruct(*self.split(uh))
 
     def _polynomials(self, uh: Any) -> Polynomials:
         return self._operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
