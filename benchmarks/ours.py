@@ -8,9 +8,10 @@ import time
 import numpy as np
 
 import fealpy_hho_stokes.solvers.multigrid  # noqa: F401  (imports are not timed)
-from fealpy_hho_stokes import HHOStokesModel, StokesResidualEstimator, example, generators, mark, refine, timing
+from fealpy_hho_stokes import HHOStokesModel, StokesResidualEstimator, example, generators, mark, refine
+from fealpy_hho_stokes.base import timing
+from fealpy_hho_stokes.base.ragged import Ragged
 from fealpy_hho_stokes.mesh.meshes import NamedPolygonMesh
-from fealpy_hho_stokes.ragged import Ragged
 
 
 def peak_gib():

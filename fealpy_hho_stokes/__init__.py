@@ -8,17 +8,17 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import _registration
+from . import registration
 
 if TYPE_CHECKING:
-    from .estimator import StokesResidualEstimator
+    from .adaptivity.estimator import StokesResidualEstimator
+    from .adaptivity.marking import mark
     from .io.reading import read_mesh
     from .io.writing import write_mesh
-    from .marking import mark
     from .mesh.labels import Circle, Sphere
     from .mesh.mending import mend_mesh
     from .mesh.meshes import PolyhedronMesh
-    from .mesh.refinement import refine
+    from .mesh.refinement.refine import refine
     from .model import HHOStokesModel
     from .problems.examples import example
     from .problems.problem import StokesProblem
@@ -47,12 +47,12 @@ _HOMES = {
     "PolyhedronMesh": "mesh.meshes",
     "Sphere": "mesh.labels",
     "StokesProblem": "problems.problem",
-    "StokesResidualEstimator": "estimator",
+    "StokesResidualEstimator": "adaptivity.estimator",
     "example": "problems.examples",
-    "mark": "marking",
+    "mark": "adaptivity.marking",
     "mend_mesh": "mesh.mending",
     "read_mesh": "io.reading",
-    "refine": "mesh.refinement",
+    "refine": "mesh.refinement.refine",
     "write_mesh": "io.writing",
 }
 
@@ -69,4 +69,4 @@ def __dir__() -> list[str]:
     return [*__all__, "generators", "plotting"]
 
 
-_registration.register_examples()
+registration.register_examples()

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from .errors import Errors
-from .io.files import replacing
+from .adaptivity.errors import Errors
+from .base.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

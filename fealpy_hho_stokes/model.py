@@ -13,20 +13,20 @@ from fealpy.model import ComputationalModel
 from scipy import sparse
 from tqdm import tqdm
 
-from .arrays import Array
-from .checks import flag, one_of, positive_number, whole_number
-from .errors import true_errors
+from .adaptivity.errors import true_errors
+from .adaptivity.marking import mark
+from .base.arrays import Array
+from .base.checks import flag, one_of, positive_number, whole_number
+from .base.options import MAX_DEGREE, SOLVERS, STABILIZATIONS
+from .base.timing import timed
 from .history import HEADER, History, Step
-from .marking import mark
-from .mesh.refinement import refined, too_small_to_refine
-from .options import MAX_DEGREE, SOLVERS, STABILIZATIONS
+from .mesh.refinement.refine import refined, too_small_to_refine
 from .problems.examples import example
 from .problems.protocol import viscosity_of
 from .scheme.discretization import Discretization, plan
 from .solution import Solution
+from .solvers.team import Team, team_for
 from .space.spaces import HHOStokesSpace
-from .team import Team, team_for
-from .timing import timed
 
 Callback = Callable[["HHOStokesModel"], Any]
 DEFAULTS = {

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Array, dot
-from .errors import Errors, true_errors
-from .estimator import Estimate, indicators
+from .adaptivity.errors import Errors, true_errors
+from .adaptivity.estimator import Estimate, indicators
+from .base.arrays import Array, dot
+from .base.threads import serial_blas
 from .problems.conditions import REST, select_some
 from .scheme.discretization import Discretization, Unknowns
+from .solvers.team import Team
 from .space.basis import Polynomials
-from .team import Team
-from .threads import serial_blas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from matplotlib.image import imread
 from support import ROOT
 
 from fealpy_hho_stokes import generators, read_mesh, write_mesh
+from fealpy_hho_stokes.base.options import EXAMPLES
 from fealpy_hho_stokes.cli import main
-from fealpy_hho_stokes.options import EXAMPLES
 
 COMMAND = [sys.executable, "-m", "fealpy_hho_stokes"]
 CASE = """mesh = "channel.vtu"

@@ -10,7 +10,7 @@ from fealpy.model import PDEModelManager
 from support import largest_error, needs_gmsh, rate, solve, two_pieces
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
-from fealpy_hho_stokes.options import EXAMPLES
+from fealpy_hho_stokes.base.options import EXAMPLES
 
 MESH = generators.squares(3)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from support import figures, solve
 
-from fealpy_hho_stokes import HHOStokesModel, example, generators, memory
+from fealpy_hho_stokes import HHOStokesModel, example, generators
+from fealpy_hho_stokes.base import memory
 from fealpy_hho_stokes.solvers import factors, preconditioners, routes
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..options import EXAMPLES, SEAM_CHOICES, SOLVERS, STABILIZATIONS
+from ..base.options import EXAMPLES, SEAM_CHOICES, SOLVERS, STABILIZATIONS
 
 
 class _Parser(argparse.ArgumentParser):

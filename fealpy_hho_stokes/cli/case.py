@@ -7,12 +7,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ..checks import one_of, whole_number
-from ..io.files import decoded
+from ..base.checks import one_of, whole_number
+from ..base.files import decoded
 from ..io.reading import read_mesh
 from ..mesh.convert import geometry_of
 from ..mesh.labels import Circle, Sphere
-from ..mesh.refinement import with_projections
+from ..mesh.refinement.refine import with_projections
 from ..plotting.section import Plane
 from ..problems.conditions import REST, select_some
 from ..problems.formulas import predicate

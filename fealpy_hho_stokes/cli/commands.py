@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..arrays import place
+from ..base.arrays import place
+from ..base.files import replacing
+from ..base.options import EXAMPLES
 from ..history import HEADER
-from ..io.files import replacing
 from ..io.reading import read_mesh
 from ..mesh.convert import geometry_of
 from ..model import HHOStokesModel
-from ..options import EXAMPLES
 from ..plotting.overview import save_overview
 from ..plotting.section import Section
 from ..problems import examples
 from ..solution import Solution
-from ..team import team_for
+from ..solvers.team import team_for
 from . import launcher_value, printable
 from .case import Case, Output, read_case
 

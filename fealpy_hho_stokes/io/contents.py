@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.ragged import Ragged
 
 FORMAT_VERSION = 1
 

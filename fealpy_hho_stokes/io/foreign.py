@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.files import decoded, wide_encoding
 from .contents import Contents
-from .files import decoded, wide_encoding
 
 VTK_SUFFIXES = (".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".pvtu")
 FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+|\d+\.)[dD](?=[-+]?\d+(?![\w.]))")

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.files import decoded, wide_encoding
+from ..base.ragged import Ragged
 from .contents import KINDS, Contents
-from .files import decoded, wide_encoding
 from .tokens import BinaryNumbers, Numbers, positions_of, whole
 
 # Gmsh's element types, and their nodes.

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.files import decoded
+from ..base.ragged import Ragged
 from .contents import Contents
-from .files import decoded
 from .tokens import Numbers, positions_of, whole
 
 HEADING = re.compile(r"^[ \t]*(?!nan\b|inf\b)[^\s\d.+-].*$", re.MULTILINE | re.IGNORECASE)

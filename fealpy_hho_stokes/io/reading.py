@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import one_of
-from ..memory import refuse_beyond_memory
+from ..base.checks import one_of
+from ..base.memory import refuse_beyond_memory
+from ..base.options import SEAM_CHOICES
+from ..base.ragged import Ragged
 from ..mesh.convert import plane_nodes
 from ..mesh.labels import Circle, Labels, Sphere
 from ..mesh.mending import mend_mesh
 from ..mesh.meshes import flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
 from ..mesh.polygons import checked_polygons
 from ..mesh.skeleton import Skeleton, checked_nodes
-from ..options import SEAM_CHOICES
-from ..ragged import Ragged
 from .contents import Contents
 from .foreign import read_foreign
 from .gmsh import read_gmsh, version_of

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.ragged import Ragged
 from .contents import Contents
 
 TAG_ARRAY = re.compile(

@@ -9,7 +9,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ..ragged import Ragged
+from ..base.ragged import Ragged
 from .contents import KINDS, Contents
 from .tags import add_tagged_faces
 

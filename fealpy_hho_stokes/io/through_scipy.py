@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.ragged import Ragged
 from .contents import Contents
 from .tokens import positions_of, whole
 

@@ -13,8 +13,8 @@ from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.ragged import Ragged
 from .contents import KINDS, Contents
 from .tags import add_tagged_faces
 from .vtu import POLYGON, POLYHEDRON, PREFIX

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, lookup
+from ..base.arrays import Array, lookup
 
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d)|(?<=\d)(?=[-+]\d{3}\b))")
 

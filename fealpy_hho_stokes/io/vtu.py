@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
-from .files import replacing
+from ..base.arrays import Array
+from ..base.files import replacing
+from ..base.ragged import Ragged
 
 TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42
 PREFIX = "hho_stokes:"  # of our field data

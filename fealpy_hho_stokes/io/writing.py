@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array, sum_by
-from ..checks import whole_number
-from ..memory import refuse_beyond_memory
+from ..base.arrays import Array, sum_by
+from ..base.checks import whole_number
+from ..base.memory import refuse_beyond_memory
+from ..base.ragged import Ragged
+from ..base.threads import chunks
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry, oriented
 from ..mesh.labels import Circle, Sphere
 from ..mesh.lattice import lattice
 from ..mesh.simplices import cell_simplices
-from ..ragged import Ragged
-from ..threads import chunks
 from . import vtu
 from .contents import Contents
 

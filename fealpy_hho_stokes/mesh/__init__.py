@@ -1,1 +1,1 @@
-"""Geometry, checks, generators and refinement. Nothing here knows polynomials."""
+"""Topology, geometry, names and true shapes."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..ragged import Ragged
+from ..base.arrays import Array
+from ..base.ragged import Ragged
 from .geometry import Geometry
 from .labels import Labels
 from .meshes import NamedMesh, PolyhedronMesh, flattened, skeleton_of_polygons

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, components, dot, lookup, norm
-from ..ragged import Ragged, follow_loops
+from ..base.arrays import Array, components, dot, lookup, norm
+from ..base.ragged import Ragged, follow_loops
 from .polygons import area_vectors, delaunay_triangles, is_convex, plane_points, with_nodes_inserted
 from .shells import edges_of_cells
 from .skeleton import Skeleton

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cholesky_pair, components, dot, norm, place, transposed
-from ..ragged import Ragged
+from ..base.arrays import Array, cholesky_pair, components, dot, norm, place, transposed
+from ..base.ragged import Ragged
 from .labels import Labels
 from .polygons import area_vectors, cross2, rounding, tangents, triangulate
 from .skeleton import Skeleton

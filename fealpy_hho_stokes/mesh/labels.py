@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Field, norm
+from ..base.arrays import Array, Field, norm
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .geometry import oriented
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import EPS, Array, dot, norm
-from ..ragged import Ragged
-from ..threads import chunks
+from ..base.arrays import EPS, Array, dot, norm
+from ..base.ragged import Ragged
+from ..base.threads import chunks
 from .geometry import Geometry
 from .simplices import cell_simplices
 

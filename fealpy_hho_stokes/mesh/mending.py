@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, components, lookup, norm
-from ..options import SEAM_CHOICES
-from ..ragged import Ragged
+from ..base.arrays import Array, components, lookup, norm
+from ..base.options import SEAM_CHOICES
+from ..base.ragged import Ragged
 from .convert import geometry_of
 from .geometry import Geometry
 from .meshes import flattened, mesh_from, skeleton_of_polygons

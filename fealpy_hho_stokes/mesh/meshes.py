@@ -11,8 +11,8 @@ from fealpy.mesh import PolygonMesh
 from fealpy.mesh.mesh_base import Mesh
 from fealpy.mesh.utils import estr2dim
 
-from ..arrays import Array, Field, norm
-from ..ragged import Ragged
+from ..base.arrays import Array, Field, norm
+from ..base.ragged import Ragged
 from .geometry import Geometry
 from .labels import Labels
 from .polygons import checked_polygons

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ..arrays import EPS, Array, dot, lookup, norm, pair_keys, place
-from ..ragged import Ragged
+from ..base.arrays import EPS, Array, dot, lookup, norm, pair_keys, place
+from ..base.ragged import Ragged
 
 
 def cross2(a: Array, b: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, place
+from ..base.arrays import Array, place
 from .geometry import Geometry
 from .locator import Locator
 

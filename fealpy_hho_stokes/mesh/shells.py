@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, components, dot, norm, place, sum_by
-from ..ragged import Ragged
+from ..base.arrays import Array, components, dot, norm, place, sum_by
+from ..base.ragged import Ragged
 from .polygons import area_vectors, local_points, self_crossing, with_hanging_nodes
 from .skeleton import Skeleton, join_sides
 

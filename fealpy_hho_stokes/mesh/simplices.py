@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..base.arrays import Array, dot
 from .cutting import cut_cells
 from .geometry import Geometry, signed_volumes
 from .polygons import argmax_by_row, triangulate

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, dot, lookup, norm, place
-from ..ragged import Ragged
+from ..base.arrays import Array, dot, lookup, norm, place
+from ..base.ragged import Ragged
 from .polygons import area_vectors, local_points, rounding, triangulate
 
 WARP_TOLERANCE = 1e-10

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.tri import Triangulation
 
-from ..arrays import Array, norm
+from ..base.arrays import Array, norm
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import signed_volumes
 from ..mesh.lattice import lattice

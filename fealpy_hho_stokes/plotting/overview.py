@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from ..io.files import replacing
+from ..base.files import replacing
 from .convergence import plot_convergence
 from .maps import plot_flow, plot_mesh
 from .section import Plane, Section

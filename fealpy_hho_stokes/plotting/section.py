@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..checks import one_of
+from ..base.arrays import Array
+from ..base.checks import one_of
 from ..mesh.geometry import Geometry
 from ..mesh.simplices import cell_simplices
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, place
-from ..fields import sample
+from ..base.arrays import Array, place
+from ..base.fields import sample
 from ..mesh.geometry import Geometry
 
 REST = "*"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 EXPONENT = 856399 / 1572564  # λ
 _PLUS, _MINUS, _COS = 1 + EXPONENT, 1 - EXPONENT, np.cos(EXPONENT * 3 * np.pi / 2)

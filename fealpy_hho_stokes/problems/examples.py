@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import generators
-from ..arrays import Array
-from ..checks import one_of
+from ..base.arrays import Array
+from ..base.checks import one_of
 from ..mesh.geometry import Geometry
 from ..mesh.labels import Circle
-from ..mesh.refinement import with_projections
+from ..mesh.refinement.refine import with_projections
 from . import corner
 from .conditions import Condition
 from .problem import StokesProblem

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..arrays import Array, Field
-from ..checks import one_of
-from ..fields import call, thread_safe
+from ..base.arrays import Array, Field
+from ..base.checks import one_of
+from ..base.fields import call, thread_safe
 
 COORDINATES = sympy.symbols("x y z", real=True)
 NAMES = {**{str(symbol): symbol for symbol in COORDINATES}, "pi": math.pi, "e": math.e}

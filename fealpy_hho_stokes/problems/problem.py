@@ -11,9 +11,9 @@ import numpy as np
 import sympy
 from fealpy.decorator import cartesian
 
-from ..arrays import Array, Field, dot
-from ..checks import positive_number
-from ..fields import sample, thread_safe
+from ..base.arrays import Array, Field, dot
+from ..base.checks import positive_number
+from ..base.fields import sample, thread_safe
 from ..mesh.geometry import Geometry
 from ..space.quadrature import face_rule
 from .conditions import REST, Condition, describe_faces, select_some, title

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Field, dot
-from ..checks import positive_number
-from ..fields import as_rows, call, checked_values, sample
+from ..base.arrays import Array, Field, dot
+from ..base.checks import positive_number
+from ..base.fields import as_rows, call, checked_values, sample
 from ..mesh.geometry import Geometry
 from .conditions import Condition, describe_faces, select
 from .problem import StokesProblem

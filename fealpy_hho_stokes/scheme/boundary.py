@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, dot, norm, place
+from ..base.arrays import Array, dot, norm, place
+from ..base.threads import chunks
 from ..problems.protocol import Data
 from ..space.operators import Operators
 from ..space.quadrature import Rule, face_rule
-from ..threads import chunks
 
 LARGEST_IMBALANCE = 0.05
 

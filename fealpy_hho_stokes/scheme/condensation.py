@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, cholesky_pair, stacked, transposed
+from ..base.arrays import Array, cholesky_pair, stacked, transposed
 from ..solvers.system import Block
 from ..space.operators import CellOperators
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
-from ..memory import memory_limit, refuse_beyond_memory
+from ..base.arrays import Array
+from ..base.memory import memory_limit, refuse_beyond_memory
+from ..base.timing import timed
 from ..problems.protocol import Data
 from ..solvers.krylov import SolverError
 from ..solvers.routes import Report, Size, routes_for
 from ..solvers.system import SaddleSystem
+from ..solvers.team import Team
 from ..space.monomials import dimension
 from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
-from ..team import Team
-from ..timing import timed
 from .boundary import Boundary
 from .condensation import Condensation
 from .load import Load

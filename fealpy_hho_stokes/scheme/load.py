@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Field, squares
+from ..base.arrays import Array, Field, squares
+from ..solvers.team import Team
 from ..space.operators import CellOperators, Operators
 from ..space.quadrature import cell_rule, points_per_cell
-from ..team import Team
 from .boundary import Boundary
 
 

@@ -12,13 +12,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Field, dot, squares, stacked, sum_by, transposed
+from ..base.arrays import Array, Field, dot, squares, stacked, sum_by, transposed
 from ..mesh.geometry import Geometry
+from ..solvers.team import Team
 from ..space.basis import Polynomials, basis_from
 from ..space.monomials import degrees, monomials
 from ..space.operators import CellOperators, Operators
 from ..space.quadrature import cell_rule, face_rule, simplex_rule
-from ..team import Team
 from .boundary import Boundary
 from .load import Load
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..arrays import EPS, Array
+from ..base.arrays import EPS, Array
 from .system import SaddleSystem
 
 Operator = Callable[[Array], Array]

@@ -12,8 +12,8 @@ import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array, transposed
-from ..threads import map_chunks, thread_count
+from ..base.arrays import Array, transposed
+from ..base.threads import map_chunks, thread_count
 from .factors import face_matrix
 from .krylov import Operator
 from .system import SaddleSystem

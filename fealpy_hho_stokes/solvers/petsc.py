@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..arrays import Array, transposed, unknowns_of
-from ..timing import timed
+from ..base.arrays import Array, transposed, unknowns_of
+from ..base.timing import timed
 from .krylov import SolverError, row_weights
 from .system import Block, SaddleSystem
 
 if TYPE_CHECKING:
-    from ..parallel import MpiTeam
+    from .mpi import MpiTeam
 
 DEFAULT_OPTIONS = {
     "ksp_type": "fgmres",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, cholesky_pair, transposed
+from ..base.arrays import Array, cholesky_pair, transposed
 from .factors import face_solver
 from .krylov import Operator
 from .system import SaddleSystem

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..arrays import Array
-from ..timing import timed
+from ..base.arrays import Array
+from ..base.timing import timed
 from .factors import face_solver
 from .krylov import BASIS_BYTES, SolverError, gmres
 from .preconditioners import augmented, triangular

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, adder, stacked
-from ..threads import Result, map_chunks
+from ..base.arrays import Array, adder, stacked
+from ..base.threads import Result, map_chunks
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from scipy.linalg import qr
 
-from ..arrays import Array, cholesky_pair, transposed
+from ..base.arrays import Array, cholesky_pair, transposed
+from ..base.threads import chunks, map_chunks
 from ..mesh.geometry import Geometry
-from ..threads import chunks, map_chunks
 from .monomials import derivatives, dimension, monomials, products
 from .quadrature import Rule, face_rule
 

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 
 def dimension(dim: int, degree: int) -> int:

@@ -11,9 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, cholesky_pair, place, stacked, sum_by, transposed
+from ..base.arrays import Array, cholesky_pair, place, stacked, sum_by, transposed
+from ..base.threads import CHUNK_NUMBERS, Item, Result, chunks, map_chunks
 from ..mesh.geometry import Geometry
-from ..threads import CHUNK_NUMBERS, Item, Result, chunks, map_chunks
 from .basis import Basis, FaceBasis, face_basis
 from .monomials import degrees, dimension, monomials
 

@@ -9,7 +9,7 @@ import numpy as np
 from fealpy.quadrature import GaussLegendreQuadrature, TetrahedronQuadrature, TriangleQuadrature
 from fealpy.quadrature.stroud_quadrature import StroudQuadrature
 
-from ..arrays import Array, Field, norm, sum_by
+from ..base.arrays import Array, Field, norm, sum_by
 from ..mesh.geometry import Geometry
 from ..mesh.simplices import Simplices, cell_simplices
 

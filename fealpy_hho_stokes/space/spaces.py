@@ -11,15 +11,15 @@ from fealpy.decorator import cartesian
 from fealpy.functionspace.space import FunctionSpace
 from scipy import sparse
 
-from ..arrays import Array, assembled
-from ..checks import one_of, whole_number
-from ..fields import checked_points, sample
+from ..base.arrays import Array, assembled
+from ..base.checks import one_of, whole_number
+from ..base.fields import checked_points, sample
+from ..base.options import MAX_DEGREE, STABILIZATIONS
+from ..base.ragged import Ragged
+from ..base.threads import chunks, map_chunks
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.locator import Locator
-from ..options import MAX_DEGREE, STABILIZATIONS
-from ..ragged import Ragged
-from ..threads import chunks, map_chunks
 from .basis import Polynomials
 from .monomials import dimension
 from .operators import CellOperators, Operators

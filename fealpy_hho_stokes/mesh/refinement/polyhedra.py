@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, dot, inherited, norm
-from .cutting import cut_cells
-from .geometry import Geometry
-from .polygons import argmax_by_row
-from .skeleton import Skeleton
+from ...base.arrays import Array, dot, inherited, norm
+from ..cutting import cut_cells
+from ..geometry import Geometry
+from ..polygons import argmax_by_row
+from ..skeleton import Skeleton
 
 SIZE_JUMP = 1.5  # a neighbour this much larger than a marked cell is refined too, which bounds its faces
 WINDOW = 0.5  # how far a cut may stray from the centroid, in standard deviations of the cell

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Array
-from .space.basis import basis_from
-from .space.monomials import dimension
-from .space.quadrature import cell_rule, points_per_cell
-from .team import Team
-from .threads import chunks, map_chunks
+from ..base.arrays import Array
+from ..base.threads import chunks, map_chunks
+from ..solvers.team import Team
+from ..space.basis import basis_from
+from ..space.monomials import dimension
+from ..space.quadrature import cell_rule, points_per_cell
 
 if TYPE_CHECKING:
-    from .solution import Solution
+    from ..solution import Solution
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from fealpy.mesh import PolygonMesh, QuadrangleMesh, TriangleMesh
 
-from ..arrays import Array
-from ..checks import whole_number
-from .convert import rows_of
-from .meshes import NamedPolygonMesh
+from ...base.arrays import Array
+from ...base.checks import whole_number
+from ..convert import rows_of
+from ..meshes import NamedPolygonMesh
 
 UNIT_SQUARE, UNIT_CUBE = (0, 1, 0, 1), (0, 1, 0, 1, 0, 1)
 SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}

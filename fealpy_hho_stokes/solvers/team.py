@@ -7,11 +7,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .arrays import Array
-from .mesh.geometry import Geometry
-from .solvers import routes
-from .solvers.system import SaddleSystem
-from .threads import serial_blas
+from ..base.arrays import Array
+from ..base.threads import serial_blas
+from ..mesh.geometry import Geometry
+from . import routes
+from .system import SaddleSystem
 
 
 class Team:
@@ -38,7 +38,7 @@ def team_for(solver: str) -> Team:
     if solver != "petsc":
         return Team()
     try:
-        from .parallel import MpiTeam
+        from .mpi import MpiTeam
     except ImportError as error:
         raise ValueError(
             f'solver="petsc" needs petsc4py, mpi4py and pymetis ({error}). Install the extra with '

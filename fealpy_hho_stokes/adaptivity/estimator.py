@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Array, squares, stacked
-from .space.operators import CellOperators
+from ..base.arrays import Array, squares, stacked
+from ..space.operators import CellOperators
 
 if TYPE_CHECKING:
-    from .solution import Solution
+    from ..solution import Solution
 
 
 @dataclass(frozen=True, eq=False)

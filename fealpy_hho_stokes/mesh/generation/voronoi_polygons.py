@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, cKDTree
 
-from ..arrays import Array, dot, norm
-from ..checks import whole_number
-from ..ragged import Ragged
-from .meshes import NamedPolygonMesh, skeleton_of_polygons
-from .polygons import as_shapely, cross2, local_points, self_crossing, turns
+from ...base.arrays import Array, dot, norm
+from ...base.checks import whole_number
+from ...base.ragged import Ragged
+from ..meshes import NamedPolygonMesh, skeleton_of_polygons
+from ..polygons import as_shapely, cross2, local_points, self_crossing, turns
 
 SHORT_EDGE = 0.2  # of the cells' spacing; a regular hexagon's edge is 0.62
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Field, place
-from ..ragged import Ragged
-from .convert import geometry_of
+from ...base.arrays import Array, Field, place
+from ...base.ragged import Ragged
+from ..convert import geometry_of
+from ..geometry import Geometry
+from ..meshes import NamedPolygonMesh, mesh_from
+from .curved import refine_curved
 from .curving import curved
-from .geometry import Geometry
-from .meshes import NamedPolygonMesh, mesh_from
-from .refine_curved import refine_curved
-from .refine_polygons import refine_polygons
-from .refine_polyhedra import refine_polyhedra
-from .refine_tetrahedra import is_tetrahedral, refine_tetrahedra
+from .polygons import refine_polygons
+from .polyhedra import refine_polyhedra
+from .tetrahedra import is_tetrahedral, refine_tetrahedra
 
 
 def refine(mesh: Any, is_marked: Any = None) -> Any:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .checks import positive_number
+from ..base.arrays import Array
+from ..base.checks import positive_number
 
 
 def mark(eta: Any, theta: float = 0.3) -> Array:

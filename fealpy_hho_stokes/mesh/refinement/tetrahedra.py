@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, lookup, norm, pair_keys
-from ..ragged import Ragged
-from .geometry import Geometry, signed_volumes
-from .skeleton import Skeleton, join_sides
+from ...base.arrays import Array, lookup, norm, pair_keys
+from ...base.ragged import Ragged
+from ..geometry import Geometry, signed_volumes
+from ..skeleton import Skeleton, join_sides
 
 EDGES = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
 FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # outward, each opposite its own vertex

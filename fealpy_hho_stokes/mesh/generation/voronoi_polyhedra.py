@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import Voronoi, cKDTree
 
-from ..arrays import Array, components, dot
-from ..checks import whole_number
-from ..ragged import Ragged
-from .geometry import Geometry
+from ...base.arrays import Array, components, dot
+from ...base.checks import whole_number
+from ...base.ragged import Ragged
+from ..geometry import Geometry
+from ..labels import Labels
+from ..meshes import PolyhedronMesh, flattened, mesh_from
+from ..skeleton import Skeleton
 from .grids import UNIT_CUBE, checked_box, with_side_names
-from .labels import Labels
-from .meshes import PolyhedronMesh, flattened, mesh_from
-from .skeleton import Skeleton
 
 
 def _diagram(seeds: Array, size: Array, reach: float) -> tuple[Array, Ragged, Array, Array]:

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, inherited
-from ..ragged import Ragged
-from .geometry import Geometry
-from .refine_tetrahedra import bisected
-from .skeleton import Skeleton
+from ...base.arrays import Array, inherited
+from ...base.ragged import Ragged
+from ..geometry import Geometry
+from ..skeleton import Skeleton
+from .tetrahedra import bisected
 
 
 def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:

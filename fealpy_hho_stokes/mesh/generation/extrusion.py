@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import whole_number
-from ..ragged import Ragged
-from .convert import geometry_of
+from ...base.checks import whole_number
+from ...base.ragged import Ragged
+from ..convert import geometry_of
+from ..labels import Circle
+from ..meshes import PolyhedronMesh, mesh_from
+from ..skeleton import Skeleton
 from .grids import UNIT_CUBE, checked_box, checked_counts, squares, with_side_names
-from .labels import Circle
-from .meshes import PolyhedronMesh, mesh_from
-from .skeleton import Skeleton
 
 
 def extrude(

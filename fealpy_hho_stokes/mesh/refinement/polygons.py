@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 from fealpy.old.mesh import HalfEdgeMesh2d
 
-from ..arrays import Array, lookup, norm, pair_keys
-from ..ragged import Ragged, follow_loops
-from .geometry import Geometry
-from .meshes import skeleton_of_polygons
-from .polygons import argmax_by_row, convex_pieces, rounding, turns
+from ...base.arrays import Array, lookup, norm, pair_keys
+from ...base.ragged import Ragged, follow_loops
+from ..geometry import Geometry
+from ..meshes import skeleton_of_polygons
+from ..polygons import argmax_by_row, convex_pieces, rounding, turns
 
 BLUNT = np.radians(12)  # a smaller turn is no corner: its quadrilateral would flatten level by level
 MIN_CLEARANCE = 0.5  # below this the centroid sees a side at too shallow an angle, or not at all

@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
-from ..arrays import Array, norm, place
-from .geometry import Geometry, signed_volumes
-from .labels import Labels
-from .skeleton import Skeleton, warped_faces
+from ...base.arrays import Array, norm, place
+from ..geometry import Geometry, signed_volumes
+from ..labels import Labels
+from ..skeleton import Skeleton, warped_faces
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
 

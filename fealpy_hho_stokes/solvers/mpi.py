@@ -13,15 +13,15 @@ import numpy as np
 import pymetis
 from mpi4py import MPI
 
-from .arrays import Array
-from .mesh.geometry import Geometry
-from .ragged import Ragged
-from .solvers.krylov import SolverError
-from .solvers.petsc import solve_with_petsc
-from .solvers.routes import Report
-from .solvers.system import SaddleSystem
+from ..base.arrays import Array
+from ..base.ragged import Ragged
+from ..base.threads import one_thread
+from ..mesh.geometry import Geometry
+from .krylov import SolverError
+from .petsc import solve_with_petsc
+from .routes import Report
+from .system import SaddleSystem
 from .team import Team
-from .threads import one_thread
 
 SHARED_KINDS = (SolverError, ValueError, OSError, MemoryError, KeyboardInterrupt, RuntimeError)
 

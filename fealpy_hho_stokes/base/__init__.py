@@ -1,0 +1,1 @@
+"""Arrays, threads, memory, files and checks of arguments. Nothing here knows meshes."""

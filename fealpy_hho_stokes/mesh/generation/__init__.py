@@ -1,0 +1,1 @@
+"""Grids, Voronoi cells and extrusion."""

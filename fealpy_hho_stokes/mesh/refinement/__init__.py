@@ -1,0 +1,1 @@
+"""Refinement of polygons, polyhedra and tetrahedra, and toward curved boundaries."""
