@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from .adaptivity.marking import mark
     from .io.reading import read_mesh
     from .io.writing import write_mesh
-    from .mesh.labels import Circle, Sphere
     from .mesh.mending import mend_mesh
     from .mesh.meshes import PolyhedronMesh
     from .mesh.refinement.refine import refine
+    from .mesh.shapes import Circle, Cylinder, Sphere
     from .model import HHOStokesModel
     from .problems.examples import example
     from .problems.problem import StokesProblem
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Circle",
+    "Cylinder",
     "HHOStokesModel",
     "HHOStokesSpace",
     "PolyhedronMesh",
@@ -41,11 +42,12 @@ __all__ = [
     "write_mesh",
 ]
 _HOMES = {
-    "Circle": "mesh.labels",
+    "Circle": "mesh.shapes",
+    "Cylinder": "mesh.shapes",
     "HHOStokesModel": "model",
     "HHOStokesSpace": "space.spaces",
     "PolyhedronMesh": "mesh.meshes",
-    "Sphere": "mesh.labels",
+    "Sphere": "mesh.shapes",
     "StokesProblem": "problems.problem",
     "StokesResidualEstimator": "adaptivity.estimator",
     "example": "problems.examples",

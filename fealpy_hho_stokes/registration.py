@@ -10,7 +10,7 @@ MANAGER = "fealpy.model.model_manager"
 
 
 def _register(module: Any) -> None:
-    module.PDEModelManager._registry.setdefault("hho_stokes", f"{__package__}.problems")
+    module.PDEModelManager._registry.setdefault("hho_stokes", f"{__package__}.problems")  # noqa: SLF001
 
 
 class _WhenImported:

@@ -59,14 +59,14 @@ class Solution:
 
     def velocity(self, points: Any) -> Array:
         """The reconstructed velocity (..., d) at points (..., d)."""
-        return self.space._evaluate(self._velocity, points, (self.space.GD,))
+        return self.space.evaluate(self._velocity, points, (self.space.GD,))
 
     def grad_velocity(self, points: Any) -> Array:
         """Its gradient (..., d, d), with ∂ⱼuᵢ at [..., i, j]."""
-        return self.space._evaluate(self._velocity.gradient(), points, (self.space.GD,) * 2)
+        return self.space.evaluate(self._velocity.gradient(), points, (self.space.GD,) * 2)
 
     def pressure(self, points: Any) -> Array:
-        return self.space._evaluate(self._pressure, points, ())
+        return self.space.evaluate(self._pressure, points, ())
 
     def errors(self) -> Errors:
         """The errors against the problem's exact solution."""

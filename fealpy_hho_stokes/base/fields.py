@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, place
+from .backend import as_numpy, as_tensor, backend_name
 
 _one_at_a_time = threading.RLock()  # users' functions need not be thread-safe
 
@@ -24,13 +25,18 @@ def call(function: Callable[..., Any], *arguments: Array) -> Any:
         if getattr(function, "is_thread_safe", False):
             return function(*arguments)
         with _one_at_a_time:
-            return function(*arguments)
+            try:
+                return function(*arguments)
+            except (TypeError, AttributeError, RuntimeError):
+                if backend_name() == "numpy":
+                    raise
+                return function(*map(as_tensor, arguments))  # it was written for the backend's arrays
 
 
 def checked_values(name: str, result: Any, points: Array, *shapes: tuple[int, ...]) -> Array:
     """`result` as finite floats with one of `shapes` at each point (n, d). One value serves all points."""
     try:
-        values = np.asarray(result)
+        values = as_numpy(result)
         values = values.astype(float, copy=False, casting="same_kind")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must return an array of real numbers, not {result!r:.60}") from None
@@ -61,7 +67,7 @@ def sample(name: str, function: Callable[..., Any], points: Array, shape: tuple[
 
 
 def checked_points(points: Any, dim: int) -> Array:
-    points = np.asarray(points, dtype=float)
+    points = as_numpy(points).astype(float, copy=False)
     if points.shape[-1:] != (dim,):
         raise ValueError(f"points must have shape (..., {dim}), not {points.shape}")
     return points

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Array
+from .backend import backend_name, using_backend
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -73,6 +74,8 @@ def map_chunks(function: Callable[[Item], Result], items: Iterable[Item], thread
     workers = thread_count()
     if workers == 1 or len(items) < 2 or not threaded:
         return [function(item) for item in items]
+    if backend_name() != "numpy":  # each thread has its own backend, and users' functions expect the caller's
+        function = using_backend(backend_name())(function)
     with serial_blas():
         return list(_pool(workers, os.getpid()).map(function, items))
 

@@ -11,8 +11,8 @@ from ..base.checks import one_of, whole_number
 from ..base.files import decoded
 from ..io.reading import read_mesh
 from ..mesh.convert import geometry_of
-from ..mesh.labels import Circle, Sphere
 from ..mesh.refinement.refine import with_projections
+from ..mesh.shapes import Circle, Sphere
 from ..plotting.section import Plane
 from ..problems.conditions import REST, select_some
 from ..problems.formulas import predicate

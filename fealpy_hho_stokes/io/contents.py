@@ -11,26 +11,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
+from ..mesh.elements import KINDS, solid_sides
 
 FORMAT_VERSION = 1
-
-
-def _prism(n: int) -> list[list[int]]:
-    return [list(range(n))[::-1], list(range(n, 2 * n))] + [[i, (i + 1) % n, n + (i + 1) % n, n + i] for i in range(n)]
-
-
-SOLIDS = {
-    "tetra": [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]],
-    "pyramid": [[3, 2, 1, 0], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
-    "wedge": _prism(3),
-    "hexahedron": _prism(4),
-    "penta_prism": _prism(5),
-    "hexa_prism": _prism(6),
-}
-# Each kind's dimension and corners. Elements of higher order list their corners first.
-KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)} | {
-    kind: (3, max(map(max, faces)) + 1) for kind, faces in SOLIDS.items()
-}
 
 
 @dataclass
@@ -52,9 +35,9 @@ class Contents:
         if dim == 2:
             self.polygons.append(Ragged.from_rows(nodes[:, :corners]))
         else:
-            faces = Ragged.from_rows(SOLIDS[kind])
-            self.sides.append(Ragged(nodes[:, faces.values].ravel(), np.tile(faces.sizes, len(nodes))))
-            self.side_counts.append(np.full(len(nodes), len(faces)))
+            sides, counts = solid_sides(kind, nodes)
+            self.sides.append(sides)
+            self.side_counts.append(counts)
 
     def add_faces(self, name: str, faces: Ragged) -> None:
         self.groups.setdefault(name, []).append(faces)

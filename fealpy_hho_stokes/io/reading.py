@@ -14,10 +14,11 @@ from ..base.memory import refuse_beyond_memory
 from ..base.options import SEAM_CHOICES
 from ..base.ragged import Ragged
 from ..mesh.convert import plane_nodes
-from ..mesh.labels import Circle, Labels, Sphere
+from ..mesh.labels import Labels
 from ..mesh.mending import mend_mesh
 from ..mesh.meshes import flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
 from ..mesh.polygons import checked_polygons
+from ..mesh.shapes import Circle, Sphere
 from ..mesh.skeleton import Skeleton, checked_nodes
 from .contents import Contents
 from .foreign import read_foreign

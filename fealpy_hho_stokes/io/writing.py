@@ -13,9 +13,10 @@ from ..base.memory import refuse_beyond_memory
 from ..base.ragged import Ragged
 from ..base.threads import chunks
 from ..mesh.convert import geometry_of
-from ..mesh.geometry import Geometry, oriented
-from ..mesh.labels import Circle, Sphere
+from ..mesh.geometry import Geometry
 from ..mesh.lattice import lattice
+from ..mesh.polygons import oriented
+from ..mesh.shapes import Circle, Sphere
 from ..mesh.simplices import cell_simplices
 from . import vtu
 from .contents import Contents

@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.backend import as_numpy
 from ..base.ragged import Ragged
+from .fealpy_meshes import dimension_of, faces_of, high_order_cells, polygons_of, shells_of
 from .geometry import Geometry
 from .labels import Labels
+from .lagrange import with_patches
 from .meshes import NamedMesh, PolyhedronMesh, flattened, skeleton_of_polygons
 from .polygons import checked_polygons
 from .seams import refuse_seams
 from .shells import skeleton_of_shells
 from .skeleton import Skeleton, checked_nodes
-
-
-def rows_of(entity: Any) -> Ragged:
-    if isinstance(entity, tuple):
-        return Ragged(np.array(entity[0]), np.diff(entity[1]))
-    return Ragged.from_rows(np.array(entity))
 
 
 def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
@@ -41,25 +38,22 @@ def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
 
 def _skeleton_of(mesh: Any) -> tuple[Skeleton, Ragged | None]:
     """A mesh's faces under its own numbers, and in 2D its polygons."""
-    node, polygons = np.asarray(mesh.entity("node"), dtype=float), None
+    node, polygons = as_numpy(mesh.entity("node")).astype(float), None
+    node = node.reshape(-1, node.shape[-1])
     if isinstance(mesh, PolyhedronMesh):
-        sides, cell = mesh._skeleton.outward_loops(np.arange(mesh.number_of_cells()))
+        sides, cell = mesh.skeleton.outward_loops(np.arange(mesh.number_of_cells()))
         skeleton, _ = skeleton_of_shells(checked_nodes(node, sides.values, 3), sides, cell, consistent=True)
-    elif mesh.top_dimension() == 2:
-        polygons = rows_of(mesh.entity("cell"))
-        if type(mesh).__name__.startswith("UniformMesh"):  # its corners come in tensor order
-            polygons = Ragged.from_rows(polygons.values.reshape(-1, 4)[:, [0, 2, 3, 1]])
+    elif dimension_of(mesh) == 2:
+        polygons = polygons_of(mesh)
         node = checked_nodes(plane_nodes(node, polygons.values), polygons.values, 2)
         polygons = checked_polygons(node, polygons)
         skeleton, _ = skeleton_of_polygons(node, polygons)
     else:
-        corners = np.asarray(mesh.entity("cell"))[:, np.asarray(mesh.localFace)]
-        sides = Ragged.from_rows(corners.reshape(-1, corners.shape[-1]))
-        cell = np.repeat(np.arange(len(corners)), corners.shape[1])
-        consistent = type(mesh).__name__ in ("TetrahedronMesh", "HexahedronMesh", "PrismMesh")
+        sides, counts, consistent = shells_of(mesh)
+        cell = np.repeat(np.arange(len(counts)), counts)
         skeleton, _ = skeleton_of_shells(checked_nodes(node, sides.values, 3), sides, cell, consistent)
 
-    theirs = rows_of(mesh.entity("face")).without_repeats()
+    theirs = faces_of(mesh)
     order = skeleton.find_faces(theirs.take(np.flatnonzero(theirs.sizes > 0)))
     if len(order) == len(theirs) == len(skeleton.faces) and (order >= 0).all():
         return skeleton.with_faces(order), polygons
@@ -69,22 +63,21 @@ def _skeleton_of(mesh: Any) -> tuple[Skeleton, Ragged | None]:
 
 
 def _is_unchanged(mesh: Any) -> bool:
-    if not (isinstance(mesh, NamedMesh) and np.array_equal(mesh.entity("node"), mesh._skeleton.node)):  # type: ignore[attr-defined]
+    if not (isinstance(mesh, NamedMesh) and np.array_equal(mesh.entity("node"), mesh.skeleton.node)):  # type: ignore[attr-defined]
         return False
-    return mesh._polygons is None or np.array_equal(mesh.entity("cell")[0], mesh._polygons.values)  # type: ignore[attr-defined]
+    return mesh.polygons is None or np.array_equal(mesh.entity("cell")[0], mesh.polygons.values)  # type: ignore[attr-defined]
 
 
 def geometry_of(mesh: Any, check_seams: bool = True) -> Geometry:
     """A checked snapshot. Cells and faces keep their numbers; extra pieces of warped faces come last."""
-    if not (hasattr(mesh, "entity") and hasattr(mesh, "top_dimension") and mesh.top_dimension() in (2, 3)):
-        raise ValueError(f"mesh must be a 2D or 3D FEALPy mesh, not {type(mesh).__name__}; read_mesh reads files")
+    dimension_of(mesh)
     if _is_unchanged(mesh):
-        geometry = copy.copy(mesh._geometry)
-        geometry.labels = Labels.of(mesh, geometry.skeleton.is_boundary)
-        check_seams = check_seams and not mesh._seams_checked
+        geometry = copy.copy(mesh.checked_geometry)
+        geometry.labels = Labels.of(mesh, geometry.skeleton)
+        check_seams = check_seams and not mesh.seams_checked
     else:
         skeleton, polygons = _skeleton_of(mesh)
-        labels = Labels.of(mesh, skeleton.is_boundary)
+        skeleton, labels = with_patches(skeleton, Labels.of(mesh, skeleton), high_order_cells(mesh))
         if polygons is None:
             skeleton, parent = flattened(skeleton)
             labels = labels.inherited(parent)

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array, cholesky_pair, components, dot, norm, place, transposed
 from ..base.ragged import Ragged
 from .labels import Labels
-from .polygons import area_vectors, cross2, rounding, tangents, triangulate
+from .polygons import area_vectors, rounding, tangents, triangulate
 from .skeleton import Skeleton
 
 
@@ -38,6 +38,7 @@ class Geometry:
         self.skeleton = skeleton
         self.polygons = polygons  # 2D only: the nodes of each cell, counterclockwise
         self.labels = Labels()
+        self.face_twin = np.arange(len(skeleton.faces))  # of two periodic faces, both name the first
         self.dim, self.node = skeleton.dim, skeleton.node
         self.cell_faces, self.face_cells = skeleton.cell_faces, skeleton.face_cells
         self.cell_count, self.face_count = skeleton.cell_count, len(skeleton.faces)
@@ -130,8 +131,13 @@ class Geometry:
     @cached_property
     def side_clearance(self) -> Array:
         """The centroid's distance inside each side's plane, in the cell's frame: √3 in a box, above 1 if convex."""
+        return np.sqrt(3) * self.side_height / self.side_half_width
+
+    @cached_property
+    def side_half_width(self) -> Array:
+        """Each cell's half-width across each of its faces: √3 times the standard deviation of x·n."""
         normal = self.face_normal[self.cell_faces.values]
-        return self.side_height / norm(np.einsum("si,sij->sj", normal, self.cell_axes[self.cell_faces.row]))
+        return np.sqrt(3) * norm(np.einsum("si,sij->sj", normal, self.cell_axes[self.cell_faces.row]))
 
     @cached_property
     def is_star_shaped(self) -> Array:
@@ -140,26 +146,19 @@ class Geometry:
 
     @cached_property
     def cell_piece(self) -> Array:
-        """The connected piece of the domain that each cell lies in."""
-        inner = self.face_cells[~self.skeleton.is_boundary]
+        """The connected piece of the domain that each cell lies in. Periodic faces connect too."""
+        inner = self.joined_face_cells[self.joined_face_cells[:, 1] >= 0]
         return components(inner[:, 0], inner[:, 1], self.cell_count)
+
+    @property
+    def joined_face_cells(self) -> Array:
+        """`face_cells`, in which the first of two periodic faces has its twin's cell behind it."""
+        second, cells = np.flatnonzero(self.face_twin != np.arange(self.face_count)), self.face_cells.copy()
+        cells[self.face_twin[second], 1] = cells[second, 0]
+        return cells
 
     def cones(self, cells: Array) -> tuple[Array, Array, Array]:
         """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""
         sides = self.cell_faces.positions(cells)
         simplices = self.face_simplices.take(self.cell_faces.values[sides.values])
         return sides.row[simplices.row], sides.values[simplices.row], simplices.values
-
-
-def oriented(corners: Array) -> Array:
-    """Simplices (n, d + 1, d), with the first two corners swapped where the volume is negative."""
-    inverted, corners = signed_volumes(corners[:, 1:] - corners[:, :1]) < 0, corners.copy()
-    corners[inverted, :2] = corners[inverted, 1::-1]
-    return corners
-
-
-def signed_volumes(edges: Array) -> Array:
-    """The volumes of simplices, from the edges (n, d, d) at one of their vertices."""
-    if edges.shape[-1] == 2:
-        return cross2(edges[:, 0], edges[:, 1]) / 2
-    return dot(edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6

@@ -1,78 +1,62 @@
-"""What a mesh says about its boundary: names and true shapes."""
+"""What a mesh says beyond its cells: the names of boundaries and regions, and true shapes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, Field, norm
+from ..base.arrays import Array, Field
+from ..base.backend import as_numpy
+from .patches import Patches
+from .skeleton import Skeleton
 
 
-@dataclass(frozen=True)
-class Sphere:
-    """The true shape of a boundary, for `mesh.projections`: it maps points to the nearest on the sphere.
-
-    >>> Sphere((0, 0, 0), 2)(np.array([[1.0, 0, 0]]))
-    array([[2., 0., 0.]])
-    """
-
-    center: Sequence[float]
-    radius: float
-
-    def __post_init__(self) -> None:
-        try:
-            center, radius = tuple(map(float, self.center)), float(self.radius)
-        except (TypeError, ValueError):
-            center, radius = (), 0.0
-        if len(center) not in (2, 3) or not np.isfinite(center).all() or not 0 < radius < np.inf:
-            raise ValueError(f"a {type(self).__name__.lower()} needs a point as center and a positive radius: {self}")
-        object.__setattr__(self, "center", center)
-        object.__setattr__(self, "radius", radius)
-
-    def __call__(self, points: Array) -> Array:
-        size = len(self.center)
-        if size > points.shape[-1]:
-            raise ValueError(f"the center of {self} has 3 coordinates, but the mesh is 2D")
-        offset = points[..., :size] - self.center
-        moved = np.array(points, dtype=float)
-        moved[..., :size] = self.center + self.radius * offset / norm(offset)[..., None]
-        return moved
+def _indices(what: str, entity: str, given: Any, count: int) -> Array:
+    given = as_numpy(given)
+    if given.dtype == bool and given.shape == (count,):
+        return np.flatnonzero(given)
+    if given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= count):
+        raise ValueError(f"{what} must list {entity} indices from 0 to {count - 1}")
+    return np.unique(given).astype(np.int64)
 
 
-class Circle(Sphere):
-    """A circle about (x, y). On a 3D mesh it is the cylinder along z."""
+def _children(parent: Array, members: Array) -> Array:
+    return np.flatnonzero(np.isin(parent, members))
 
 
 @dataclass(frozen=True)
 class Labels:
-    """The fields are those of the mesh classes."""
+    """Our meshes have these as attributes, and any FEALPy mesh may be given them."""
 
-    boundaries: dict[str, Array] = field(default_factory=dict)
-    projections: dict[str, Field] = field(default_factory=dict)
-    interior_names: frozenset[str] = frozenset()
-    has_slits: bool = False
+    boundaries: dict[str, Array] = field(default_factory=dict)  # name -> boundary faces
+    projections: dict[str, Field] = field(default_factory=dict)  # name -> that boundary's true shape
+    interior_names: frozenset[str] = frozenset()  # groups of the mesh file that have faces inside the domain
+    has_slits: bool = False  # whether boundary faces that touch each other are meant
+    regions: dict[str, Array] = field(default_factory=dict)  # name -> cells
+    patches: Patches | None = None  # the shape that cells of higher order gave
+    periodic_sides: tuple[tuple[Array, Array], ...] = ()  # pairs of sides that refinement keeps matching
 
     @classmethod
-    def of(cls, mesh: Any, is_boundary: Array) -> Labels:
+    def of(cls, mesh: Any, skeleton: Skeleton) -> Labels:
         """A checked copy of a mesh's labels."""
-        boundaries = {}
+        boundaries, regions = {}, {}
         for name, faces in getattr(mesh, "boundaries", {}).items():
-            faces = np.asarray(faces)
-            if faces.dtype == bool and faces.shape == is_boundary.shape:
-                faces = np.flatnonzero(faces)
-            if faces.size and (faces.dtype.kind not in "iu" or faces.min() < 0 or faces.max() >= len(is_boundary)):
-                raise ValueError(f"boundary {name!r} must list face indices from 0 to {len(is_boundary) - 1}")
-            boundaries[str(name)] = np.unique(faces).astype(np.int64)
-            if not is_boundary[boundaries[str(name)]].all():
+            boundaries[str(name)] = _indices(f"boundary {name!r}", "face", faces, len(skeleton.faces))
+            if not skeleton.is_boundary[boundaries[str(name)]].all():
                 raise ValueError(f"boundary {name!r} lists faces inside the domain; has the mesh changed since?")
+        for name, cells in getattr(mesh, "regions", {}).items():
+            regions[str(name)] = _indices(f"region {name!r}", "cell", cells, skeleton.cell_count)
+        patches = getattr(mesh, "patches", None)
         labels = cls(
             boundaries,
             {str(name): shape for name, shape in getattr(mesh, "projections", {}).items()},
             frozenset(getattr(mesh, "interior_names", ())),
             bool(getattr(mesh, "has_slits", False)),
+            regions,
+            patches and patches.transformed(skeleton.node),
+            getattr(mesh, "periodic_sides", ()),
         )
         for name in labels.projections:
             labels.faces(name)
@@ -87,12 +71,34 @@ class Labels:
             raise ValueError(f"{name!r} lies inside the domain, not on its boundary; the mesh has {known}")
         raise ValueError(f"unknown boundary {name!r}; the mesh has {known}")
 
-    def inherited(self, parent: Array) -> Labels:
-        """The labels of a mesh whose face i is part of our face parent[i], or new if that is -1."""
-        named = {name: np.flatnonzero(np.isin(parent, faces)) for name, faces in self.boundaries.items()}
-        return replace(self, boundaries=named)
+    def cells(self, name: str) -> Array:
+        """The cells of a named region, or a ValueError that lists the names."""
+        if name not in self.regions:
+            known = ", ".join(map(repr, self.regions)) or "no named regions"
+            raise ValueError(f"unknown region {name!r}; the mesh has {known}")
+        return self.regions[name]
+
+    @property
+    def curved_faces(self) -> Array:
+        """The faces whose true shape is known."""
+        carried = self.patches.faces if self.patches else np.empty(0, dtype=np.int64)
+        return np.unique(np.concatenate([carried, *map(self.faces, self.projections)]))
+
+    def inherited(self, parent: Array, cell_parent: Array | None = None) -> Labels:
+        """The labels of a mesh whose face i is part of our face parent[i], or new if that is -1. Likewise for cells."""
+        regions = self.regions
+        if cell_parent is not None:
+            regions = {name: _children(cell_parent, cells) for name, cells in regions.items()}
+        return replace(
+            self,
+            boundaries={name: _children(parent, faces) for name, faces in self.boundaries.items()},
+            regions=regions,
+            patches=self.patches and self.patches.inherited(parent),
+            periodic_sides=tuple((_children(parent, a), _children(parent, b)) for a, b in self.periodic_sides),
+        )
 
     def put_on(self, mesh: Any) -> Any:
-        mesh.boundaries, mesh.projections = dict(self.boundaries), dict(self.projections)
-        mesh.interior_names, mesh.has_slits = self.interior_names, self.has_slits
+        for name in (own.name for own in fields(self)):
+            value = getattr(self, name)
+            setattr(mesh, name, dict(value) if isinstance(value, dict) else value)
         return mesh

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ..base.arrays import Array
-from .geometry import oriented
+from .polygons import oriented
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from fealpy.mesh.mesh_base import Mesh
 from fealpy.mesh.utils import estr2dim
 
 from ..base.arrays import Array, Field, norm
+from ..base.backend import as_numpy, using_backend
 from ..base.ragged import Ragged
 from .geometry import Geometry
 from .labels import Labels
@@ -50,46 +52,59 @@ def _face_to_cell(face_cells: Array, cell_faces: Ragged) -> Array:
     return table
 
 
-class NamedMesh:
-    """What both mesh classes add to FEALPy's.
+def _on_numpy(cls: type) -> Any:
+    """Run a mesh's methods, FEALPy's too, under the backend of its arrays."""
+    for name, method in inspect.getmembers(cls, inspect.isfunction):
+        is_own = name == "__init__" or not name.startswith("_")
+        if is_own and inspect.isfunction(inspect.getattr_static(cls, name)):
+            setattr(cls, name, using_backend("numpy")(method))
+    return cls
 
-    boundaries      name -> indices of boundary faces
-    projections     name -> the boundary's true shape, onto which refinement moves nodes
-    interior_names  groups of the mesh file that have faces inside the domain
-    has_slits       whether boundary faces that touch each other are meant
-    """
+
+class NamedMesh:
+    """What both mesh classes add to FEALPy's: the fields of `Labels`, and the faces as they were checked."""
 
     boundaries: dict[str, Array]
+    regions: dict[str, Array]
     projections: dict[str, Field]
-    interior_names: frozenset[str]
-    has_slits: bool
-    _skeleton: Skeleton
-    _polygons: Ragged | None = None
-    _seams_checked = False
+    skeleton: Skeleton
+    polygons: Ragged | None = None
+    seams_checked = False
 
     @cached_property
-    def _geometry(self) -> Geometry:
-        return Geometry(self._skeleton, self._polygons)
+    def checked_geometry(self) -> Geometry:
+        return Geometry(self.skeleton, self.polygons)
+
+    def __repr__(self) -> str:
+        parts = [f"{self.skeleton.cell_count:,} cells, {len(self.skeleton.faces):,} faces"]
+        for title, names in (("boundaries", self.boundaries), ("regions", self.regions)):
+            if names:
+                parts.append(f"{title} {', '.join(map(repr, names))}")
+        return f"<{'PolygonMesh' if self.skeleton.dim == 2 else 'PolyhedronMesh'}: {'; '.join(parts)}>"
+
+    __str__ = __repr__
 
 
+@_on_numpy
 class NamedPolygonMesh(NamedMesh, PolygonMesh):
     """FEALPy's PolygonMesh, with checked, counterclockwise cells and with `boundaries`."""
 
     def __init__(self, node: Any, cells: Ragged, trusted: bool = False) -> None:
         node = checked_nodes(node, cells.values, 2)
-        self._polygons = cells if trusted else checked_polygons(node, cells)
-        PolygonMesh.__init__(self, node, (self._polygons.values.copy(), self._polygons.start.copy()))
+        self.polygons = cells if trusted else checked_polygons(node, cells)
+        PolygonMesh.__init__(self, node, (self.polygons.values.copy(), self.polygons.start.copy()))
         Labels().put_on(self)
 
     def construct(self) -> None:
         """FEALPy's tables, from the matching that the solver needs anyway."""
-        assert self._polygons is not None
-        self._skeleton, self.cell2edge = skeleton_of_polygons(self.node.copy(), self._polygons)
-        self.edge = self._skeleton.faces.values.reshape(-1, 2).copy()
-        cell_edges = Ragged(self.cell2edge, self._polygons.sizes)
-        self.edge2cell = self.face2cell = _face_to_cell(self._skeleton.face_cells, cell_edges)
+        assert self.polygons is not None
+        self.skeleton, self.cell2edge = skeleton_of_polygons(self.node.copy(), self.polygons)
+        self.edge = self.skeleton.faces.values.reshape(-1, 2).copy()
+        cell_edges = Ragged(self.cell2edge, self.polygons.sizes)
+        self.edge2cell = self.face2cell = _face_to_cell(self.skeleton.face_cells, cell_edges)
 
 
+@_on_numpy
 class PolyhedronMesh(NamedMesh, Mesh):
     """A mesh of polyhedra. Each cell is a list of faces, and each face a list of nodes in either orientation.
 
@@ -104,7 +119,8 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     def __init__(self, node: Any, cells: Sequence[Sequence[Sequence[int]]]) -> None:
         try:
-            faces = [face for cell in cells for face in cell]
+            faces = [face.tolist() if hasattr(face, "tolist") else face for cell in cells for face in cell]
+            node = as_numpy(node)
             sides, sizes = Ragged.from_rows(faces), np.fromiter(map(len, cells), np.int64)
             if not np.array_equal(sides.values, [index for face in faces for index in face]):
                 raise ValueError
@@ -113,14 +129,14 @@ class PolyhedronMesh(NamedMesh, Mesh):
         self._adopt(flattened(skeleton_of_polyhedra(node, sides, sizes))[0])
 
     @classmethod
-    def _from_skeleton(cls, skeleton: Skeleton) -> PolyhedronMesh:
+    def from_skeleton(cls, skeleton: Skeleton) -> PolyhedronMesh:
         mesh = cls.__new__(cls)
-        mesh._adopt(skeleton)
+        cls._adopt(mesh, skeleton)
         return mesh
 
     def _adopt(self, skeleton: Skeleton) -> None:
         Mesh.__init__(self, TD=3, itype=np.dtype(np.int64), ftype=np.dtype(float))
-        self._skeleton, self.meshtype = skeleton, "polyhedron"
+        self.skeleton, self.meshtype = skeleton, "polyhedron"
         self.node = skeleton.node.copy()
         self.face = (skeleton.faces.values.copy(), skeleton.faces.start.copy())
         self.cell = (skeleton.cell_nodes.values.copy(), skeleton.cell_nodes.start.copy())
@@ -138,16 +154,16 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     @cached_property
     def edge(self) -> Array:
-        keys = np.unique(self._skeleton.faces.edge_keys())
+        keys = np.unique(self.skeleton.faces.edge_keys())
         return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
 
     def _dimension(self, etype: int | str) -> int:
         return int(estr2dim(self, etype)) if isinstance(etype, str) else etype
 
     def _current(self) -> Geometry:
-        skeleton = self._skeleton
+        skeleton = self.skeleton
         if np.array_equal(self.node, skeleton.node):
-            return self._geometry
+            return self.checked_geometry
         return Geometry(Skeleton(np.array(self.node), skeleton.faces, skeleton.face_cells))
 
     def entity(self, etype: int | str, index: Any = None) -> Any:
@@ -155,7 +171,7 @@ class PolyhedronMesh(NamedMesh, Mesh):
         whole = self.edge if dimension == 1 else super().entity(dimension)
         if index is None or dimension < 2:
             return whole if index is None else whole[index]
-        rows = self._skeleton.faces if dimension == 2 else self._skeleton.cell_nodes
+        rows = self.skeleton.faces if dimension == 2 else self.skeleton.cell_nodes
         rows = rows.take(np.atleast_1d(np.arange(len(rows))[index]))
         return rows.values, rows.start
 
@@ -181,23 +197,23 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     def cell_to_face(self) -> tuple[Array, Array]:
         """All cells' faces in one array, and where each cell starts in it."""
-        return self._skeleton.cell_faces.values.copy(), self._skeleton.cell_faces.start.copy()
+        return self.skeleton.cell_faces.values.copy(), self.skeleton.cell_faces.start.copy()
 
     def number_of_faces_of_cells(self) -> Array:
-        return self._skeleton.cell_faces.sizes.copy()
+        return self.skeleton.cell_faces.sizes.copy()
 
     def boundary_node_flag(self) -> Array:
         flag = np.zeros(len(self.node), dtype=bool)
-        flag[self._skeleton.faces.take(np.flatnonzero(self._skeleton.is_boundary)).values] = True
+        flag[self.skeleton.faces.take(np.flatnonzero(self.skeleton.is_boundary)).values] = True
         return flag
 
 
 def mesh_from(skeleton: Skeleton, polygons: Ragged | None, labels: Labels) -> Any:
     """A mesh from parts that are known to be sound."""
     if polygons is None:
-        mesh: Any = PolyhedronMesh._from_skeleton(skeleton)
+        mesh: Any = PolyhedronMesh.from_skeleton(skeleton)
     else:
         mesh = NamedPolygonMesh(skeleton.node, polygons, trusted=True)
-        labels = labels.inherited(skeleton.find_faces(mesh._skeleton.faces)) if labels.boundaries else labels
-    mesh._seams_checked = True
+        labels = labels.inherited(skeleton.find_faces(mesh.skeleton.faces))
+    mesh.seams_checked = True
     return labels.put_on(mesh)

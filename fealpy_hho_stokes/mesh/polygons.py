@@ -192,3 +192,26 @@ def with_hanging_nodes(node: Array, loops: Ragged, edges: Array, tolerance: floa
     on_line = norm(offset - fraction[:, None] * along[edge]) < tolerance * length[edge]
     hangs = on_line & (fraction > tolerance) & (fraction < 1 - tolerance)
     return with_nodes_inserted(loops, edges[edge[hangs], 0], edges[edge[hangs], 1], fraction[hangs], candidate[hangs])
+
+
+def signed_volumes(edges: Array) -> Array:
+    """The volumes of simplices, from the edges (n, d, d) at one of their vertices."""
+    if edges.shape[-1] == 2:
+        return cross2(edges[:, 0], edges[:, 1]) / 2
+    return dot(edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6
+
+
+def oriented(corners: Array) -> Array:
+    """Simplices (n, d + 1, d), with the first two corners swapped where the volume is negative."""
+    if corners.shape[-1] == 1:
+        return corners
+    inverted, corners = signed_volumes(corners[:, 1:] - corners[:, :1]) < 0, corners.copy()
+    corners[inverted, :2] = corners[inverted, 1::-1]
+    return corners
+
+
+def spanned(vectors: Array) -> Array:
+    """The normal (..., d) of d − 1 vectors (..., d − 1, d), as long as their parallelogram is large."""
+    if vectors.shape[-1] == 2:
+        return vectors[..., 0, ::-1] * [1, -1]
+    return np.cross(vectors[..., 0, :], vectors[..., 1, :])

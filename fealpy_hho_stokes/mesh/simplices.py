@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base.arrays import Array, dot
 from .cutting import cut_cells
-from .geometry import Geometry, signed_volumes
-from .polygons import argmax_by_row, triangulate
+from .geometry import Geometry
+from .polygons import argmax_by_row, signed_volumes, triangulate
 
 
 class Simplices(NamedTuple):

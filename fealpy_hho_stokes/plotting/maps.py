@@ -15,8 +15,8 @@ from matplotlib.tri import Triangulation
 
 from ..base.arrays import Array, norm
 from ..mesh.convert import geometry_of
-from ..mesh.geometry import signed_volumes
 from ..mesh.lattice import lattice
+from ..mesh.polygons import signed_volumes
 from .section import AXES, Plane, Section
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from .. import generators
 from ..base.arrays import Array
 from ..base.checks import one_of
 from ..mesh.geometry import Geometry
-from ..mesh.labels import Circle
 from ..mesh.refinement.refine import with_projections
+from ..mesh.shapes import Circle
 from . import corner
 from .conditions import Condition
 from .problem import StokesProblem

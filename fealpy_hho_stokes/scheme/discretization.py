@@ -60,7 +60,7 @@ class Discretization:
         with timed("operators"):
             cells = team.own_cells(self.geometry)
             self.operators = (
-                space._operators if team.size == 1 else Operators(self.geometry, space.p, space.stabilization, cells)
+                space.operators if team.size == 1 else Operators(self.geometry, space.p, space.stabilization, cells)
             )
         with timed("load"):
             self.boundary = Boundary(self.data, self.operators)

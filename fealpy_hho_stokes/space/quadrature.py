@@ -10,6 +10,7 @@ from fealpy.quadrature import GaussLegendreQuadrature, TetrahedronQuadrature, Tr
 from fealpy.quadrature.stroud_quadrature import StroudQuadrature
 
 from ..base.arrays import Array, Field, norm, sum_by
+from ..base.backend import using_backend
 from ..mesh.geometry import Geometry
 from ..mesh.simplices import Simplices, cell_simplices
 
@@ -21,6 +22,7 @@ SYMMETRIC_RULES = {
 
 
 @cache
+@using_backend("numpy")
 def simplex_rule(dim: int, degree: int) -> tuple[Array, Array]:
     """Barycentric points (q, d + 1) and weights (q,) that sum to 1, exact to `degree`."""
     if dim == 1:

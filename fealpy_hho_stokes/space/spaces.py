@@ -12,6 +12,7 @@ from fealpy.functionspace.space import FunctionSpace
 from scipy import sparse
 
 from ..base.arrays import Array, assembled
+from ..base.backend import as_numpy, using_backend
 from ..base.checks import one_of, whole_number
 from ..base.fields import checked_points, sample
 from ..base.options import MAX_DEGREE, STABILIZATIONS
@@ -43,6 +44,7 @@ class _CellwiseSpace(FunctionSpace):
     def _polynomials(self, uh: Any) -> Polynomials:
         raise NotImplementedError
 
+    @using_backend("numpy")
     def function(self, array: Any = None, batch: None = None, *, coordtype: str = "cartesian", **options: Any) -> Any:
         """A FEALPy function with the given unknowns, or zeros."""
         return super().function(array, batch, coordtype=coordtype, **options)
@@ -50,18 +52,18 @@ class _CellwiseSpace(FunctionSpace):
     @cartesian
     def value(self, uh: Any, p: Any, index: Any = ALL) -> Array:
         """Values at points (..., d). With cell indices (n,), the points (n, q, d) count as in those cells."""
-        return self._evaluate(self._polynomials(uh), p, self.value_shape, index)
+        return self.evaluate(self._polynomials(uh), p, self.value_shape, index)
 
     @cartesian
     def grad_value(self, uh: Any, p: Any, index: Any = ALL) -> Array:
         """As `value`, with the derivative along x_j on a last axis."""
-        return self._evaluate(self._polynomials(uh).gradient(), p, (*self.value_shape, self.geometry.dim), index)
+        return self.evaluate(self._polynomials(uh).gradient(), p, (*self.value_shape, self.geometry.dim), index)
 
-    def _evaluate(self, polynomials: Polynomials, points: Any, shape: tuple[int, ...], index: Any = ALL) -> Array:
+    def evaluate(self, polynomials: Polynomials, points: Any, shape: tuple[int, ...], index: Any = ALL) -> Array:
         points = checked_points(points, self.geometry.dim)
         rows = points.reshape(-1, self.geometry.dim)
         if isinstance(index, slice) and index == ALL:
-            cells = self._velocity._locator(rows)
+            cells = self._velocity.locator(rows)
         else:
             cells = np.arange(self.geometry.cell_count)[index]
             if cells.shape != points.shape[: cells.ndim] or cells.ndim == points.ndim:
@@ -74,7 +76,7 @@ class _CellwiseSpace(FunctionSpace):
         return values.reshape(points.shape[:-1] + shape)
 
     def _unknowns(self, uh: Any) -> Array:
-        array = np.asarray(getattr(uh, "array", uh), dtype=float)
+        array = as_numpy(getattr(uh, "array", uh)).astype(float, copy=False)
         if array.shape != (self.number_of_global_dofs(),):
             raise ValueError(f"the space has {self.number_of_global_dofs()} unknowns, but got shape {array.shape}")
         return array
@@ -84,7 +86,7 @@ class _CellwiseSpace(FunctionSpace):
         return sample("the function to interpolate", function, points, self.value_shape).reshape(*points.shape[:2], -1)
 
     def _cell_projection(self, source: Any) -> Array:
-        operators, degree = self._velocity._operators, 2 * self.p + 6
+        operators, degree = self._velocity.operators, 2 * self.p + 6
         result = np.empty((self.geometry.cell_count, operators.cell_size, int(np.prod(self.value_shape))))
 
         def project(cells: Array) -> None:
@@ -109,8 +111,10 @@ class HHOStokesSpace(_CellwiseSpace):
     array([0.25  , 0.0625])
     """
 
-    def __init__(self, mesh: Any, p: int = 1, stabilization: str = "classic") -> None:
-        self.mesh, self.geometry = mesh, geometry_of(mesh)
+    def __init__(
+        self, mesh: Any, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
+    ) -> None:
+        self.mesh, self.geometry = mesh, geometry or geometry_of(mesh)
         self.GD = self.TD = dim = self.geometry.dim
         self.p = whole_number(f"the degree in {dim}D", p, 0, MAX_DEGREE[dim])
         self.stabilization = one_of("stabilization", stabilization, STABILIZATIONS)
@@ -118,16 +122,23 @@ class HHOStokesSpace(_CellwiseSpace):
         self._cell_size, self._face_size = dimension(dim, self.p), dimension(dim - 1, self.p)
         self._cell_dofs = self.geometry.cell_count * self._cell_size * dim
 
+    def __repr__(self) -> str:
+        return f"<HHOStokesSpace of degree {self.p}: {self.number_of_global_dofs():,} unknowns>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The operators are large, and quickly made again."""
+        return {name: value for name, value in vars(self).items() if name not in ("operators", "locator")}
+
     @property
     def _velocity(self) -> HHOStokesSpace:
         return self
 
     @cached_property
-    def _operators(self) -> Operators:
+    def operators(self) -> Operators:
         return Operators(self.geometry, self.p, self.stabilization, np.arange(self.geometry.cell_count))
 
     @cached_property
-    def _locator(self) -> Locator:
+    def locator(self) -> Locator:
         return Locator(self.geometry)
 
     @property
@@ -177,7 +188,7 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def interpolate(self, source: Any) -> Any:
         """The L² projections of a vector field on all cells and faces."""
-        basis = self._operators.face_basis
+        basis = self.operators.face_basis
 
         def project(faces: Array) -> Array:
             rule = face_rule(self.geometry, faces, 2 * self.p + 10)
@@ -188,16 +199,16 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def reconstruct(self, uh: Any) -> Array:
         """Coefficients (cells, dim Pᵏ⁺¹(T), d) of the reconstruction r."""
-        return self._operators.reconstruct(*self.split(uh))
+        return self.operators.reconstruct(*self.split(uh))
 
     def _polynomials(self, uh: Any) -> Polynomials:
-        return self._operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
+        return self.operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
 
     def _matrix(self, local: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
         """From blocks (n, rows of a cell, l, d)."""
         inside, on_faces = self.interior_to_dof(), self.face_to_dof()
         blocks = []
-        for batch in self._operators.batches:
+        for batch in self.operators.batches:
             columns = np.hstack([inside[batch.cells], on_faces[batch.faces].reshape(len(batch.cells), -1)])
             blocks.append((batch.cells[:, None] * rows + np.arange(rows), columns, local(batch)))
         return assembled(blocks, (self.geometry.cell_count * rows, self.number_of_global_dofs()))
@@ -206,7 +217,7 @@ class HHOStokesSpace(_CellwiseSpace):
         """The matrix of a(u, v) = Σ_T (∇r, ∇r)_T + s_T, for ν = 1 and without boundary conditions."""
         scalar_dofs = np.arange(self.number_of_global_dofs()) // self.GD
         numbers = [part[..., :1].astype(np.int64) for part in self.split(scalar_dofs)]
-        blocks = [(dofs := b.gather(*numbers)[..., 0], dofs, b.viscous()) for b in self._operators.batches]
+        blocks = [(dofs := b.gather(*numbers)[..., 0], dofs, b.viscous()) for b in self.operators.batches]
         size = self.number_of_global_dofs() // self.GD
         return sparse.kron(assembled(blocks, (size, size)), sparse.identity(self.GD), format="csr")
 
@@ -234,7 +245,7 @@ class PressureSpace(_CellwiseSpace):
         return self._parent
 
     def number_of_local_dofs(self, doftype: str = "cell") -> int:
-        return 0 if doftype in ("face", "edge", "node") else self._velocity._cell_size
+        return 0 if doftype in ("face", "edge", "node") else dimension(self.geometry.dim, self.p)
 
     def number_of_global_dofs(self) -> int:
         return self.geometry.cell_count * self.number_of_local_dofs()
@@ -247,6 +258,6 @@ class PressureSpace(_CellwiseSpace):
         return self.function(self._cell_projection(source).ravel())
 
     def _polynomials(self, uh: Any) -> Polynomials:
-        return self._velocity._operators.cell_basis.combine(
+        return self._velocity.operators.cell_basis.combine(
             self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p
         )

@@ -11,10 +11,12 @@ import numpy as np
 from ...base.checks import whole_number
 from ...base.ragged import Ragged
 from ..convert import geometry_of
-from ..labels import Circle
+from ..labels import Labels
 from ..meshes import PolyhedronMesh, mesh_from
+from ..patches import Patches
+from ..shapes import Circle, Extruded
 from ..skeleton import Skeleton
-from .grids import UNIT_CUBE, checked_box, checked_counts, squares, with_side_names
+from .grids import UNIT_CUBE, checked_box, checked_counts, refuse_too_many_cells, squares, with_side_names
 
 
 def extrude(
@@ -22,7 +24,7 @@ def extrude(
 ) -> PolyhedronMesh:
     """Layers of prisms over a 2D mesh, from z[0] to z[1].
 
-    The walls keep the mesh's boundary names and circles, and the two ends are named by `caps`.
+    The walls keep the mesh's boundary names and shapes, and the two ends are named by `caps`.
 
     >>> extrude(squares(2), layers=3).number_of_cells()
     12
@@ -33,6 +35,7 @@ def extrude(
     if len(caps) != 2 or set(caps) & set(base.labels.boundaries):
         raise ValueError(f"caps must be two names that the 2D mesh does not use, not {caps!r}")
     nodes, cells, polygons = len(base.node), base.cell_count, base.polygons
+    refuse_too_many_cells(cells * layers, 3)
     low, high = checked_box(z, 1)[0]
     heights = np.linspace(low, high, layers + 1)
     node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
@@ -47,11 +50,30 @@ def extrude(
     floor_cells = np.stack([np.where(lowest, above, above - cells), np.where(lowest | highest, -1, above)], axis=1)
     faces = Ragged.stack([walls, floors.flipped(lowest)])
 
-    labels = base.labels.inherited(np.tile(np.arange(base.face_count), layers))
+    parent = np.append(np.tile(np.arange(base.face_count), layers), np.full(len(floors), -1))
+    labels = base.labels.inherited(parent, np.tile(np.arange(cells), layers))
     for name, cap in zip(caps, (lowest, highest), strict=True):
         labels.boundaries[name] = np.append(labels.boundaries.get(name, above[:0]), len(walls) + above[cap])
-    labels = replace(labels, projections={n: p for n, p in labels.projections.items() if isinstance(p, Circle)})
-    return mesh_from(Skeleton(node, faces, np.concatenate([wall_cells, floor_cells])), None, labels)
+    shapes = {
+        name: shape if isinstance(shape, Circle) else Extruded(shape) for name, shape in labels.projections.items()
+    }
+    skeleton = Skeleton(node, faces, np.concatenate([wall_cells, floor_cells]))
+    skeleton, labels = _with_extruded_patches(skeleton, replace(labels, projections=dict(shapes)))
+    return mesh_from(skeleton, None, labels)
+
+
+def _with_extruded_patches(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
+    """`labels` still has the patches of the plane. Those in space need triangles."""
+    if labels.patches is None:
+        return skeleton, labels
+    skeleton, parent = skeleton.with_triangles(labels.patches.faces)
+    flat = labels.patches.inherited(parent)
+
+    def displacement(points: Any) -> Any:
+        return np.pad(flat(flat.faces, points[..., :2]), ((0, 0), (0, 0), (0, 1)))
+
+    patches = Patches.fitted(skeleton, flat.faces, flat.degree, displacement)
+    return skeleton, replace(labels.inherited(parent), patches=patches)
 
 
 def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> PolyhedronMesh:

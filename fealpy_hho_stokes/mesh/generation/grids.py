@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,11 +10,14 @@ import numpy as np
 from fealpy.mesh import PolygonMesh, QuadrangleMesh, TriangleMesh
 
 from ...base.arrays import Array
+from ...base.backend import using_backend
 from ...base.checks import whole_number
-from ..convert import rows_of
+from ...base.memory import refuse_beyond_memory
+from ..fealpy_meshes import rows_of
 from ..meshes import NamedPolygonMesh
 
 UNIT_SQUARE, UNIT_CUBE = (0, 1, 0, 1), (0, 1, 0, 1, 0, 1)
+BYTES_PER_CELL = {2: 700, 3: 700}  # the least that any generator needs
 SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
 
 
@@ -29,18 +33,25 @@ def checked_counts(n: Any, dim: int) -> list[int]:
     counts = [n] * dim if np.ndim(n) == 0 else list(n)
     if len(counts) != dim:
         raise ValueError(f"n must be one number, or one for each of {dim} axes, not {n!r}")
-    return [whole_number("n", count, 1) for count in counts]
+    counts = [whole_number("n", count, 1) for count in counts]
+    refuse_too_many_cells(math.prod(counts), dim)
+    return counts
+
+
+def refuse_too_many_cells(count: int, dim: int) -> None:
+    """Before anything is allocated."""
+    refuse_beyond_memory(BYTES_PER_CELL[dim] * min(count, 10**100), f"a mesh of {count:,} cells", "take fewer")
 
 
 def with_side_names(mesh: Any, bounds: Array) -> Any:
     """Name each boundary face for the nearest side of a box."""
-    skeleton = mesh._skeleton
+    skeleton = mesh.skeleton
     faces = np.flatnonzero(skeleton.is_boundary)
     loops = skeleton.faces.take(faces)
     distance = loops.reduce(np.maximum, np.abs(skeleton.node[loops.values, :, None] - bounds))
     side = distance.reshape(len(faces), -1).argmin(axis=1)
     mesh.boundaries = {name: faces[side == i] for i, name in enumerate(SIDE_NAMES[len(bounds)])}
-    mesh._seams_checked = True
+    mesh.seams_checked = True
     return mesh
 
 
@@ -51,11 +62,13 @@ def _fitted(unit_mesh: Any, box: Sequence[float], node: Array | None = None) -> 
     return with_side_names(NamedPolygonMesh(node, rows_of(unit_mesh.entity("cell"))), bounds)
 
 
+@using_backend("numpy")
 def triangles(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
     """n × n rectangles, or nx × ny, each cut into two triangles."""
     return _fitted(TriangleMesh.from_box(UNIT_SQUARE, *checked_counts(n, 2)), box)
 
 
+@using_backend("numpy")
 def squares(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
     """n × n rectangles, or nx × ny.
 
@@ -65,12 +78,14 @@ def squares(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> Named
     return _fitted(QuadrangleMesh.from_box(UNIT_SQUARE, *checked_counts(n, 2)), box)
 
 
+@using_backend("numpy")
 def nonconvex(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
     """n × n non-convex octagons: rectangles with the middle of each inner side pushed aside."""
     nx, ny = checked_counts(n, 2)
     return _fitted(PolygonMesh.nonconvex_octagonal_mesh(nx=nx, ny=ny), box)
 
 
+@using_backend("numpy")
 def distorted_dual(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
     """The (n + 1)² cells dual to `triangles(n)`, mostly hexagons, under a smooth distortion."""
     nx, ny = checked_counts(n, 2)

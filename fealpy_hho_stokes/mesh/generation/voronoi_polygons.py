@@ -14,6 +14,9 @@ from ...base.checks import whole_number
 from ...base.ragged import Ragged
 from ..meshes import NamedPolygonMesh, skeleton_of_polygons
 from ..polygons import as_shapely, cross2, local_points, self_crossing, turns
+from ..refinement.refine import with_projections
+from ..shapes import Circle
+from .grids import refuse_too_many_cells
 
 SHORT_EDGE = 0.2  # of the cells' spacing; a regular hexagon's edge is 0.62
 
@@ -147,6 +150,36 @@ def _side_names(rings: list[Array], names: Sequence[Any] | None) -> list[str]:
     return [name for ring in sides for name in ring]
 
 
+def _ring(outline: Any, spacing: float) -> Array:
+    """A polygon's corners. A circle gets sides about `spacing` long."""
+    if isinstance(outline, Circle):
+        if len(outline.center) != 2:
+            raise ValueError(f"the center of {outline} must have 2 coordinates")
+        angle = np.linspace(0, 2 * np.pi, max(12, round(2 * np.pi * outline.radius / spacing)), endpoint=False)
+        return outline.center + outline.radius * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    ring = np.array(outline, dtype=float)
+    if ring.ndim != 2 or ring.shape[1] != 2 or len(ring) < 3 or not np.isfinite(ring).all():
+        raise ValueError("the outline and each hole must be a Circle, or a list of at least 3 finite points (x, y)")
+    return ring[:-1] if (ring[0] == ring[-1]).all() else ring
+
+
+def _rings(outlines: list[Any], cells: int) -> list[Array]:
+    outer, *holes = (_ring(own, own.radius / 50 if isinstance(own, Circle) else 1) for own in outlines)
+    area = shapely.Polygon(outer, holes).area
+    if area <= 0:
+        return [outer, *holes]
+    # Between two walls that nearly touch, the sides must be short enough to leave the gap open.
+    lines = [shapely.LinearRing(ring) for ring in (outer, *holes)]
+    rings = []
+    for own, line in zip(outlines, lines, strict=True):
+        spacing = np.sqrt(area / cells)
+        if isinstance(own, Circle):
+            gap = min((line.distance(other) for other in lines if other is not line), default=np.inf)
+            spacing = min(spacing, max(np.sqrt(gap * own.radius), own.radius / 50))
+        rings.append(_ring(own, spacing))
+    return rings
+
+
 def voronoi(
     cells: int,
     outline: Any = ((0, 0), (1, 0), (1, 1), (0, 1)),
@@ -155,8 +188,9 @@ def voronoi(
     seed: int = 0,
     iterations: int = 20,
 ) -> NamedPolygonMesh:
-    """About `cells` centroidal Voronoi cells in the polygon `outline` without the polygons `holes`.
+    """About `cells` centroidal Voronoi cells within `outline`, without the `holes`.
 
+    Each of those is a list of corners, or a Circle, which becomes that boundary's true shape.
     `names` has an entry for the outline and for each hole: one name, or a name for each side.
     The default is "outline", "hole1", "hole2" and so on. All corners become nodes, exactly.
 
@@ -164,14 +198,13 @@ def voronoi(
     >>> mesh.number_of_cells(), list(mesh.boundaries)
     (30, ['floor', 'slope', 'wall'])
     """
-    rings = [np.array(ring, dtype=float) for ring in (outline, *holes)]
-    if any(ring.ndim != 2 or ring.shape[1] != 2 or len(ring) < 3 or not np.isfinite(ring).all() for ring in rings):
-        raise ValueError("the outline and each hole must be a list of at least 3 finite points (x, y)")
-    rings = [ring[:-1] if (ring[0] == ring[-1]).all() else ring for ring in rings]
+    refuse_too_many_cells(whole_number("cells", cells, 1), 2)
+    outlines = [outline, *([holes] if isinstance(holes, Circle) else holes)]
+    rings = _rings(outlines, cells)
     sides, whole = np.array(_side_names(rings, names)), shapely.Polygon(rings[0], rings[1:])
     if not whole.is_valid:
         raise ValueError(f"the outline and holes do not bound a domain: {shapely.is_valid_reason(whole)}")
-    origin, spacing = rings[0].mean(axis=0), np.sqrt(whole.area / whole_number("cells", cells, 1))
+    origin, spacing = rings[0].mean(axis=0), np.sqrt(whole.area / cells)
     domain = shapely.transform(whole, lambda points: (points - origin) / spacing)
     shapely.prepare(domain)
     seeds = _random_points(domain, cells, seed)
@@ -192,8 +225,14 @@ def voronoi(
     used, index = np.unique(polygons.values, return_inverse=True)
     mesh = NamedPolygonMesh(node[used], Ragged(index, polygons.sizes))
 
-    faces = np.flatnonzero(mesh._skeleton.is_boundary)
+    faces = np.flatnonzero(mesh.skeleton.is_boundary)
     lines = shapely.linestrings(np.stack([corners, np.concatenate([np.roll(r, -1, axis=0) for r in rings])], axis=1))
     side = shapely.STRtree(lines).nearest(shapely.points(mesh.node[mesh.edge[faces]].mean(axis=1)))
     mesh.boundaries = {str(name): faces[sides[side] == name] for name in dict.fromkeys(sides)}
-    return mesh
+    circles = {}
+    for own, titles in zip(outlines, np.split(sides, np.cumsum([len(ring) for ring in rings[:-1]])), strict=True):
+        if isinstance(own, Circle):
+            if (sides == titles[0]).sum() != len(titles) or len(set(titles)) > 1:
+                raise ValueError("a Circle needs one name, which no other side has")
+            circles[str(titles[0])] = own
+    return with_projections(mesh, dict(circles)) if circles else mesh

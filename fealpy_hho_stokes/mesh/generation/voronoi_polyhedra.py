@@ -14,7 +14,7 @@ from ..geometry import Geometry
 from ..labels import Labels
 from ..meshes import PolyhedronMesh, flattened, mesh_from
 from ..skeleton import Skeleton
-from .grids import UNIT_CUBE, checked_box, with_side_names
+from .grids import UNIT_CUBE, checked_box, refuse_too_many_cells, with_side_names
 
 
 def _diagram(seeds: Array, size: Array, reach: float) -> tuple[Array, Ragged, Array, Array]:
@@ -57,6 +57,7 @@ def voronoi_box(cells: int, box: Sequence[float] = UNIT_CUBE, seed: int = 0, ite
     20
     """
     bounds, cells = checked_box(box, 3), whole_number("cells", cells, 1)
+    refuse_too_many_cells(cells, 3)
     extent = bounds[:, 1] - bounds[:, 0]
     size = extent / (extent.prod() / cells) ** (1 / 3)
     skeleton = _skeleton(np.random.default_rng(seed).uniform(0.01, 0.99, (cells, 3)) * size, size)

@@ -27,18 +27,19 @@ def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:
     )
 
 
-def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
-    """The refined skeleton and the parent of each face. All cells must be star-shaped about their centroids."""
+def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
+    """The refined skeleton, and the parents of its faces and cells. All cells must be star-shaped."""
     old = geometry.skeleton
     triangles, whole_face = old.with_triangles(np.flatnonzero(old.faces.sizes > 3))
     corners, cell = _tetrahedra(geometry, triangles)
-    curved = np.concatenate([geometry.labels.faces(name) for name in geometry.labels.projections])
+    curved = geometry.labels.curved_faces
     nearer = np.flatnonzero(np.isin(whole_face, curved[marked[old.face_cells[curved, 0]]]))
     fine, triangle, tetrahedron = bisected(
         Skeleton(np.concatenate([old.node, geometry.cell_center]), triangles.faces, triangles.face_cells),
         corners,
         (marked & (geometry.cell_nodes.sizes == 4))[cell],
         triangles.faces.take(nearer).edge_keys(),
+        (curved[:0], curved[:0]),
     )
     parent, origin = inherited(whole_face, triangle), cell[tetrahedron]
     stays = ~marked & (np.bincount(origin) == np.bincount(cell))
@@ -51,4 +52,5 @@ def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
     faces = Ragged.stack([old.faces.take(restored), fine.faces.take(kept)])
     face_cells = np.concatenate([inherited(np.cumsum(stays) - 1, old.face_cells[restored]), face_cells[kept]])
     used, nodes = np.unique(faces.values, return_inverse=True)
-    return Skeleton(fine.node[used], Ragged(nodes, faces.sizes), face_cells), np.append(restored, parent[kept])
+    skeleton = Skeleton(fine.node[used], Ragged(nodes, faces.sizes), face_cells)
+    return skeleton, np.append(restored, parent[kept]), origin[np.unique(number, return_index=True)[1]]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from ...base.arrays import Array, norm, place
-from ..geometry import Geometry, signed_volumes
+from ..geometry import Geometry
 from ..labels import Labels
+from ..polygons import signed_volumes
 from ..skeleton import Skeleton, warped_faces
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
@@ -17,6 +19,11 @@ LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face
 def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
     """All nodes, those of curved boundaries moved onto them. A shape far from its boundary is an error."""
     target = skeleton.node.copy()
+    if labels.patches:
+        loops = skeleton.faces.take(labels.patches.faces)
+        step = labels.patches(labels.patches.faces[loops.row], target[loops.values, None])[:, 0]
+        far = norm(step) > 1e-12 * norm(target[loops.values] - target[loops.values[loops.next]])
+        target[loops.values[far]] += step[far]
     for name, projection in labels.projections.items():
         faces = skeleton.faces.take(labels.faces(name))
         if len(faces) == 0:
@@ -42,10 +49,14 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
 
 def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
+    if labels.patches and skeleton.dim == 3:
+        faces = labels.patches.faces
+        skeleton, parent = skeleton.with_triangles(faces[skeleton.faces.sizes[faces] > 3])
+        labels = labels.inherited(parent)
     shift = projected_nodes(skeleton, labels) - skeleton.node
     moves = norm(shift) > 0
     if not moves.any():
-        return skeleton, labels
+        return _shifted(skeleton, labels, shift)
     if skeleton.dim == 3:
         warped = [
             warped_faces(skeleton.node + part * shift, skeleton.faces)
@@ -79,4 +90,9 @@ def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
             "since their cells would invert. Later refinements try again; a finer first mesh avoids it",
             stacklevel=3,
         )
-    return Skeleton(skeleton.node + share[:, None] * shift, skeleton.faces, skeleton.face_cells), labels
+    return _shifted(skeleton, labels, share[:, None] * shift)
+
+
+def _shifted(skeleton: Skeleton, labels: Labels, shift: Array) -> tuple[Skeleton, Labels]:
+    patches = labels.patches and labels.patches.following(skeleton, shift)
+    return Skeleton(skeleton.node + shift, skeleton.faces, skeleton.face_cells), replace(labels, patches=patches)

@@ -10,6 +10,7 @@ import numpy as np
 from fealpy.old.mesh import HalfEdgeMesh2d
 
 from ...base.arrays import Array, lookup, norm, pair_keys
+from ...base.backend import using_backend
 from ...base.ragged import Ragged, follow_loops
 from ..geometry import Geometry
 from ..meshes import skeleton_of_polygons
@@ -97,22 +98,23 @@ def _spokes(node: Array, polygons: Ragged, corner: Array) -> tuple[Array, Array]
 
 
 def _with_convex_cells(geometry: Geometry, polygons: Ragged, marked: Array) -> tuple[Geometry, Array]:
-    """Split the marked cells that their centroid sees badly into convex ones, all marked."""
+    """Split the marked cells that their centroid sees badly into convex ones. Also returns all cells' parents."""
     awkward = marked & (geometry.cell_faces.reduce(np.minimum, geometry.side_clearance) < MIN_CLEARANCE)
     if not awkward.any():
-        return geometry, marked
-    pieces = []
+        return geometry, np.arange(len(marked))
+    pieces, parent = [], np.flatnonzero(~awkward).tolist()
     for cell in np.flatnonzero(awkward):
         points = (geometry.node[polygons[cell]] - geometry.cell_center[cell]) @ geometry.cell_frame[cell]
         pieces += [polygons[cell][piece] for piece in convex_pieces(points)]
+        parent += [cell] * (len(marked) - awkward.sum() + len(pieces) - len(parent))
     polygons = Ragged.stack([polygons.take(np.flatnonzero(~awkward)), Ragged.from_rows(pieces)])
-    marked = np.concatenate([marked[~awkward], np.ones(len(pieces), dtype=bool)])
-    return Geometry(skeleton_of_polygons(geometry.node, polygons)[0], polygons), marked
+    return Geometry(skeleton_of_polygons(geometry.node, polygons)[0], polygons), np.array(parent)
 
 
-def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, Array, Array]:
-    """The new nodes and polygons; the new boundary edges (n, 2); and the old face that each is part of."""
-    old = geometry.skeleton
+@using_backend("numpy")
+def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, Array, Array, Array]:
+    """The new nodes and polygons; the new boundary edges (n, 2); the old face of each; and each polygon's old cell."""
+    old, origin = geometry.skeleton, np.arange(geometry.cell_count)
     while True:
         polygons = geometry.polygons
         assert polygons is not None
@@ -124,10 +126,10 @@ def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, A
         marked = marked.copy()
         while (spread := marked[cell] & ~marked[neighbour]).any():
             marked[neighbour[spread]] = True
-        convex, marked = _with_convex_cells(geometry, polygons, marked)
+        convex, whole = _with_convex_cells(geometry, polygons, marked)
         if convex is geometry:
             break
-        geometry = convex
+        geometry, marked, origin = convex, marked[whole], origin[whole]
 
     own = marked[polygons.row]
     mesh = _SpokedMesh(geometry.node, polygons, twin, geometry.cell_center, halved & own, hanging & own)
@@ -138,8 +140,11 @@ def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, A
     first[cell] = np.arange(len(cell))
 
     boundary = np.flatnonzero(cell[opposite] == 0)
-    whole = np.concatenate([np.arange(count), mesh.split])[boundary]  # first halves are appended in this order
+    whole = np.concatenate([np.arange(count), mesh.split])  # first halves are appended in this order
+    inner, cell_parent = np.flatnonzero(whole < len(twin)), np.empty_like(first)
+    cell_parent[cell[inner]] = origin[polygons.row[whole[inner]]]
+    whole = whole[boundary]
     keys = pair_keys(polygons.values[whole], polygons.values[polygons.next[whole]])
     parent = lookup(old.faces.edge_keys()[::2], keys)
     edges = np.stack([end[opposite[boundary]], end[boundary]], axis=1)
-    return np.array(mesh.node[:]), follow_loops(first[1:], following).renamed(end), edges, parent
+    return np.array(mesh.node[:]), follow_loops(first[1:], following).renamed(end), edges, parent, cell_parent[1:]

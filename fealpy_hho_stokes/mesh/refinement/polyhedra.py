@@ -57,8 +57,9 @@ def _grid_planes(cells: Geometry, origin: Array, extent: float) -> tuple[Array, 
     return point, np.eye(3)[axis]
 
 
-def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
-    """The refined skeleton and the parent of each face. Boxes refine as an octree."""
+def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
+    """The refined skeleton, and the parents of its faces and cells. Boxes refine as an octree."""
+    cell_parent = np.arange(geometry.cell_count)
     skeleton, face_parent = geometry.skeleton, np.arange(geometry.face_count)
     used = skeleton.node[skeleton.faces.take(geometry.boundary_faces).values]
     origin, extent = used.min(axis=0), float(np.ptp(used, axis=0).max())
@@ -77,4 +78,5 @@ def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array
             point[general], normal[general] = _grid_planes(pieces, origin, extent)
         skeleton, faces, parent = cut_cells(skeleton, cells, point, normal, whole.cell_diameter[own])
         face_parent, ancestor = inherited(face_parent, faces), ancestor[parent]
-    return skeleton, face_parent
+        cell_parent = cell_parent[parent]
+    return skeleton, face_parent, cell_parent

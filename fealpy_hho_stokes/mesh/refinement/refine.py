@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array, Field, place
+from ...base.backend import as_numpy
 from ...base.ragged import Ragged
 from ..convert import geometry_of
 from ..geometry import Geometry
 from ..meshes import NamedPolygonMesh, mesh_from
+from ..periodic import with_matching_faces
 from .curved import refine_curved
 from .curving import curved
 from .polygons import refine_polygons
@@ -22,19 +24,19 @@ from .tetrahedra import is_tetrahedral, refine_tetrahedra
 def refine(mesh: Any, is_marked: Any = None) -> Any:
     """A new mesh with the marked cells refined, or all if `is_marked` is None. The old mesh stays as it is.
 
-    `is_marked` is a boolean per cell, or a list of cell indices. Boundary names are inherited, and
-    nodes of boundaries with a declared shape move onto it.
+    `is_marked` is a boolean per cell, or a list of cell indices. The names of boundaries and
+    regions are inherited, and nodes of boundaries with a known shape move onto it.
 
     >>> from fealpy_hho_stokes.generators import squares
     >>> refine(squares(2), [0]).number_of_cells()
     7
     """
     geometry = geometry_of(mesh)
-    return refined(geometry, _flags(is_marked, geometry.cell_count))
+    return refined(geometry, flags_of(is_marked, geometry.cell_count))
 
 
-def _flags(is_marked: Any, count: int) -> Array:
-    given = np.ones(count, dtype=bool) if is_marked is None else np.asarray(is_marked)
+def flags_of(is_marked: Any, count: int) -> Array:
+    given = np.ones(count, dtype=bool) if is_marked is None else as_numpy(is_marked)
     if given.dtype == bool and given.shape == (count,):
         return given
     is_list = given.ndim == 1 and (given.size == 0 or given.dtype.kind in "iu")
@@ -61,25 +63,27 @@ def refined(geometry: Geometry, marked: Array) -> Any:
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
         )
     if geometry.dim == 2:
-        node, polygons, edges, edge_parent = refine_polygons(geometry, marked)
+        node, polygons, edges, edge_parent, cell_parent = refine_polygons(geometry, marked)
         mesh = NamedPolygonMesh(node, polygons, trusted=True)
-        skeleton = mesh._skeleton
+        skeleton = mesh.skeleton
         parent = np.full(len(skeleton.faces), -1)
         boundary = np.flatnonzero(skeleton.is_boundary)
         parent[boundary[skeleton.with_faces(boundary).find_faces(Ragged.from_rows(edges))]] = edge_parent
-        labels = geometry.labels.inherited(parent)
-        if labels.projections:
+        labels = geometry.labels.inherited(parent, cell_parent)
+        if len(labels.curved_faces):
             skeleton, labels = curved(skeleton, labels)
             return mesh_from(skeleton, polygons, labels)
-        mesh._seams_checked = True
+        mesh.seams_checked = True
         return labels.put_on(mesh)
     if is_tetrahedral(geometry.skeleton):
-        skeleton, parent = refine_tetrahedra(geometry, marked)
-    elif geometry.labels.projections and geometry.is_star_shaped.all():
-        skeleton, parent = refine_curved(geometry, marked)
+        skeleton, parent, cell_parent = refine_tetrahedra(geometry, marked)
+    elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
+        skeleton, parent, cell_parent = refine_curved(geometry, marked)
     else:
-        skeleton, parent = refine_polyhedra(geometry, marked)
-    skeleton, labels = curved(skeleton, geometry.labels.inherited(parent))
+        skeleton, parent, cell_parent = refine_polyhedra(geometry, marked)
+    if geometry.labels.periodic_sides:
+        skeleton, parent = with_matching_faces(geometry, skeleton, parent)
+    skeleton, labels = curved(skeleton, geometry.labels.inherited(parent, cell_parent))
     return mesh_from(skeleton, None, labels)
 
 

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, lookup, norm, pair_keys
+from ...base.arrays import Array, components, lookup, norm, pair_keys
 from ...base.ragged import Ragged
-from ..geometry import Geometry, signed_volumes
+from ..geometry import Geometry
+from ..periodic import edge_twins
+from ..polygons import signed_volumes
 from ..skeleton import Skeleton, join_sides
 
 EDGES = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
@@ -26,14 +28,19 @@ def _edge_keys(cell: Array) -> Array:
     return pair_keys(cell[:, EDGES[:, 0]], cell[:, EDGES[:, 1]])
 
 
-def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array]:
-    """The refined skeleton and the parent of each face. Marked cells become eight, and neighbours conform."""
-    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), marked, np.empty(0, np.int64))[:2]
+def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
+    """The refined skeleton, and the parents of its faces and cells. Marked cells become eight."""
+    none = np.empty(0, np.int64)
+    twins = edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
+    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), marked, none, twins)
 
 
-def bisected(coarse: Skeleton, cell: Array, marked: Array, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
+def bisected(
+    coarse: Skeleton, cell: Array, marked: Array, edge_keys: Array, twins: tuple[Array, Array]
+) -> tuple[Skeleton, Array, Array]:
     """Halve all edges of the marked tetrahedra `cell` (n, 4), the edges with the given keys, and what conformity needs.
 
+    Edges that are `twins` are halved together, and rank alike, so that periodic sides go on matching.
     Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
     """
     node, cell, origin = coarse.node, cell.copy(), np.arange(len(cell))
@@ -42,15 +49,18 @@ def bisected(coarse: Skeleton, cell: Array, marked: Array, edge_keys: Array) -> 
     parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
 
     keys = np.unique(_edge_keys(cell))
-    keys = keys[np.argsort(norm(node[keys >> 32] - node[keys & 0xFFFFFFFF]), kind="stable")]
+    family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
+    eldest = keys[np.unique(family, return_index=True)[1][family]]
+    order = np.lexsort((eldest, norm(node[eldest >> 32] - node[eldest & 0xFFFFFFFF])))
+    keys, family = keys[order], family[order]
     edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
-    halved = np.zeros(len(keys), dtype=bool)
-    halved[edge[marked]] = halved[lookup(keys, edge_keys)] = True
+    halved = np.zeros(len(keys), dtype=bool)  # by family
+    halved[family[edge[marked]]] = halved[family[lookup(keys, edge_keys)]] = True
     triangles = edge[:, FACE_EDGES].reshape(-1, 3)
-    longest = triangles.max(axis=1)
+    triangles, longest = family[triangles], family[triangles.max(axis=1)]
     while (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
         halved[longest[spread]] = True
-    keys, count = keys[halved], len(node)
+    keys, count = keys[halved[family]], len(node)
     node = np.concatenate([node, (node[keys >> 32] + node[keys & 0xFFFFFFFF]) / 2])
 
     while True:
