@@ -43,7 +43,7 @@ def iterations(*sizes):
 
 def shares():
     solution = HHOStokesModel(pde="smooth3d", mesh=generators.boxes(4), solver="petsc").solve()
-    return comm.allgather([cell for batch in solution._discrete.operators.batches for cell in batch.cells.tolist()])
+    return comm.allgather([cell for batch in solution.flow.operators.batches for cell in batch.cells.tolist()])
 
 
 def alone():

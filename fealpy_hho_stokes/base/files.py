@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
+import shutil
+import tempfile
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,16 +42,44 @@ def decoded(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
+class WriteError(OSError):
+    """A result could not be written. The message names the user's file."""
+
+
+def _send(source: Path, target: Path) -> None:
+    """Write into a device or a pipe, which must stay what it is. A pipe without a reader is an error."""
+    with os.fdopen(os.open(target, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0)), "wb") as file:
+        os.set_blocking(file.fileno(), True)
+        file.write(source.read_bytes())
+
+
+def _put_in_place(temporary: Path, target: Path) -> None:
+    with temporary.open("rb+") as file:
+        os.fsync(file.fileno())
+    if target.exists():
+        shutil.copymode(target, temporary)
+    spare = target.with_suffix(f".new{target.suffix}")
+    try:
+        os.replace(temporary, target)
+    except PermissionError:  # on Windows, while a program such as Excel holds it open
+        os.replace(temporary, spare)
+        warnings.warn(
+            f"{target} is in use or locked, so it stays as it was; the new results are in {spare.name}", stacklevel=2
+        )
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary path that replaces `path` once it is written whole. Missing folders are made."""
-    target = Path(os.path.realpath(path))
-    target.parent.mkdir(parents=True, exist_ok=True)
-    temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    """A temporary path that replaces `path` once it is written whole, and takes its mode. Missing folders are made."""
+    is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+    target = Path(path if is_special else os.path.realpath(path))
+    temporary = Path(tempfile.gettempdir() if is_special else target.parent, f".{uuid.uuid4().hex}{Path(path).suffix}")
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    finally:
-        temporary.unlink(missing_ok=True)
+        temporary.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            (_send if is_special else _put_in_place)(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error

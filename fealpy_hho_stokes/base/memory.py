@@ -8,16 +8,32 @@ from pathlib import Path
 
 import psutil
 
-LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+GROUPS, GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def _limit_files() -> list[Path]:
+    """Those of this process's control groups, of version 2 or 1, and of all groups above them."""
+    lines = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        lines += GROUPS.read_text().splitlines()
+    files = []
+    for line in lines:
+        controllers, _, group = line.partition(":")[2].partition(":")
+        own = Path(group.lstrip("/"))
+        if not controllers:
+            files += [GROUP_ROOT / folder / "memory.max" for folder in (own, *own.parents)]
+        elif "memory" in controllers.split(","):
+            files += [GROUP_ROOT / "memory" / folder / "memory.limit_in_bytes" for folder in (own, *own.parents)]
+    return files
 
 
 @cache
 def memory_limit() -> int:
-    """The machine's memory in bytes, or less if a container or `ulimit` says so."""
+    """The machine's memory in bytes, or less if a container, Slurm, systemd or `ulimit` says so."""
     limits = [int(psutil.virtual_memory().total)]
-    for name in LIMIT_FILES:
+    for file in _limit_files():
         with suppress(OSError, ValueError):
-            limits.append(int(Path(name).read_text()))
+            limits.append(int(file.read_text()))
     with suppress(ImportError):
         import resource
 

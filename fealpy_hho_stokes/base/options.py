@@ -1,6 +1,7 @@
 """The choices and limits that the library and the command share. Nothing heavy is imported here."""
 
-STABILIZATIONS = ("classic", "split")
+STABILIZATIONS = ("classic", "split", "scaled")
+STRESSES = ("gradient", "symmetric")
 SOLVERS = ("auto", "direct", "iterative", "scipy", "petsc")
 SEAM_CHOICES = ("auto", "join", "keep")
 MAX_DEGREE = {2: 8, 3: 5}

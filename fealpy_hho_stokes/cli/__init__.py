@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..base.files import WriteError
 from ..base.options import EXAMPLES, SEAM_CHOICES, SOLVERS, STABILIZATIONS
+from .terminal import complain, handling
 
 
 class _Parser(argparse.ArgumentParser):
@@ -19,18 +21,26 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
+def _degree(text: str) -> int | str:
+    if text != "auto" and not text.lstrip("+-").isdigit():
+        raise argparse.ArgumentTypeError(f"invalid int value: {text!r}; give a whole number, or auto")
+    return text if text == "auto" else int(text)
+
+
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--mesh", metavar="FILE", help="the mesh to start from")
-    add("--degree", type=int, metavar="K", help="the degree k; errors fall like h^(k+1)")
-    add("--tol", type=float, dest="tolerance", metavar="TOL", help="refine until the estimate is below this")
-    add("--theta", type=float, help="the share of the squared estimate to refine in each step (default 0.3)")
+    add("--degree", type=_degree, metavar="K", help="the degree k, or auto; errors fall like h^(k+1)")
+    add("--rtol", type=float, dest="relative_tolerance", metavar="RTOL", help="refine to this relative error")
+    add("--tol", type=float, dest="tolerance", metavar="TOL", help="refine to this absolute error")
+    add("--theta", type=float, help="the share of the squared estimate to refine in each step")
     add("--maxit", type=int, metavar="N", help="the most solves (default 100)")
     add("--max-dofs", type=int, metavar="N", help="the most velocity unknowns (default 1000000)")
     add("--viscosity", type=float, metavar="NU")
     add("--stabilization", choices=STABILIZATIONS)
     add("--pressure-robust", action="store_true", default=None, help="let gradient forces move the pressure alone")
     add("--solver", choices=SOLVERS)
+    add("--linear-tolerance", type=float, metavar="TOL", help="the relative residual at which a linear solve stops")
     add("--seams", choices=SEAM_CHOICES, help="what to do where parts of the mesh touch without sharing nodes")
     add("--output", metavar="DIR", help="the folder for results (default NAME-results)")
 
@@ -48,27 +58,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("case", metavar="CASE.toml")
     _add_run_options(solve)
     info = commands.add_parser(
-        "info", help="describe a mesh", description="Print a mesh's cells, extent and boundaries."
+        "info", help="describe a mesh", description="Print a mesh's cells, extent, boundaries and regions."
     )
     info.add_argument("mesh", metavar="MESH")
     info.add_argument("--seams", choices=SEAM_CHOICES, default="auto")
     return parser
-
-
-def launcher_value(*names: str) -> int:
-    """What mpiexec or Slurm says of this process, found without importing MPI."""
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 0)
-
-
-def printable(text: Any) -> str:
-    """One line, in which names from files cannot steer the terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
-
-
-def _complain(kind: str, message: Any) -> None:
-    mpi = sys.modules.get("mpi4py.MPI")
-    if (mpi.COMM_WORLD.rank if mpi else launcher_value("PMI_RANK", "OMPI_COMM_WORLD_RANK")) == 0:
-        print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -80,22 +74,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def show_once(message: Any, *_: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            _complain("warning: ", message)
+            complain("warning: ", message)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), handling([signal.SIGTERM], signal.default_int_handler):
             warnings.showwarning = show_once  # type: ignore[assignment]
             given = {name: value for name, value in vars(_parser().parse_args(arguments)).items() if value is not None}
             from . import commands
 
             getattr(commands, given.pop("command"))(**given)
-    except (ValueError, OSError) as error:
-        _complain("error: ", error)
-        return 2
-    except (RuntimeError, MemoryError) as error:
-        _complain("failed: ", str(error) or "out of memory")
+    except (RuntimeError, MemoryError, WriteError) as error:
+        complain("failed: ", str(error) or "out of memory")
         return 1
+    except (ValueError, OSError) as error:
+        complain("error: ", error)
+        return 2
     except KeyboardInterrupt:
-        _complain("", "interrupted; the results of the last finished step are kept")
+        complain("", "interrupted; the results of the last finished step are kept")
         return 130
     return 0

@@ -1,4 +1,4 @@
-"""Files that VTK, meshio or SciPy read, in a child process with limits on time and memory.
+"""Files that VTK, meshio, SciPy or HDF5 read, in a child process with limits on time and memory.
 
 On damaged files these libraries may exit, crash, hang or ask for any amount of memory.
 """
@@ -6,19 +6,26 @@ On damaged files these libraries may exit, crash, hang or ask for any amount of 
 from __future__ import annotations
 
 import os
+import pickle
 import re
 import subprocess
 import sys
 import tempfile
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
-
-import numpy as np
 
 from ..base.files import decoded, wide_encoding
 from .contents import Contents
 
-VTK_SUFFIXES = (".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".pvtu")
+READERS = {
+    **dict.fromkeys((".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti", ".pvtu"), "through_vtk"),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen", ".exii"), "exodus"),
+    **dict.fromkeys((".xdmf", ".xmf"), "xdmf"),
+    ".xml": "dolfin",
+    ".mat": "through_scipy",
+}
+WITH_PARTNERS = (".xdmf", ".xmf", ".pvtu", ".xml")  # some of their data lie in other files
 FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+|\d+\.)[dD](?=[-+]?\d+(?![\w.]))")
 
 
@@ -26,13 +33,16 @@ def _plain_copy(path: Path, folder: Path) -> Path:
     """The file itself, or a copy as plain UTF-8 if it is text that the libraries would stumble on."""
     data = path.read_bytes()
     is_binary = re.search(rb"[\x00-\x08]", data) or re.search(rb"(?im)^binary\b|^format binary", data[:1024])
-    if path.suffix.lower() in (".xdmf", ".xmf", ".pvtu") or (is_binary and not wide_encoding(data)):
+    if path.suffix.lower() in WITH_PARTNERS or (is_binary and not wide_encoding(data)):
         return path
     text = FORTRAN_NUMBER.sub(r"\1e", re.sub(r"^<\?xml[^>]*>", "", decoded(data).lstrip()))
-    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
-    kept = 2 if path.suffix.lower() == ".vtk" else 0  # its title may be blank
+    lines, kept, in_metadata = text.replace("\N{NO-BREAK SPACE}", " ").split("\n"), [], False
+    for number, line in enumerate(lines):  # in legacy VTK the title may be blank, and a blank line ends METADATA
+        if line.strip() or (path.suffix.lower() == ".vtk" and (number < 2 or in_metadata)):
+            kept.append(line)
+        in_metadata = line.strip().upper() == "METADATA" or (in_metadata and bool(line.strip()))
     copy = folder / f"mesh{''.join(path.suffixes[-2:]).lower()}"
-    copy.write_bytes("\n".join([*lines[:kept], *filter(str.strip, lines[kept:]), ""]).encode())
+    copy.write_bytes("\n".join([*kept, ""]).encode())
     return copy
 
 
@@ -57,8 +67,8 @@ def read_foreign(path: Path) -> Contents:
         if child.returncode:
             last = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise ValueError(f"it is damaged, or a count in it is beyond its size: its reader crashed ({last:.200})")
-        with np.load(folder / "contents.npz") as arrays:
-            return Contents.unpacked(dict(arrays))
+        contents: Contents = pickle.loads((folder / "contents").read_bytes())  # our own child wrote it
+        return contents
 
 
 def _limit_memory(extra: int) -> None:
@@ -72,17 +82,12 @@ def _limit_memory(extra: int) -> None:
 
 def _child(name: str, folder: str) -> None:
     path, suffix = Path(name), Path(name).suffix.lower()
-    if suffix in VTK_SUFFIXES:
-        from .through_vtk import read
-    elif suffix == ".mat":
-        from .through_scipy import read
-    else:
-        from .through_meshio import read
-    if suffix not in (".xdmf", ".xmf", ".pvtu"):  # their data lie in other files
+    read = import_module(f".{READERS.get(suffix, 'through_meshio')}", __package__).read
+    if suffix not in WITH_PARTNERS:
         _limit_memory(2**30 + 500 * path.stat().st_size)
     try:
-        arrays = read(path if suffix == ".mat" else _plain_copy(path, Path(folder))).packed()
-        np.savez(Path(folder, "contents.npz"), **arrays)  # type: ignore[arg-type]
+        contents = read(path if suffix == ".mat" else _plain_copy(path, Path(folder)))
+        Path(folder, "contents").write_bytes(pickle.dumps(contents))
         return
     except MemoryError:
         cause = "a count in it is far beyond the file's size"

@@ -1,4 +1,4 @@
-"""Gmsh's formats 2.2 and 4.1, as text or binary.
+"""Gmsh's formats 2.2, 4.0 and 4.1, as text or binary.
 
 meshio raises on files saved with SaveAll or with parametric nodes, and keeps one group per element.
 """
@@ -15,21 +15,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.files import decoded, wide_encoding
 from ..base.ragged import Ragged
-from .contents import KINDS, Contents
+from ..mesh.elements import KINDS
+from .contents import Contents
+from .gmsh_elements import ElementType, element_type, weights_of
 from .tokens import BinaryNumbers, Numbers, positions_of, whole
 
-# Gmsh's element types, and their nodes.
-_NODE_COUNTS = {
-    "vertex": {15: 1},
-    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12},
-    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
-    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
-    "wedge": {6: 6, 13: 18, 18: 15, 90: 40},
-    "pyramid": {7: 5, 14: 14, 19: 13, 118: 30},
-}
-TYPES = {number: (kind, nodes) for kind, counts in _NODE_COUNTS.items() for number, nodes in counts.items()}
 FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)[ \t]+([01])[ \t]+(\d+)[ \t]*\r?\n", re.IGNORECASE)
 NO_CELLS = (
     "Gmsh saved no cells, since the physical groups cover only the boundary. "
@@ -38,7 +28,7 @@ NO_CELLS = (
 
 
 class Elements(NamedTuple):
-    kind: str
+    type: ElementType
     nodes: Array
     groups: tuple[int, ...]
 
@@ -101,12 +91,6 @@ class Sections:
         return {(int(dim), abs(int(tag))): name.removeprefix('"').removesuffix('"') for dim, tag, name in lines}
 
 
-def _type(number: int) -> tuple[str, int]:
-    if number not in TYPES:
-        raise ValueError(f"it has elements of the unknown type {number}")
-    return TYPES[number]
-
-
 def _nodes_2(sections: Sections) -> tuple[Array, Array]:
     parametric = "ParametricNodes" in sections
     count, numbers = sections.counted("ParametricNodes" if parametric else "Nodes")
@@ -127,7 +111,7 @@ def _elements_2(sections: Sections) -> Iterator[Elements]:
     while left > 0:
         first, second, tags = numbers.integer(), numbers.integer(), numbers.count()
         number, count = (first, second) if sections.is_binary else (second, 1)
-        width = sections.is_binary + tags + _type(number)[1]
+        width = sections.is_binary + tags + element_type(number).nodes
         if count < 1:
             raise ValueError("$Elements has an empty block")
         take = numbers.integers if sections.is_binary else numbers.reals
@@ -138,10 +122,10 @@ def _elements_2(sections: Sections) -> Iterator[Elements]:
         table = whole(np.concatenate(parts), "$Elements")
         group = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
         for tag in np.unique(group).tolist():
-            yield Elements(_type(number)[0], table[group == tag, tags:], (tag,) if tag else ())
+            yield Elements(element_type(number), table[group == tag, tags:], (tag,) if tag else ())
 
 
-def _entities_4(sections: Sections) -> dict[tuple[int, int], tuple[int, ...]]:
+def _entities_4(sections: Sections, is_early: bool) -> dict[tuple[int, int], tuple[int, ...]]:
     """The groups of each entity."""
     groups = {}
     for name in ("Entities", "PartitionedEntities"):
@@ -157,7 +141,7 @@ def _entities_4(sections: Sections) -> dict[tuple[int, int], tuple[int, ...]]:
                 if is_part:
                     parent_dim, _ = numbers.integer(), numbers.integer()
                     numbers.integers(numbers.count("size"))
-                numbers.reals(6 if dim else 3)
+                numbers.reals(6 if dim or is_early else 3)
                 own = np.abs(numbers.integers(numbers.count("size"))).tolist()
                 groups[dim, tag] = tuple(own) if parent_dim == dim else ()
                 if dim:
@@ -165,45 +149,65 @@ def _entities_4(sections: Sections) -> dict[tuple[int, int], tuple[int, ...]]:
     return groups
 
 
-def _blocks_4(numbers: Numbers) -> Iterator[tuple[int, int, int, int]]:
-    """Each block's dimension, entity, type or flag, and count."""
+def _blocks_4(numbers: Numbers, is_early: bool) -> Iterator[tuple[int, int, int, int]]:
+    """Each block's dimension, entity, type or flag, and count. Version 4.0 `is_early`."""
     blocks, total = numbers.count("size"), numbers.count("size")
-    numbers.integers(2, "size")
+    numbers.integers(0 if is_early else 2, "size")
     for _ in range(blocks):
         header = numbers.integer(), numbers.integer(), numbers.integer(), numbers.count("size")
         total -= header[3]
-        yield header
+        yield (header[1], header[0], *header[2:]) if is_early else header
     numbers.finish()
     if total:
         raise ValueError(f"the blocks of {numbers.what} do not add up to its count")
 
 
-def _nodes_4(sections: Sections) -> tuple[Array, Array]:
+def _nodes_4(sections: Sections, is_early: bool) -> tuple[Array, Array]:
     numbers, ids, points = sections.numbers("Nodes"), [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
-    for dim, _, parametric, count in _blocks_4(numbers):
+    for dim, _, parametric, count in _blocks_4(numbers, is_early):
         width = 3 + (dim % 4 if parametric else 0)
+        if is_early:
+            rows = [(numbers.integer(), numbers.reals(width)[:3]) for _ in range(count)]
+            ids.append(np.array([number for number, _ in rows], dtype=np.int64))
+            points.append(np.reshape([point for _, point in rows], (-1, 3)))
+            continue
         ids.append(numbers.integers(count, "size"))
         points.append(numbers.reals(count * width).reshape(count, width)[:, :3])
     return np.concatenate(ids), np.concatenate(points)
 
 
-def _elements_4(sections: Sections, groups: dict[tuple[int, int], tuple[int, ...]]) -> Iterator[Elements]:
+def _elements_4(
+    sections: Sections, groups: dict[tuple[int, int], tuple[int, ...]], is_early: bool
+) -> Iterator[Elements]:
     numbers = sections.numbers("Elements")
-    for dim, entity, number, count in _blocks_4(numbers):
-        kind, nodes = _type(number)
-        table = numbers.integers(count * (1 + nodes), "size").reshape(count, 1 + nodes)
-        yield Elements(kind, table[:, 1:], groups.get((dim, entity), ()))
+    for dim, entity, number, count in _blocks_4(numbers, is_early):
+        element = element_type(number)
+        table = numbers.integers(count * (1 + element.nodes), "int" if is_early else "size")
+        yield Elements(element, table.reshape(count, 1 + element.nodes)[:, 1:], groups.get((dim, entity), ()))
+
+
+def _add_cells(contents: Contents, element: ElementType, blocks: list[tuple[Array, list[str]]]) -> None:
+    """Each block has nodes and the names of its groups. Version 2 repeats a cell for each of its groups."""
+    nodes = np.concatenate([own for own, _ in blocks])
+    _, first, copy_of = np.unique(Ragged.from_rows(nodes).set_keys(), return_index=True, return_inverse=True)
+    cells = contents.add_cells(element.kind, nodes[np.sort(first)], weights_of(element))
+    cells = cells[np.argsort(np.argsort(first))[copy_of]]
+    for (_, names), own in zip(blocks, np.split(cells, np.cumsum([len(own) for own, _ in blocks])), strict=False):
+        for name in names:
+            contents.add_region(name, own)
 
 
 def read_gmsh(data: bytes, version: str) -> Contents:
-    sections = Sections(data)
-    entities = {} if version.startswith("2") else _entities_4(sections)
+    if version not in ("2", "2.0", "2.1", "2.2", "4", "4.0", "4.1"):
+        raise ValueError(f"it is cut off, or its format {version!r:.20} is not supported; save it in Gmsh's format 4.1")
+    sections, is_early = Sections(data), version != "4.1"
+    entities = {} if version.startswith("2") else _entities_4(sections, is_early)
     if version.startswith("2"):
         (ids, node), elements = _nodes_2(sections), list(_elements_2(sections))
     else:
-        (ids, node), elements = _nodes_4(sections), list(_elements_4(sections, entities))
+        (ids, node), elements = _nodes_4(sections, is_early), list(_elements_4(sections, entities, is_early))
     elements = [block for block in elements if len(block.nodes)]
-    dim = max((KINDS[block.kind][0] for block in elements), default=0)
+    dim = max((KINDS[block.type.kind][0] for block in elements), default=0)
     is_solid = any(entity_dim == 3 for entity_dim, _ in entities) or (len(node) and (node != node[0]).any(axis=0).all())
     if dim < 2:
         raise ValueError(NO_CELLS.format("Volume" if is_solid else "Surface"))
@@ -214,15 +218,20 @@ def read_gmsh(data: bytes, version: str) -> Contents:
             raise ValueError("it holds only surfaces of a solid. " + NO_CELLS.format("Volume"))
 
     wanted = positions_of(ids, np.concatenate([block.nodes.ravel() for block in elements]))
-    cells: dict[tuple[str, int], list[Array]] = defaultdict(list)
+    cells = defaultdict(list)
     for block, nodes in zip(elements, np.split(wanted, np.cumsum([b.nodes.size for b in elements])), strict=False):
-        own_dim, corners = KINDS[block.kind]
-        nodes = nodes.reshape(len(block.nodes), -1)
+        own_dim, corners = KINDS[block.type.kind]
+        nodes, groups = (
+            nodes.reshape(len(block.nodes), -1),
+            [names.get((own_dim, tag)) or str(tag) for tag in block.groups],
+        )
         if own_dim == dim:
-            cells[block.kind, nodes.shape[1]].append(nodes)
-        for tag in block.groups if own_dim == dim - 1 else ():
-            contents.add_faces(names.get((own_dim, tag)) or str(tag), Ragged.from_rows(nodes[:, :corners]))
-    for (kind, _), parts in cells.items():
-        nodes = np.concatenate(parts)  # version 2 repeats a cell for each of its groups
-        contents.add_cells(kind, nodes[np.sort(np.unique(Ragged.from_rows(nodes).set_keys(), return_index=True)[1])])
+            cells[block.type].append((nodes, groups))
+        for name in groups:
+            if own_dim == dim - 1:
+                contents.add_faces(name, Ragged.from_rows(nodes[:, :corners]))
+            elif own_dim < dim:
+                contents.drop(name, "it names neither faces nor cells")
+    for element, blocks in cells.items():
+        _add_cells(contents, element, blocks)
     return contents

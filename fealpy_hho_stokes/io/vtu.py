@@ -1,6 +1,6 @@
-"""The XML of a .vtu file.
+"""The layouts of .vtu and legacy .vtk files.
 
-It is written here because VTK's own writer stores polyhedra in a layout that ParaView before 5.13
+They are written here because VTK's own writer stores polyhedra in a layout that ParaView before 5.13
 and meshio cannot read, and meshio's cannot mix their sizes.
 """
 
@@ -19,7 +19,6 @@ from ..base.files import replacing
 from ..base.ragged import Ragged
 
 TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42
-PREFIX = "hho_stokes:"  # of our field data
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 
@@ -65,12 +64,16 @@ def write_vtu(
     suffix = Path(path).suffix.lower()
     if suffix not in (".vtu", ".vtk"):
         raise ValueError(f"{path}: the file's name must end in .vtu or .vtk, or ParaView will not know its format")
+    if suffix == ".vtk":
+        with replacing(path) as temporary:
+            temporary.write_bytes(_legacy(points, cells, point_data, cell_data, fields))
+        return
     with replacing(path) as temporary, temporary.open("w", encoding="ascii") as file:
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" '
             'header_type="UInt64" compressor="vtkZLibDataCompressor">\n<UnstructuredGrid>\n'
         )
-        file.write(_section("FieldData", {PREFIX + name: values for name, values in fields.items()}))
+        file.write(_section("FieldData", fields))
         file.write(f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells["types"])}">\n')
         sections = {
             "Points": {"Points": in_space(points)},
@@ -80,20 +83,34 @@ def write_vtu(
         }
         file.writelines(_section(tag, arrays) for tag, arrays in sections.items())
         file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
-        file.close()
-        if suffix == ".vtk":
-            _make_legacy(str(temporary))
 
 
-def _make_legacy(name: str) -> None:
-    from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+def _legacy(
+    points: Array,
+    cells: Mapping[str, Array],
+    point_data: Mapping[str, Array],
+    cell_data: Mapping[str, Array],
+    fields: Mapping[str, Array],
+) -> bytes:
+    """Binary, in version 5.1, and with only the types that meshio knows."""
 
-    reader, writer = vtkXMLUnstructuredGridReader(), vtkUnstructuredGridWriter()
-    reader.SetFileName(name)
-    reader.Update()
-    writer.SetInputData(reader.GetOutput())
-    writer.SetFileName(name)
-    writer.SetFileTypeToBinary()
-    if not writer.Write():
-        raise OSError(f"VTK could not write into {Path(name).parent}")
+    def block(title: str, values: Array) -> bytes:
+        kind, layout = ("double", ">f8") if values.dtype.kind == "f" else ("vtktypeint64", ">i8")
+        return f"{title} {kind}\n".encode() + values.astype(layout).tobytes() + b"\n"
+
+    def field(title: str, arrays: Mapping[str, Array]) -> bytes:
+        blocks = [block(f"{name} {a.size // len(a)} {len(a)}", a) for name, a in arrays.items() if a.size]
+        return f"{title}FIELD FieldData {len(blocks)}\n".encode() + b"".join(blocks) if blocks else b""
+
+    count = len(cells["types"])
+    parts = [
+        b"# vtk DataFile Version 5.1\nfealpy-hho-stokes\nBINARY\nDATASET UNSTRUCTURED_GRID\n",
+        field("", fields),
+        block(f"POINTS {len(points)}", in_space(points)),
+        block(f"CELLS {count + 1} {len(cells['connectivity'])}\nOFFSETS", np.append(0, cells["offsets"])),
+        block("CONNECTIVITY", cells["connectivity"]),
+        f"CELL_TYPES {count}\n".encode() + cells["types"].astype(">i4").tobytes() + b"\n",
+        field(f"CELL_DATA {count}\n", cell_data),
+        field(f"POINT_DATA {len(points)}\n", point_data),
+    ]
+    return b"".join(parts)

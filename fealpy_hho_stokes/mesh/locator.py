@@ -30,12 +30,19 @@ class Locator:
     def __call__(self, points: Array) -> Array:
         """The cell of each point (n, d), or -1 outside. On a face, either neighbour."""
         found = np.full(len(points), -1)
+        np.maximum.at(found, *self.holders(points))
+        return found
+
+    def holders(self, points: Array) -> tuple[Array, Array]:
+        """All pairs of a point's position and a cell that holds it."""
+        pairs = [np.empty((2, 0), dtype=np.int64)]
         for part in chunks(np.flatnonzero(np.isfinite(points).all(axis=1)), 20):
             point, candidate = self._candidates(points[part])
             if len(point):
                 inside = self._holds(candidate, points[part[point]])
-                np.maximum.at(found, part[point[inside]], self.cells[candidate[inside]])
-        return found
+                pairs.append(np.stack([part[point[inside]], self.cells[candidate[inside]]]))
+        point, cell = np.concatenate(pairs, axis=1)
+        return point, cell
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
         wanted = cKDTree(points)

@@ -1,4 +1,4 @@
-"""Seams: boundary faces with a cell right behind them, which would act as walls inside the fluid."""
+"""Seams, where boundary faces have a cell right behind them and would act as walls; and cells that overlap."""
 
 from __future__ import annotations
 
@@ -11,17 +11,34 @@ from .locator import Locator
 GAP = 1e-4  # parts closer than this, relative to the size of a face, touch
 
 
+def _refuse_overlaps(geometry: Geometry, points: Array, own: Array, point: Array, holder: Array) -> None:
+    """`points` lie in the cells `own`, unless those wind. Each `point` lies in its `holder`."""
+    is_foreign = (holder != own[point]) & np.isin(point, point[holder == own[point]])
+    if is_foreign.any():
+        first, other = point[is_foreign][0], holder[is_foreign][0]
+        raise ValueError(
+            f"the cells {own[first]} and {other} overlap near {place(points[first])}. Most likely one shape was drawn "
+            "over another but not subtracted from it; in Gmsh use BooleanDifference, or list the hole's Curve Loop "
+            "or Surface Loop"
+        )
+
+
 def seam_faces(geometry: Geometry) -> Array:
-    """The boundary faces that touch or overlap another cell."""
+    """The boundary faces that touch another cell. Cells that overlap are a ValueError."""
     faces = geometry.boundary_faces
     cells = geometry.face_cells[faces, 0]
     # The cell's own depth keeps the step short on stretched cells.
     depth = np.minimum(geometry.face_diameter[faces], geometry.cell_measure[cells] / geometry.face_measure[faces])
     step = GAP * depth + 1e-14 * np.abs(geometry.face_anchor[faces]).max(axis=1)
-    behind = Locator(geometry, np.unique(cells))(
-        geometry.face_center[faces] + step[:, None] * geometry.face_normal[faces]
-    )
-    return faces[(behind >= 0) & (behind != cells)]
+    center = geometry.face_center[faces]
+    behind = center + step[:, None] * geometry.face_normal[faces]
+    within = center + 0.2917 * (geometry.cell_center[cells] - center)  # an odd share, which meets no inner face
+    # One piece can overlap itself only where its boundary crosses itself.
+    locator = Locator(geometry, None if geometry.cell_piece.any() else np.unique(cells))
+    point, holder = locator.holders(np.concatenate([behind, within]))
+    is_behind = point < len(faces)
+    _refuse_overlaps(geometry, within, cells, point[~is_behind] - len(faces), holder[~is_behind])
+    return faces[np.unique(point[is_behind][holder[is_behind] != cells[point[is_behind]]])]
 
 
 def describe(geometry: Geometry, faces: Array) -> str:

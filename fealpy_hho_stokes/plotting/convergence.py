@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
-
-if TYPE_CHECKING:
-    from ..history import History
 
 
 def plot_slope(ax: Axes, dofs: Any, values: Any, rate: float, below: float = 0.5) -> Axes:
@@ -26,7 +23,7 @@ def plot_slope(ax: Axes, dofs: Any, values: Any, rate: float, below: float = 0.5
 
 
 def plot_convergence(
-    history: History, ax: Axes | None = None, label: str | None = None, slope: bool = True, **style: Any
+    history: Any, ax: Axes | None = None, label: str | None = None, slope: bool = True, **style: Any
 ) -> Axes:
     """η, and the true error √(e_u² + e_p²) where it is known, with a guide of the optimal slope."""
     ax = ax or plt.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
@@ -38,7 +35,7 @@ def plot_convergence(
         dashed = {**style, "color": line.get_color(), "linestyle": "--", "marker": "", "linewidth": 0.9}
         ax.plot(dofs, errors, label="true error" if label is None else None, **dashed)
     ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
-    if slope and len(history) > 1 and 0 < eta[-1] < eta[0]:
+    if slope and len(history) > 1 and history[-2].degree == history[-1].degree and 0 < eta[-1] < eta[0]:
         plot_slope(ax, dofs, eta, (history.degree + 1) / history.dim)
     if any(eta) and (top := ax.get_ylim()[1]) < 3 * (bottom := ax.get_ylim()[0]):  # a flat curve should look flat
         ax.set_ylim(bottom / 2, top * 2)
@@ -52,4 +49,17 @@ def plot_convergence(
         axis.set_minor_formatter(NullFormatter())
     ax.grid(True, color="0.9")
     ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_goal(history: Any, ax: Axes) -> Axes:
+    """The goal's value within its error band, at the scale of the last steps."""
+    dofs, value, error = np.array([(step.velocity_dofs, step.goal_value, step.goal_error) for step in history]).T
+    ax.fill_between(dofs, value - error, value + error, alpha=0.25, linewidth=0)
+    ax.errorbar(dofs, value, error, marker="o", markersize=3.5, linewidth=1.2, capsize=2)
+    reach = 1.3 * min(error[-3:].max(), 30 * error[-1]) or 1.0
+    ax.set(xscale="log", xlabel="velocity unknowns $N$", ylim=(value[-1] - reach, value[-1] + reach))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.grid(True, color="0.9")
     return ax

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,14 +13,12 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.tri import Triangulation
 
+from ..adaptivity.estimator import estimate_of
 from ..base.arrays import Array, norm
 from ..mesh.convert import geometry_of
 from ..mesh.lattice import lattice
 from ..mesh.polygons import signed_volumes
 from .section import AXES, Plane, Section
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 TRIANGLE_BUDGET = 120_000
 GRID_POINTS = 90_000  # on which streamlines are traced
@@ -72,7 +70,7 @@ def _limits(values: Array, area: Array) -> tuple[float, float, str]:
 
 
 def _field(
-    solution: Solution,
+    solution: Any,
     field: Callable[[Array, Array], Array],
     ax: Axes | None,
     plane: Plane,
@@ -98,20 +96,20 @@ def _field(
     return ax
 
 
-def plot_speed(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+def plot_speed(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """|u|. Options: `colorbar=False`, and those of `tripcolor`, such as `cmap`, `vmin` and `vmax`."""
     options = {"cmap": "viridis"} | ({} if "norm" in options else {"vmin": 0}) | options
-    return _field(solution, lambda *where: norm(solution._velocity(*where)), ax, plane, "speed", options)
+    return _field(solution, lambda *where: norm(solution.flow.velocity(*where)), ax, plane, "speed", options)
 
 
-def plot_pressure(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+def plot_pressure(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """p, with the options of `plot_speed`. The colours leave out a singular peak."""
-    return _field(solution, solution._pressure, ax, plane, "pressure", {"cmap": "RdBu_r"} | options)
+    return _field(solution, solution.flow.pressure, ax, plane, "pressure", {"cmap": "RdBu_r"} | options)
 
 
-def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+def plot_indicators(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """η on each cell, on a log scale. Options: `colorbar=False`, and those of `PolyCollection`."""
-    section, eta = Section(solution.space.geometry, plane), solution._estimate.eta
+    section, eta = Section(solution.space.geometry, plane), estimate_of(solution.flow).eta
     cells, corners = section.triangles
     top = eta[cells].max() or 1.0
     values = np.maximum(eta[cells], 1e-6 * top)
@@ -139,7 +137,7 @@ def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
     return [piece for piece in pieces if len(piece) > 1]
 
 
-def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+def plot_streamlines(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """Streamlines that stop at walls; on a slice, of the velocity within it. Options are those of `streamplot`."""
     section = Section(solution.space.geometry, plane)
     (low, high), ax = section.bounds, _axes(section, ax)
@@ -160,6 +158,6 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     return ax
 
 
-def plot_flow(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+def plot_flow(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """Speed, with the options of `plot_speed`, under white streamlines."""
     return plot_streamlines(solution, plot_speed(solution, ax, plane, **options), plane, color="white")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import one_of
+from ..mesh.bending import bent_pieces
 from ..mesh.geometry import Geometry
 from ..mesh.simplices import cell_simplices
 
@@ -60,29 +61,40 @@ class Section:
             raise ValueError(
                 f"the plane {AXES[self.axis]} = {level:g} misses the mesh, which spans {low:g} to {high:g}"
             )
+        self.shown_level = level if abs(level) > 1e-6 * (high - low) else 0.0
         self.level = level + 1e-8 * (high - low) * (1 if level < (low + 3 * high) / 4 else -1)  # off the faces in it
+
+    def _simplices(self, cells: Array) -> tuple[Array, Array]:
+        """Their cells, and their corners from the centroids. They follow the true boundary."""
+        owner, corners, _ = cell_simplices(self.geometry, cells)
+        if len(self.geometry.labels.curved_faces) == 0:
+            return cells[owner], corners
+        center = self.geometry.cell_center[cells[owner], None]
+        pieces, parent = bent_pieces(self.geometry, center + corners)
+        return cells[owner[parent]], pieces - center[parent]
 
     @cached_property
     def triangles(self) -> tuple[Array, Array]:
         """The cell of each triangle, and its corners (n, 3, d) from that cell's centroid."""
         geometry, cells = self.geometry, np.arange(self.geometry.cell_count)
         if geometry.dim == 2:
-            return cell_simplices(geometry, cells)[:2]
+            return self._simplices(cells)
         nodes = geometry.cell_nodes
         below = nodes.sum(geometry.node[nodes.values, self.axis] < self.level)
         cells = cells[(below > 0) & (below < nodes.sizes)]
         if len(cells) == 0:
             raise ValueError("the plane passes between the pieces of the mesh")
-        owner, corners, _ = cell_simplices(geometry, cells)
-        height = corners[..., self.axis] + geometry.cell_center[cells[owner], self.axis, None] - self.level
+        owner, corners = self._simplices(cells)
+        height = corners[..., self.axis] + geometry.cell_center[owner, self.axis, None] - self.level
         pieces, simplex = _sliced(corners, height, TETRAHEDRON_CUTS)
-        return cells[owner[simplex]], pieces
+        return owner[simplex], pieces
 
     @cached_property
     def lines(self) -> tuple[Array, Array]:
         """The faces as segments (n, 2, 2), and whether each is on the boundary."""
         geometry = self.geometry
-        corners, face = geometry.node[geometry.simplex_nodes], geometry.face_simplices.row
+        corners, parent = bent_pieces(geometry, geometry.node[geometry.simplex_nodes])
+        face = geometry.face_simplices.row[parent]
         if geometry.dim == 3:
             corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
             face = face[simplex]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,18 +13,44 @@ import numpy as np
 from ..base.arrays import Array, place
 from ..base.fields import sample
 from ..mesh.geometry import Geometry
+from ..mesh.lattice import lattice
 
 REST = "*"
 
 
+# For each kind of condition: whether the velocity is given across the face, and whether along it.
+# In the other directions the traction is given.
+GIVEN = {
+    "velocity": (True, True),
+    "traction": (False, False),
+    "slip": (True, False),
+    "pressure": (False, True),
+    "periodic": (False, False),
+}
+BoundaryField = Callable[[Array, Array], Array]  # of points and outward normals (s, q, d)
+
+
 @dataclass(frozen=True)
 class Condition:
-    """`value` takes points and outward normals (s, q, d) on `faces`, and returns a velocity or a traction."""
+    """`velocity` and `traction` are None for zero, and have no part in the other's directions."""
 
     name: str
-    is_dirichlet: bool
+    kind: str
     faces: Array
-    value: Callable[[Array, Array], Array]
+    velocity: BoundaryField | None = None
+    traction: BoundaryField | None = None
+    is_polynomial: bool = False
+
+    def values(self, points: Array, normals: Array) -> Array:
+        """(s, q, 2, d): the velocity and the traction."""
+        fields = (self.velocity, self.traction)
+        return np.stack([own(points, normals) if own else np.zeros(points.shape) for own in fields], axis=-2)
+
+
+def given_directions(kind: str, normals: Array) -> Array:
+    """The projections (..., d, d) on the directions in which the velocity is given."""
+    (across, along), identity = GIVEN[kind], np.eye(normals.shape[-1])
+    return along * identity + (across - along) * normals[..., None] * normals[..., None, :]
 
 
 def title(key: Any) -> str:
@@ -49,6 +76,29 @@ def select_some(geometry: Geometry, key: Any) -> Array:
     if callable(key) and len(faces) == 0:
         raise ValueError(f"{title(key)} is true at the centroid of no boundary face")
     return faces
+
+
+def warn_of_cut_faces(geometry: Geometry, key: Any, name: str | None = None) -> None:
+    """A predicate takes whole faces, by their centroids. Say so where its edge runs through some."""
+    if isinstance(key, (tuple, list, set, frozenset)):
+        for part in key:
+            warn_of_cut_faces(geometry, part)
+    if not callable(key):
+        return
+    faces, simplices = select(geometry, key), geometry.face_simplices.take(geometry.boundary_faces)
+    face = geometry.boundary_faces[simplices.row]
+    points = (0.95 * lattice(geometry.dim - 1, 8)[0] + 0.05 / geometry.dim) @ geometry.node[
+        geometry.simplex_nodes[simplices.values]
+    ]
+    differs = (sample(title(key), key, points, ()) != 0) != np.isin(face, faces)[:, None]
+    cut, size = np.unique(face[differs.any(axis=1)]), geometry.face_measure[faces].sum()
+    if len(faces) and geometry.face_measure[cut].sum() > 1e-3 * size:
+        warnings.warn(
+            f"{name or title(key)} cuts through {describe_faces(geometry, cut)}. Faces are taken whole, by their "
+            f"centroids, so it selects {'a length' if geometry.dim == 2 else 'an area'} of {size:.6g}; "
+            "put nodes of the mesh on its edge",
+            stacklevel=2,
+        )
 
 
 def describe_faces(geometry: Geometry, faces: Array) -> str:

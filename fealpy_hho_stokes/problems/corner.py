@@ -48,7 +48,6 @@ def grad_velocity(points: Array) -> Array:
     return values
 
 
-def pressure(points: Array) -> Array:
-    """For ν = 1."""
+def pressure(points: Array, viscosity: float) -> Array:
     r, _, _, psi = _polar(points)
-    return -(r**-_MINUS) * (_PLUS**2 * psi[1] + psi[3]) / _MINUS
+    return -viscosity * (r**-_MINUS) * (_PLUS**2 * psi[1] + psi[3]) / _MINUS

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import ast
+import keyword
 import math
 import numbers
 import operator
-from collections.abc import Callable, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +18,7 @@ import sympy
 
 from ..base.arrays import Array, Field
 from ..base.checks import one_of
-from ..base.fields import call, thread_safe
+from ..base.fields import call
 
 COORDINATES = sympy.symbols("x y z", real=True)
 NAMES = {**{str(symbol): symbol for symbol in COORDINATES}, "pi": math.pi, "e": math.e}
@@ -34,12 +38,17 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
         name: (getattr(math, name), getattr(sympy, name))
         for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
     },
+    "log10": (math.log10, lambda value: sympy.log(value) / math.log(10)),
+    "hypot": (math.hypot, lambda *values: sympy.sqrt(sum(value**2 for value in values))),
     "abs": (abs, sympy.Abs),
     "sign": (np.sign, sympy.sign),
     "min": (min, sympy.Min),
     "max": (max, sympy.Max),
 }
+OTHER_NAMES = {"ln": "log", "lg": "log10", "if": "where", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 LONGEST = 10_000
+TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "^": "**", "π": "pi"})
+Names = Mapping[str, Any]
 
 
 def _applied(on_numbers: Callable[..., Any], on_expressions: Callable[..., Any], arguments: list[Any]) -> Any:
@@ -56,35 +65,75 @@ def _symbolic(value: Any) -> Any:
     return sympy.Float(value, 17) if isinstance(value, float) else value
 
 
-def _value(node: ast.expr) -> Any:
+def _choice(condition: Any, if_true: Any, if_false: Any) -> Any:
+    result = sympy.Piecewise((_symbolic(if_true), condition), (_symbolic(if_false), True))
+    return float(result) if result.is_number else result
+
+
+def _called(name: str, arguments: list[ast.expr], names: Names) -> Any:
+    if name in names:
+        raise ValueError(f"{name} is no function; for a product write {name}*(...)")
+    if name in OTHER_NAMES:
+        raise ValueError(f"unknown function {name!r}; did you mean {OTHER_NAMES[name]!r}?")
+    if one_of("function", name, [*FUNCTIONS, "where"]) != "where":
+        values = [_value(argument, names) for argument in arguments]
+        try:
+            return _applied(*FUNCTIONS[name], values)
+        except TypeError:
+            raise ValueError(f"{name} cannot take {len(values)} argument(s)") from None
+    if len(arguments) != 3:
+        raise ValueError("where takes a condition and two values, as in where(x < 0.5, 1, 0)")
+    return _choice(_condition(arguments[0], names), _value(arguments[1], names), _value(arguments[2], names))
+
+
+def _value(node: ast.expr, names: Names) -> Any:
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):
         return float(node.value)  # type: ignore[arg-type]
     if isinstance(node, ast.Name):
-        return NAMES[one_of("name", node.id, NAMES)]
+        return names[one_of("name", node.id, names)]
     if isinstance(node, (ast.BinOp, ast.UnaryOp)) and type(node.op) in OPERATORS:
         operands = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
-        return _applied(OPERATORS[type(node.op)], OPERATORS[type(node.op)], [_value(operand) for operand in operands])
+        return _applied(OPERATORS[type(node.op)], OPERATORS[type(node.op)], [_value(own, names) for own in operands])
+    if isinstance(node, (ast.Compare, ast.BoolOp)):
+        return _choice(_condition(node, names), 1.0, 0.0)
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
-        return _applied(*FUNCTIONS[one_of("function", node.func.id, FUNCTIONS)], [_value(a) for a in node.args])
+        return _called(node.func.id, node.args, names)
+    if isinstance(node, ast.Call) and isinstance(node.func, (ast.Constant, ast.BinOp)):
+        raise ValueError("a product needs its *, as in 4*(1 - y)")
+    if isinstance(node, ast.Tuple):
+        raise ValueError("a comma is not allowed here; a decimal number has a point, as in 0.001")
     raise ValueError(f"{ast.unparse(node)!r:.60} is not allowed; use numbers, x, y, z, + - * / ^ and functions")
 
 
-def _condition(node: ast.expr) -> Any:
+def _condition(node: ast.expr, names: Names) -> Any:
     if isinstance(node, ast.BoolOp):
-        return (sympy.And if isinstance(node.op, ast.And) else sympy.Or)(*map(_condition, node.values))
+        return (sympy.And if isinstance(node.op, ast.And) else sympy.Or)(*(_condition(v, names) for v in node.values))
     if isinstance(node, ast.Compare) and all(type(op) in COMPARISONS for op in node.ops):
-        values = [_symbolic(_value(side)) for side in (node.left, *node.comparators)]
+        values = [_symbolic(_value(side, names)) for side in (node.left, *node.comparators)]
         return sympy.And(*(COMPARISONS[type(op)](*values[i : i + 2]) for i, op in enumerate(node.ops)))
     raise ValueError("a condition compares with <, <=, > or >=, and joins comparisons with `and` and `or`")
 
 
+def _syntax_advice(text: str, message: str) -> str:
+    number = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![eE][-+]?\d)"
+    mended = re.sub(rf"({number}|\))\s*(?!(?:and|or)\b)(?=[A-Za-z(])", r"\1*", text)
+    if mended != text:
+        return f"a product needs its *, as in {mended!r:.80}"
+    if text.count("(") != text.count(")"):
+        return f"it has {text.count('(')} opening and {text.count(')')} closing brackets"
+    if re.search(r"(?<![<>=!])=(?!=)", text):
+        return "give the value alone, without =; a condition compares with <, <=, > or >="
+    return "an operator or a value is missing" if message.startswith("invalid syntax") else message
+
+
 def _parsed(text: str, build: Callable[[ast.expr], Any]) -> Any:
+    plain = " ".join(text.translate(TYPOGRAPHY).split())
     try:
         if len(text) > LONGEST:
             raise ValueError(f"it is longer than {LONGEST} characters")
-        return build(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body)
+        return build(ast.parse(plain, mode="eval").body)
     except SyntaxError as error:
-        cause = error.msg
+        cause = _syntax_advice(plain, error.msg)
     except (RecursionError, MemoryError):
         cause = "it is nested too deeply"
     except OverflowError:
@@ -101,60 +150,109 @@ def _finite(value: Any) -> Any:
     return value
 
 
-def expression(formula: Any) -> Any:
+def expression(formula: Any, names: Names = NAMES) -> Any:
     """A SymPy expression from a number or the text of a formula."""
     if isinstance(formula, numbers.Real) and not isinstance(formula, bool) and math.isfinite(formula):
         return _symbolic(float(formula))
     if not isinstance(formula, str):
         raise ValueError(f"expected a finite number or a formula as text, not {formula!r:.60}")
-    return _parsed(formula, lambda node: _finite(_value(node)))
+    return _parsed(formula, lambda node: _finite(_value(node, names)))
 
 
-def expressions(vector: Any) -> list[Any]:
+def expressions(vector: Any, names: Names = NAMES) -> list[Any]:
     """From a list of 2 or 3 numbers and formulas, or from one text such as "y, -x"."""
+    if hasattr(vector, "tolist"):
+        vector = vector.tolist()
     if isinstance(vector, str):
-        parts = _parsed(vector, lambda node: [_finite(_value(part)) for part in getattr(node, "elts", [node])])
+        parts = _parsed(vector, lambda node: [_finite(_value(part, names)) for part in getattr(node, "elts", [node])])
     else:
-        is_list = isinstance(vector, Sequence) or (isinstance(vector, np.ndarray) and vector.ndim == 1)
-        parts = [expression(part) for part in vector] if is_list else []
+        parts = [expression(part, names) for part in vector] if isinstance(vector, Sequence) else []
     if len(parts) not in (2, 3):
         raise ValueError(f"expected a vector of 2 or 3 numbers or formulas, not {vector!r:.60}")
     return parts
 
 
-def as_function(parts: list[Any], shape: tuple[int, ...], dtype: type = float) -> Field:
-    """A function of points (..., d) whose values (..., *shape) are the expressions."""
-    evaluate = sympy.lambdify(COORDINATES, parts, "numpy", cse=True)
-    uses_z = any(part.has(COORDINATES[2]) for part in parts)
+def with_constants(constants: Any) -> Names:
+    """The names that formulas may use. A constant is a number, or a formula in those before it."""
+    if not isinstance(constants, (Mapping, type(None))):
+        raise ValueError("constants must be a dict from names to numbers, such as {'U': 0.001}")
+    names = dict(NAMES)
+    for name, value in (constants or {}).items():
+        if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name):
+            raise ValueError(f"{name!r} cannot name a constant: use letters, digits and _, and no word of Python's")
+        if name in (*NAMES, *FUNCTIONS, "where"):
+            raise ValueError(f"{name!r} cannot name a constant, since it already has a meaning in formulas")
+        try:
+            result = expression(value, names)
+        except ValueError as error:
+            raise ValueError(f"the constant {name}: {error}") from None
+        names[unicodedata.normalize("NFKC", name)] = float(result) if result.is_number else result  # as Python parses
+    return names
 
-    def function(points: Array) -> Array:
+
+class Formula:
+    """A function of points (..., d) whose values (..., *shape) are the expressions."""
+
+    is_thread_safe = True
+
+    def __init__(self, parts: list[Any], shape: tuple[int, ...], dtype: type = float) -> None:
+        self.parts, self.shape, self.dtype = parts, shape, dtype
+        self._uses_z = any(part.has(COORDINATES[2]) for part in parts)
+        self._evaluate = sympy.lambdify(COORDINATES, parts, "numpy", cse=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.parts, self.shape, self.dtype)
+
+    @cached_property
+    def is_polynomial(self) -> bool:
+        return all(part.is_polynomial(*COORDINATES) for part in self.parts)
+
+    def __call__(self, points: Array) -> Array:
         points = np.asarray(points, dtype=float)
         dim = points.shape[-1]
-        if uses_z and dim < 3:
+        if self._uses_z and dim < 3:
             raise ValueError("a formula uses z, but the mesh is 2D")
-        if shape and shape[0] != dim:
-            raise ValueError(f"a vector has {shape[0]} components, but the mesh is {dim}D")
-        values: Array = np.empty((*points.shape[:-1], len(parts)), dtype)
-        for i, part in enumerate(evaluate(*np.ascontiguousarray(points.reshape(-1, dim).T), *[0.0] * (3 - dim))):
-            values.reshape(-1, len(parts))[:, i] = part
-        return values.reshape(points.shape[:-1] + shape)
-
-    return thread_safe(function)
+        if self.shape and self.shape[0] != dim:
+            raise ValueError(f"a vector has {self.shape[0]} components, but the mesh is {dim}D")
+        values: Array = np.empty((points.size // dim, len(self.parts)), self.dtype)
+        for i, part in enumerate(self._evaluate(*np.ascontiguousarray(points.reshape(-1, dim).T), *[0.0] * (3 - dim))):
+            values[:, i] = part
+        return values.reshape(points.shape[:-1] + self.shape)
 
 
-def vector_field(name: str, value: Any) -> Field:
+def zero(points: Array) -> Array:
+    return np.zeros(np.shape(points))
+
+
+def is_polynomial(field: Any) -> bool:
+    """Whether quadrature can miss no feature of it. Of a user's function we cannot know."""
+    return field is None or field is zero or isinstance(field, float) or getattr(field, "is_polynomial", False)
+
+
+def vector_field(name: str, value: Any, names: Names = NAMES) -> Field:
     """A function of points from a callable, a vector of numbers and formulas, or 0."""
     if callable(value):
-        return lambda points: call(value, points)
+        return partial(call, value)
     if isinstance(value, numbers.Real) and value == 0 and value is not False:
-        return lambda points: np.zeros(np.shape(points))
+        return zero
     try:
-        parts = expressions(value)
+        parts = expressions(value, names)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    return as_function(parts, (len(parts),))
+    return Formula(parts, (len(parts),))
 
 
-def predicate(text: str) -> Field:
+def scalar_field(name: str, value: Any, names: Names = NAMES) -> Field | float:
+    """A function of points from a callable or a formula; a float if that is constant."""
+    if callable(value):
+        return partial(call, value)
+    try:
+        result = expression(value.item() if np.shape(value) == () and hasattr(value, "item") else value, names)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return float(result) if result.is_number else Formula([result], ())
+
+
+def predicate(text: str, names: Names = NAMES) -> Field:
     """A function of points from a condition such as "x < 0.01 and 0 < y < 1"."""
-    return as_function([_parsed(text, _condition)], (), bool)
+    return Formula([_parsed(text, partial(_condition, names=names))], (), bool)

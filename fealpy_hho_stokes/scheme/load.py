@@ -4,27 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, Field, squares
-from ..solvers.team import Team
+from ..base.arrays import Array, squares
+from ..mesh.geometry import Geometry
+from ..problems.regions import CellField
+from ..solvers.communicator import Communicator
 from ..space.operators import CellOperators, Operators
-from ..space.quadrature import cell_rule, points_per_cell
+from ..space.quadrature import Rule, cell_rule, points_per_cell
 from .boundary import Boundary
 
 
 class Load:
-    def __init__(self, source: Field | None, operators: Operators) -> None:
-        self.operators, geometry = operators, operators.geometry
+    """moments  (cells, c, d) the coefficients of π f
+    missed   (cells,) ‖f − π f‖²
+    """
+
+    def __init__(self, source: CellField | None, operators: Operators, comm: Communicator) -> None:
+        geometry = operators.geometry
         self.moments = np.zeros((geometry.cell_count, operators.cell_size, geometry.dim))
-        self.missed = np.zeros(geometry.cell_count)  # ‖f − π f‖²
+        self.missed = np.zeros(geometry.cell_count)
+        self._degree = 2 * operators.degree + 4 + 2 * (geometry.cell_count < 100)  # few cells resolve f less well
         if source is None:
             return
-        degree = 2 * operators.degree + 4 + 2 * (geometry.cell_count < 100)  # few cells resolve f less well
 
         def integrate(cells: Array) -> None:
-            rule, basis = cell_rule(geometry, cells, degree), operators.cell_basis.take(cells)
-            self.moments[cells], self.missed[cells] = basis.split(rule, source(rule.points), operators.degree)
+            rule, basis = self.rule(geometry, cells), operators.cell_basis.take(cells)
+            self.moments[cells], self.missed[cells] = basis.split(
+                rule, source(rule.entity, rule.points), operators.degree
+            )
 
-        operators.over_cells(integrate, points_per_cell(geometry, degree) * (operators.cell_size + geometry.dim))
+        operators.over_cells(integrate, points_per_cell(geometry, self._degree) * (operators.cell_size + geometry.dim))
+        self.moments, self.missed = comm.sum(self.moments), comm.sum(self.missed)
+
+    def rule(self, geometry: Geometry, cells: Array) -> Rule:
+        """Where the force is sampled."""
+        return cell_rule(geometry, cells, self._degree)
 
     def local(self, batch: CellOperators) -> Array:
         """The load (n, l, d) on each unknown of some cells."""
@@ -32,13 +45,25 @@ class Load:
         load[:, : batch.cell_size] = self.moments[batch.cells]
         return load
 
-    def oscillation(self, boundary: Boundary, team: Team) -> Array:
+    def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
         """ν osc² = h_T² ‖f − π f‖²_T + Σ over traction faces h_F ‖t − π t‖²_F."""
-        geometry, free = self.operators.geometry, ~boundary.is_dirichlet
-        missed = boundary.remainder[free] + squares(boundary.coefficients[free, self.operators.face_size :])
-        faces = boundary.faces[free]
+        geometry, faces = operators.geometry, boundary.faces
+        missed = boundary.missed[:, 1] + squares(boundary.traction[:, operators.face_size :])
         on_faces = np.bincount(
             geometry.face_cells[faces, 0], geometry.face_diameter[faces] * missed, geometry.cell_count
         )
-        inside = team.sum(self.missed)
-        return on_faces + (geometry.cell_diameter**2 * inside if inside.any() else inside)
+        return on_faces + geometry.cell_diameter**2 * self.missed if self.missed.any() else on_faces
+
+
+class PointLoad(Load):
+    """A force at one point of a cell, which acts on the reconstruction."""
+
+    def __init__(self, cell: int, point: Array, force: Array, operators: Operators, comm: Communicator) -> None:
+        super().__init__(None, operators, comm)
+        offset = point - operators.geometry.cell_center[cell]
+        self._cell, self._moments = cell, operators.cell_basis(np.array([cell]), offset[None, None])[0] * force
+
+    def local(self, batch: CellOperators) -> Array:
+        load, rows = super().local(batch), batch.cells == self._cell
+        load[rows] = batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
+        return load

@@ -12,24 +12,49 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, Field, dot, squares, stacked, sum_by, transposed
+from ..base.arrays import Array, dot, squares, stacked, sum_by, transposed
+from ..base.ragged import Ragged
 from ..mesh.geometry import Geometry
-from ..solvers.team import Team
+from ..problems.regions import CellField
+from ..solvers.communicator import Communicator
 from ..space.basis import Polynomials, basis_from
 from ..space.monomials import degrees, monomials
 from ..space.operators import CellOperators, Operators
-from ..space.quadrature import cell_rule, face_rule, simplex_rule
+from ..space.quadrature import Rule, cell_rule, face_rule, simplex_rule
 from .boundary import Boundary
 from .load import Load
 
 
-def _fitted(source: Field, geometry: Geometry, cells: Array, degree: int) -> Polynomials:
+def _fitted(source: CellField, geometry: Geometry, cells: Array, degree: int) -> Polynomials:
     """f as a polynomial, for cells whose rays would sample it outside."""
     rule = cell_rule(geometry, cells, 2 * degree)
-    basis, values = basis_from(geometry.cell_frame[cells], degree, rule), source(rule.points)
+    basis, values = basis_from(geometry.cell_frame[cells], degree, rule), source(rule.entity, rule.points)
     coefficients = basis.project(rule, values, degree)
     coefficients += basis.project(rule, values - basis.combine(coefficients, degree)(rule.owner, rule.offset), degree)
     return basis.combine(coefficients, degree)
+
+
+def _on_rays(source: CellField, operators: Operators, cells: Array, owner: Array, offset: Array) -> Array:
+    """f at offsets (s, q, d) from the centroids of cells[owner]."""
+    geometry = operators.geometry
+    points, winding = geometry.cell_center[cells[owner], None] + offset, ~geometry.is_star_shaped[cells]
+    if not winding.any():
+        return source(cells[owner], points)
+    values, fitted = np.empty(offset.shape), winding[owner]
+    if not fitted.all():
+        values[~fitted] = source(cells[owner[~fitted]], points[~fitted])
+    fit = _fitted(source, geometry, cells[winding], max(operators.degree + 2, 5))
+    values[fitted] = fit(np.cumsum(winding)[owner[fitted]] - 1, offset[fitted])
+    return values
+
+
+def _rays(geometry: Geometry, cells: Array, degree: int) -> tuple[Ragged, Rule, Array]:
+    """The cells' sides, a rule on their faces, and the rays (s, q, d) from the centroids to its points."""
+    sides = geometry.cell_faces.positions(cells)
+    faces = geometry.cell_faces.values[sides.values]
+    rule = face_rule(geometry, faces, degree)
+    arm = geometry.face_anchor[faces] - geometry.cell_center[cells[sides.row]] + geometry.face_offset[faces]
+    return sides, rule, arm[rule.owner, None] + rule.offset
 
 
 class RobustLoad(Load):
@@ -38,42 +63,37 @@ class RobustLoad(Load):
     side_potential    (sides, dim Pᵏ⁺¹(F)): of φ on each face of each cell
     """
 
-    def __init__(self, source: Field, operators: Operators) -> None:
-        self.operators, self._source, geometry, k = operators, source, operators.geometry, operators.degree
+    def __init__(self, source: CellField, operators: Operators, comm: Communicator) -> None:
+        geometry, k = operators.geometry, operators.degree
         self.moments = np.zeros((geometry.cell_count, operators.cell_basis.size(k + 1), geometry.dim))
         self.cell_potential = np.zeros((geometry.cell_count, operators.cell_size))
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
         self._degree = max(2 * k + 4, k + 7)  # a gradient force cancels only as well as it is integrated
         points = len(simplex_rule(geometry.dim - 1, self._degree)[1]) * (self._degree // 2 + 2)
-        operators.over_cells(
-            self._integrate, points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
+        numbers = points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
+        operators.over_cells(lambda cells: self._integrate(source, operators, cells), numbers)
+        self.moments, self.cell_potential = comm.sum(self.moments), comm.sum(self.cell_potential)
+        self.side_potential = comm.sum(self.side_potential)
+
+    def rule(self, geometry: Geometry, cells: Array) -> Rule:
+        if not geometry.is_star_shaped[cells].all():
+            return super().rule(geometry, cells)
+        sides, rule, ray = _rays(geometry, cells, self._degree)
+        stations, shares = simplex_rule(1, self._degree + geometry.dim - 1)
+        base, t = rule.weights * geometry.side_height[sides.values[rule.owner], None], stations[:, :1]
+        weights = (shares[:, None] * t ** (geometry.dim - 1) * base[:, None]).reshape(len(ray), -1)
+        return Rule(
+            cells, sides.row[rule.owner], geometry.cell_center[cells], stacked(t[..., None] * ray[:, None]), weights
         )
 
-    def _on_rays(self, cells: Array, owner: Array, offset: Array) -> Array:
-        """f at offsets (s, q, d) from the centroids of cells[owner]."""
-        geometry = self.operators.geometry
-        points, winding = geometry.cell_center[cells[owner], None] + offset, ~geometry.is_star_shaped[cells]
-        if not winding.any():
-            return self._source(points)
-        values, fitted = np.empty(offset.shape), winding[owner]
-        if not fitted.all():
-            values[~fitted] = self._source(points[~fitted])
-        fit = _fitted(self._source, geometry, cells[winding], max(self.operators.degree + 2, 5))
-        values[fitted] = fit(np.cumsum(winding)[owner[fitted]] - 1, offset[fitted])
-        return values
-
-    def _integrate(self, cells: Array) -> None:
+    def _integrate(self, source: CellField, operators: Operators, cells: Array) -> None:
         """Over the cones from the centroids to the faces, where a monomial of degree a scales like tᵃ along a ray."""
-        operators, geometry = self.operators, self.operators.geometry
-        dim, degree, sides = geometry.dim, operators.degree + 1, geometry.cell_faces.positions(cells)
-        faces = geometry.cell_faces.values[sides.values]
-        rule = face_rule(geometry, faces, self._degree)
-        owner = sides.row[rule.owner]
-        arm = geometry.face_anchor[faces] - geometry.cell_center[cells[sides.row]] + geometry.face_offset[faces]
-        ray = arm[rule.owner, None] + rule.offset
+        geometry, dim, degree = operators.geometry, operators.geometry.dim, operators.degree + 1
+        sides, rule, ray = _rays(geometry, cells, self._degree)
+        faces, owner = rule.entities, sides.row[rule.owner]
         stations, weights = simplex_rule(1, self._degree + dim - 1)
         t = stations[:, 0]
-        f = self._on_rays(cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
+        f = _on_rays(source, operators, cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
             len(ray), len(t), *ray.shape[1:]
         )
         slope = dot(f, ray[:, None])
@@ -101,13 +121,12 @@ class RobustLoad(Load):
         on_cell = self.moments[batch.cells, : batch.cell_size] - transposed(traces) @ on_faces
         return np.concatenate([on_cell, on_faces], axis=1)
 
-    def oscillation(self, boundary: Boundary, team: Team) -> Array:
+    def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
         """ν osc², from the parts of degree k + 1 of f − ∇φ in cells, of [φ] on faces, and of t + φn on traction faces.
 
         All three vanish for a gradient force.
         """
-        operators, geometry = self.operators, self.operators.geometry
-        cell_size, face_size = operators.cell_size, operators.face_size
+        geometry, cell_size, face_size = operators.geometry, operators.cell_size, operators.face_size
 
         def parts(batch: CellOperators) -> tuple[Array, Array]:
             outward = self.side_potential[batch.sides][..., None] * batch.normal[:, :, None]
@@ -116,9 +135,10 @@ class RobustLoad(Load):
             return squares(rest[:, cell_size:]), outward[:, :, face_size:]
 
         results = operators.map(parts, operators.batches)
-        inside = team.sum(operators.on_cells([cells for cells, _ in results]))
-        traction = boundary.on_faces(False, self.side_potential.shape[1])[:, face_size:]
-        jump = team.sum(operators.on_faces([faces for _, faces in results], traction.shape[1:])) + traction
+        inside = comm.sum(operators.on_cells([cells for cells, _ in results]))
+        traction = boundary.on_faces(boundary.traction, self.side_potential.shape[1])[:, face_size:]
+        jump = comm.sum(operators.on_faces([faces for _, faces in results], traction.shape[1:])) + traction
+        jump[boundary.faces] -= jump[boundary.faces] @ boundary.given
+        jump = sum_by(geometry.face_twin, jump, len(jump))[geometry.face_twin]
         on_faces = geometry.face_diameter * squares(jump)
-        on_faces[boundary.faces[boundary.is_dirichlet]] = 0
         return geometry.cell_diameter**2 * inside + geometry.cell_faces.sum(on_faces[geometry.cell_faces.values])

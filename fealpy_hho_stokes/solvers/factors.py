@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import Array, adder, unknowns_of
+from ..base.arrays import Array, adder, assembled, lookup, unknowns_of
 from .krylov import Operator, SolverError
 from .ordering import dissection_order
 from .system import SaddleSystem
@@ -41,6 +41,34 @@ def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Arra
     data = (adder(slot, len(keys)) @ values.reshape(len(slot), -1)).reshape(-1, size, size)
     start = np.searchsorted(keys, count * np.arange(count + 1))
     return sparse.bsr_matrix((data, keys % count, start), shape=(count * size, count * size))
+
+
+def constrained(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -> sparse.bsr_matrix:
+    """A matrix for all components, in which the given directions of mixed faces couple to nothing. In place."""
+    number = np.full(len(system.is_free), -1)
+    number[system.mixed_faces] = np.arange(len(system.mixed_faces))
+    row, column = np.repeat(faces, np.diff(matrix.indptr)), faces[matrix.indices]
+    free = np.kron(np.eye(matrix.blocksize[0] // system.dim), system.free_directions)
+    diagonal = np.flatnonzero((row == column) & (number[row] >= 0))
+    stiffness = np.einsum("nii->n", matrix.data[diagonal])[:, None, None] / matrix.blocksize[0]
+    left, right = number[row] >= 0, number[column] >= 0
+    matrix.data[left] = free[number[row[left]]] @ matrix.data[left]
+    matrix.data[right] = matrix.data[right] @ free[number[column[right]]]
+    matrix.data[diagonal] += stiffness * (np.eye(matrix.blocksize[0]) - free[number[row[diagonal]]])
+    return matrix
+
+
+def for_all_components(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -> sparse.csr_matrix:
+    """A scalar matrix, repeated for each component and constrained. Only mixed faces couple the components."""
+    whole = sparse.kron(matrix.tocsr(), sparse.identity(system.dim), format="csr")
+    size, position = matrix.blocksize[0], lookup(faces, system.mixed_faces)
+    unknowns = unknowns_of(position[:, None], size * system.dim).reshape(-1, system.dim)
+    given = assembled(
+        [(unknowns, unknowns, np.repeat(np.eye(system.dim) - system.free_directions, size, axis=0))], whole.shape
+    )
+    given.data[np.abs(given.data) < 1e-14] = 0
+    free = sparse.identity(whole.shape[0], format="csr") - given
+    return sparse.csr_matrix(free @ whole @ free + given @ sparse.diags(whole.diagonal()))
 
 
 def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
@@ -81,13 +109,23 @@ def _superlu(upper: sparse.bsr_matrix) -> Operator:
     return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
 
-def face_solver(system: SaddleSystem, local: Callable[[int], Array], width: int, scipy_only: bool) -> Operator:
-    """Factor the sum of the matrices `local(i)`. The result solves for arrays (faces, ...) with `width` columns."""
+def face_solver(system: SaddleSystem, local: Callable[[int], Array], is_scalar: bool, scipy_only: bool) -> Operator:
+    """Factor the sum of the matrices `local(i)`, for one component or for all. The result solves for (faces, ...)."""
     faces = np.flatnonzero(system.is_free)
     if len(faces) == 0:
         return np.zeros_like
     faces = faces[dissection_order(system.cell_center, system.face_cells[faces])]
-    solve = (_superlu if scipy_only or cholmod is None else _cholmod)(face_matrix(system, local, faces, upper=True))
+    width = system.dim if is_scalar and len(system.mixed_faces) == 0 else 1
+
+    def upper_blocks() -> sparse.bsr_matrix:
+        matrix = face_matrix(system, local, faces, upper=True)
+        if len(system.mixed_faces) == 0:
+            return matrix
+        if is_scalar:
+            return sparse.bsr_matrix(for_all_components(system, matrix, faces), blocksize=(1, 1))
+        return constrained(system, matrix, faces)
+
+    solve = (_superlu if scipy_only or cholmod is None else _cholmod)(upper_blocks())
 
     def solve_on_faces(rhs: Array) -> Array:
         solution = np.zeros_like(rhs)

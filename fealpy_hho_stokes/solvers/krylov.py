@@ -17,6 +17,7 @@ from .system import SaddleSystem
 Operator = Callable[[Array], Array]
 ACCEPTED = 1e-12  # the backward error that a solve must reach when round-off stops it early
 BASIS_BYTES = 2**30
+MOST_STEPS = 1000
 
 
 class SolverError(RuntimeError):
@@ -55,11 +56,13 @@ def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: flo
 def row_weights(system: SaddleSystem, diagonal: Array) -> Array:
     """Weights under which all rows count alike, whatever the sizes of cells and the units."""
     weight = np.ones(system.size)
-    system.split(weight)[0][:] = diagonal[..., None] ** -0.5
+    system.split(weight)[0][:] = np.where(diagonal > 0, diagonal, 1)[..., None] ** -0.5
     return weight
 
 
-def gmres(system: SaddleSystem, precondition: Operator, rhs: Array, tolerance: float, limit: int) -> tuple[Array, int]:
+def gmres(
+    system: SaddleSystem, precondition: Operator, rhs: Array, tolerance: float, start: Array | None = None
+) -> tuple[Array, int]:
     """The solution and the number of steps, or a SolverError.
 
     The residual is measured against the velocity, which a large pressure would otherwise hide.
@@ -69,26 +72,37 @@ def gmres(system: SaddleSystem, precondition: Operator, rhs: Array, tolerance: f
     def multiply(vector: Array) -> Array:
         return system.restrict(system.multiply(vector)) * weight
 
+    def measures(solution: Array) -> tuple[float, float]:
+        """The size of all terms, and the residual to aim at."""
+        weighted = solution / weight
+        scale = load + float(np.linalg.norm(weighted))
+        return scale, tolerance * float(np.linalg.norm(weighted[: system.velocity_size])) + 2 * EPS * scale
+
     rhs, solution = system.restrict(rhs.copy()) * weight, np.zeros(system.size)
     load = float(np.linalg.norm(rhs))
     residual, size, scale, aim, taken = rhs, load, load, (tolerance + EPS) * load, 0
-    longest = int(np.clip(BASIS_BYTES // (16 * system.size), 30, 300))
-    while size > aim and taken < limit:
+    if start is not None and np.linalg.norm(left := rhs - multiply(system.restrict(start))) < load:
+        solution, residual, size = start, left, float(np.linalg.norm(left))
+        scale, aim = measures(solution)
+        aim = min(aim, (tolerance + EPS) * load)
+    longest, has_stalled = int(np.clip(BASIS_BYTES // (16 * system.size), 30, 300)), False
+    while size > aim and taken < MOST_STEPS and not has_stalled:
+        allowed = min(longest, MOST_STEPS - taken)
         correction, steps = _cycle(
             multiply,
             lambda vector: system.restrict(precondition(vector / weight)),
             residual,
             max(aim / 2, 1e-14 * size),
-            min(longest, limit - taken),
+            allowed,
         )
         solution += correction
         residual, taken = rhs - multiply(solution), taken + steps
-        before, size, weighted = size, float(np.linalg.norm(residual)), solution / weight
-        scale = load + float(np.linalg.norm(weighted))
-        aim = tolerance * float(np.linalg.norm(weighted[: system.velocity_size])) + 2 * EPS * scale
-        if size > before / 2:
-            break
-    if not size <= max(aim, ACCEPTED * scale):
+        before, size = size, float(np.linalg.norm(residual))
+        scale, aim = measures(solution)
+        has_stalled = size > before / 2
+    # Round-off shows as a cycle that meets its aim in theory only. Slow convergence is no such excuse.
+    is_round_off = has_stalled and steps < allowed and size <= ACCEPTED * scale
+    if not (size <= aim or is_round_off or size <= 20 * EPS * scale):
         raise SolverError(
             f"the linear solver did not converge: relative residual {size / scale:.1e} after {taken} steps"
         )

@@ -1,4 +1,4 @@
-"""The team of MPI ranks. Only this module and `solvers.petsc` import MPI."""
+"""The communicator of MPI ranks. Only this module and `solvers.petsc` import MPI."""
 
 from __future__ import annotations
 
@@ -17,11 +17,8 @@ from ..base.arrays import Array
 from ..base.ragged import Ragged
 from ..base.threads import one_thread
 from ..mesh.geometry import Geometry
+from .communicator import Communicator
 from .krylov import SolverError
-from .petsc import solve_with_petsc
-from .routes import Report
-from .system import SaddleSystem
-from .team import Team
 
 SHARED_KINDS = (SolverError, ValueError, OSError, MemoryError, KeyboardInterrupt, RuntimeError)
 
@@ -32,7 +29,7 @@ def _abort_on_uncaught_errors() -> None:
 
     def hook(*error: Any) -> None:
         report(*error)
-        MpiTeam.abort()
+        MpiCommunicator.abort()
 
     if report.__module__ != __name__:
         sys.excepthook = hook
@@ -49,12 +46,12 @@ def partition(geometry: Geometry, parts: int) -> Array:
     return np.asarray(pymetis.part_graph(parts, adjacency, vweights=geometry.cell_faces.sizes**2)[1])
 
 
-class MpiTeam(Team):
+class MpiCommunicator(Communicator):
     """Before each collective call the ranks agree that none has failed, so that none waits in vain."""
 
     def __init__(self) -> None:
-        self.comm = MPI.COMM_WORLD
-        self.rank, self.size = self.comm.rank, self.comm.size
+        self.world = MPI.COMM_WORLD
+        self.rank, self.size = self.world.rank, self.world.size
         self._has_failed = False
         if self.size > 1:
             _abort_on_uncaught_errors()
@@ -70,7 +67,7 @@ class MpiTeam(Team):
         """Raise on every rank if any has an error."""
         kind = next((kind for kind in SHARED_KINDS if isinstance(error, kind)), None)
         text = str(error) if kind else f"{type(error).__name__}: {error}"
-        for rank, news in enumerate(self.comm.allgather(None if error is None else (kind or RuntimeError, text))):
+        for rank, news in enumerate(self.world.allgather(None if error is None else (kind or RuntimeError, text))):
             if news:
                 self._has_failed = True
                 raise error if error is not None else news[0](f"{news[1]} (on rank {rank})")
@@ -92,16 +89,12 @@ class MpiTeam(Team):
     def own_cells(self, geometry: Geometry) -> Array:
         part = partition(geometry, self.size) if self.rank == 0 else None
         self.agree()
-        if len(set(self.comm.allgather((geometry.cell_count, geometry.face_count, hash(geometry.node.sum()))))) > 1:
+        if len(set(self.world.allgather((geometry.cell_count, geometry.face_count, hash(geometry.node.sum()))))) > 1:
             raise ValueError("the ranks hold different meshes; every rank must make or read the same whole mesh")
-        return np.flatnonzero(self.comm.bcast(part) == self.rank)
+        return np.flatnonzero(self.world.bcast(part) == self.rank)
 
     def sum(self, array: Array) -> Array:
         total = np.array(array, dtype=float, order="C")
         self.agree()
-        self.comm.Allreduce(MPI.IN_PLACE, total)
+        self.world.Allreduce(MPI.IN_PLACE, total)
         return total
-
-    def solve(self, system: SaddleSystem, rhs: Array, plan: list[str], scipy_only: bool) -> tuple[Array, Report]:
-        solution, iterations = solve_with_petsc(system, rhs, self)
-        return solution, Report("petsc", iterations)

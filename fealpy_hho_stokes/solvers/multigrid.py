@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from ..base.arrays import Array, transposed
 from ..base.threads import map_chunks, thread_count
-from .factors import face_matrix
+from .factors import face_matrix, for_all_components
 from .krylov import Operator
 from .system import SaddleSystem
 
@@ -77,8 +77,8 @@ def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix) -> Level:
     return Level(rows, _largest_eigenvalue(rows, matrix.shape[0]), RowBlocks(prolong), RowBlocks(prolong.T))
 
 
-def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Level], Operator]:
-    """The levels below a matrix with a unit diagonal, and a solver for the coarsest."""
+def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.csr_matrix]:
+    """From each coarse level to the one above it."""
     # Classical coarsening wants a constant of ones. Its second pass keeps the step count flat on graded meshes.
     hierarchy = pyamg.ruge_stuben_solver(
         _scaled(constant, matrix, constant),
@@ -88,10 +88,20 @@ def _coarse_levels(matrix: sparse.csr_matrix, constant: Array) -> tuple[list[Lev
         postsmoother=None,
         max_coarse=400,
     ).levels
-    roots = [np.sqrt(level.A.diagonal()) for level in hierarchy]
-    matrices = [_scaled(1 / root, level.A, 1 / root) for root, level in zip(roots, hierarchy, strict=True)]
-    levels = [_level(matrices[i], _scaled(roots[i], hierarchy[i].P, 1 / roots[i + 1])) for i in range(len(roots) - 1)]
-    return levels, splu(matrices[-1].tocsc()).solve
+    steps = [level.P for level in hierarchy[:-1]]
+    return [sparse.diags(constant) @ step for step in steps[:1]] + steps[1:]
+
+
+def _levels(matrix: sparse.csr_matrix, prolongations: list[sparse.csr_matrix]) -> tuple[list[Level], Operator]:
+    """Galerkin's levels below a matrix with a unit diagonal, and a solver for the coarsest."""
+    levels, root = [], np.ones(matrix.shape[0])
+    for prolong in prolongations:
+        prolong = sparse.diags(root) @ prolong
+        coarse = prolong.T @ (matrix @ prolong)
+        root = np.sqrt(coarse.diagonal())
+        levels.append(_level(matrix, prolong @ sparse.diags(1 / root)))
+        matrix = _scaled(1 / root, coarse, 1 / root)
+    return levels, splu(matrix.tocsc()).solve
 
 
 def _scaled(left: Array, matrix: sparse.spmatrix, right: Array) -> sparse.csr_matrix:
@@ -103,14 +113,19 @@ def multigrid(system: SaddleSystem) -> Operator:
     faces, size = np.flatnonzero(system.is_free), system.face_size
     if len(faces) == 0:
         return np.zeros_like
-    matrix = face_matrix(system, lambda i: system.blocks[i].viscous, faces, upper=False)
+    matrix = face_matrix(system, lambda i: system.blocks[i].laplacian(system.dim), faces, upper=False)
     row = np.repeat(np.arange(len(faces)), np.diff(matrix.indptr))
     scale = np.linalg.inv(np.linalg.cholesky(matrix.data[row == matrix.indices]))  # lower triangular: means stay means
     matrix.data = scale[row] @ matrix.data @ transposed(scale)[matrix.indices]
     means = sparse.csr_matrix((matrix.data[:, 0, 0], matrix.indices, matrix.indptr), shape=(len(faces),) * 2)
-    levels, coarsest = _coarse_levels(means, system.face_constant[faces] / scale[:, 0, 0])
+    prolongations, width = _prolongations(means, system.face_constant[faces] / scale[:, 0, 0]), system.dim
+    if len(system.mixed_faces):  # their directions couple the components
+        matrix, width = for_all_components(system, matrix, faces), 1
+        prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
+    is_mean = np.arange(matrix.shape[0]) // (system.dim // width) % size == 0
+    levels, coarsest = _levels(means if width > 1 else matrix[is_mean][:, is_mean], prolongations)
     if size > 1:
-        levels.insert(0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, ::size]))
+        levels.insert(0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, is_mean]))
 
     def cycle(depth: int, rhs: Array) -> Array:
         if depth == len(levels):
@@ -122,7 +137,7 @@ def multigrid(system: SaddleSystem) -> Operator:
 
     def invert(rhs: Array) -> Array:
         scaled, solution = scale @ rhs[faces], np.zeros_like(rhs)
-        result = cycle(0, scaled.reshape(-1, rhs.shape[2]).astype(np.float32))
+        result = cycle(0, scaled.reshape(-1, width).astype(np.float32))
         solution[faces] = transposed(scale) @ result.reshape(scaled.shape).astype(float)
         return solution
 

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
-from ..base.arrays import Array, transposed, unknowns_of
+from ..base.arrays import Array, assembled, transposed, unknowns_of
 from ..base.timing import timed
 from .krylov import SolverError, row_weights
+from .mpi import MpiCommunicator
 from .system import Block, SaddleSystem
-
-if TYPE_CHECKING:
-    from .mpi import MpiTeam
 
 DEFAULT_OPTIONS = {
     "ksp_type": "fgmres",
@@ -41,25 +39,26 @@ class Layout:
     own     the entry in each of our rows
     """
 
-    def __init__(self, system: SaddleSystem, team: MpiTeam) -> None:
+    def __init__(self, system: SaddleSystem, comm: MpiCommunicator) -> None:
         cell_rank = np.zeros(len(system.cell_center))
         for block in system.blocks:
-            cell_rank[block.cells] = team.rank
-        cell_rank = self.cell_rank = team.sum(cell_rank)
+            cell_rank[block.cells] = comm.rank
+        cell_rank = self.cell_rank = comm.sum(cell_rank)
         rank = np.empty(system.size, dtype=np.int32)
         velocity, pressure = system.split(rank)
-        velocity[:] = np.where(system.is_free, cell_rank[system.face_cells[:, 0]], team.size)[:, None, None]
+        velocity[:] = np.where(system.is_free, cell_rank[system.face_cells[:, 0]], comm.size)[:, None, None]
         pressure[:] = cell_rank[:, None]
-        order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < team.size)]
+        order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < comm.size)]
         self.number = np.full(system.size, -1, dtype=PETSc.IntType)
         self.number[order] = np.arange(len(order))
-        self.own, self.size = np.flatnonzero(rank == team.rank), len(order)
+        self.own, self.size = np.flatnonzero(rank == comm.rank), len(order)
         self.own_velocities = int(np.searchsorted(self.own, system.velocity_size))
 
 
 def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
     """Bounds on the entries of our rows, in our own columns and in other ranks'."""
     cells, f, c = system.face_cells, system.face_size, system.cell_size
+    coupled = system.dim if system.is_coupled else 1
     sides = np.bincount(cells[cells >= 0])
     is_shared = np.zeros(len(sides), dtype=bool)
     is_shared[cells[(cells[:, 1] >= 0) & (layout.cell_rank[cells[:, 0]] != layout.cell_rank[cells[:, 1]])]] = True
@@ -67,7 +66,7 @@ def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
     for counts, most in ((np.ones_like(is_shared), own), (is_shared, layout.size - own)):
         length = np.empty(system.size, dtype=PETSc.IntType)
         velocity, pressure = system.split(length)
-        velocity[:] = ((counts * (sides * f + c))[cells] * (cells >= 0)).sum(axis=1)[:, None, None]
+        velocity[:] = ((counts * (sides * f * coupled + c))[cells] * (cells >= 0)).sum(axis=1)[:, None, None]
         pressure[:] = (counts * (sides * f * system.dim + c))[:, None]
         lengths.append(np.minimum(length[layout.own], most))
     return lengths
@@ -75,10 +74,9 @@ def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
 
 def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, Array]]:
     """The entries of the system's vectors for the rows and the columns of each of a block's matrices."""
-    dim = system.dim
-    u = unknowns_of(block.faces, system.face_size * dim)
+    u, width = unknowns_of(block.faces, system.face_size * system.dim), block.width
     p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
-    yield from ((u[:, i::dim], u[:, i::dim], block.viscous) for i in range(dim))
+    yield from ((u[:, i::width], u[:, i::width], block.viscous) for i in range(width))
     yield from ((p, u, block.coupling), (u, p, transposed(block.coupling)), (p, p, -block.pressure))
 
 
@@ -96,45 +94,87 @@ def _defaults(defaults: dict[str, Any]) -> Iterator[None]:
             options.delValue(name)
 
 
+class _Corrected:
+    """The assembled matrix plus the corrections, which would spoil its multigrid."""
+
+    def __init__(self, solver: _Solve, matrix: Any) -> None:
+        self.solver, self.matrix = solver, matrix
+
+    def mult(self, _: Any, vector: Any, product: Any) -> None:
+        solver = self.solver
+        self.matrix.mult(vector, product)
+        change = solver.comm.sum(solver.system.corrected(solver.whole(vector)))
+        product.array[:] += (solver.system.restrict(change) * solver.weight)[solver.layout.own]
+
+
 class _Solve:
     """PETSc objects are destroyed by `stack`, in the same order on all ranks."""
 
-    def __init__(self, system: SaddleSystem, team: MpiTeam, stack: ExitStack) -> None:
-        self.system, self.team, self.stack = system, team, stack
-        self.layout, self.weight = Layout(system, team), row_weights(system, team.sum(system.viscous_diagonal()))
+    def __init__(self, system: SaddleSystem, comm: MpiCommunicator, stack: ExitStack) -> None:
+        self.system, self.comm, self.stack = system, comm, stack
+        self.layout, self.weight = Layout(system, comm), row_weights(system, comm.sum(system.viscous_diagonal()))
 
     def keep(self, thing: Any) -> Any:
         self.stack.callback(thing.destroy)
         return thing
 
     def vector(self, own: Array) -> Any:
-        return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.team.comm))
+        return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.comm.world))
 
     def matrix(self) -> Any:
         layout, weight, lengths = self.layout, self.weight, _row_lengths(self.system, self.layout)
-        self.team.agree()
+        self.comm.agree()
         matrix = self.keep(
-            PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.team.comm)
+            PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.comm.world)
         )
-        matrix.setOption(
-            PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True
-        )  # a rank without rows would differ, and hang
+        # Said on all ranks, since one without rows would otherwise differ, and hang.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
         for block in self.system.blocks:
             for row, column, local in _parts(self.system, block):
                 values = (weight[row][:, :, None] * local * weight[column][:, None]).reshape(len(local), -1)
                 matrix.setValuesRCV(layout.number[row], layout.number[column], values, addv=True)  # it skips -1
-        self.team.agree()
+        self.comm.agree()
         matrix.assemble()
-        constants, whole = [], np.zeros(self.system.size)
+        return self.constrained(matrix) if len(self.system.mixed_faces) else matrix
+
+    def constrained(self, matrix: Any) -> Any:
+        """The matrix in which the given directions of mixed faces couple to nothing."""
+        system, layout = self.system, self.layout
+        rows = layout.number[unknowns_of(system.mixed_faces[:, None], system.face_size * system.dim)]
+        rows = rows.reshape(-1, system.dim)
+        directions = np.repeat(np.eye(system.dim) - system.free_directions, system.face_size, axis=0)
+        own = assembled([(rows, rows, directions)], (layout.size,) * 2)[slice(*matrix.getOwnershipRange())]
+        csr = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data
+        given = self.keep(PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=self.comm.world))
+        free = self.keep(given.copy())
+        free.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        free.scale(-1)
+        free.shift(1)
+        result = self.keep(matrix.ptap(free))
+        result.axpy(1, given, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        return result
+
+    def operator(self, matrix: Any) -> Any:
+        """The matrix with its corrections and its null space."""
+        operator, constants, whole = matrix, [], np.zeros(self.system.size)
+        if self.comm.sum(np.array([len(self.system.corrections)]))[0]:
+            operator = self.keep(PETSc.Mat().createPython(matrix.getSizes(), _Corrected(self, matrix), self.comm.world))
+            operator.setUp()
         for constant in self.system.free_pressures:
             self.system.split(whole)[1][:, 0] = constant.toarray()[0]
             constants.append(self.vector(whole[self.layout.own]))
         if constants:
-            matrix.setNullSpace(self.keep(PETSc.NullSpace().create(vectors=constants, comm=self.team.comm)))
-        return matrix
+            operator.setNullSpace(self.keep(PETSc.NullSpace().create(vectors=constants, comm=self.comm.world)))
+        return operator
+
+    def whole(self, vector: Any) -> Array:
+        """The system's vector, on every rank."""
+        whole = np.zeros(self.system.size)
+        whole[self.layout.own] = vector.getArray(readonly=True)
+        return self.system.restrict(self.comm.sum(whole) * self.weight)
 
     def split_components(self, krylov: Any) -> None:
-        """The components do not couple, so each gets its own multigrid, at a third of the memory traffic."""
+        """The components couple weakly at most, so each gets its own multigrid, at a third of the memory traffic."""
         system, preconditioner = self.system, krylov.getPC()
         start, end = krylov.getOperators()[1].getOwnershipRange()
         whole = np.zeros(system.size)
@@ -143,23 +183,23 @@ class _Solve:
         constant = whole[self.layout.own[: self.layout.own_velocities : system.dim]] / np.linalg.norm(whole)
         for i, name in enumerate("xyz"[: system.dim]):
             own = self.keep(
-                PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, dtype=PETSc.IntType), self.team.comm)
+                PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, dtype=PETSc.IntType), self.comm.world)
             )
             own.setBlockSize(system.face_size)
             own.compose(
-                "nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.team.comm))
+                "nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.comm.world))
             )
             preconditioner.setFieldSplitIS((name, own))
 
     def split(self, preconditioner: Any) -> None:
-        comm, layout = self.team.comm, self.layout
+        world, layout = self.comm.world, self.layout
         velocity, pressure = (
-            self.keep(PETSc.IS().createGeneral(layout.number[own], comm=comm))
+            self.keep(PETSc.IS().createGeneral(layout.number[own], comm=world))
             for own in np.split(layout.own, [layout.own_velocities])
         )
         preconditioner.setFieldSplitIS(("velocity", velocity), ("pressure", pressure))
         count = pressure.getLocalSize()
-        mass = self.keep(PETSc.Mat().createAIJ([(count, None)] * 2, nnz=(1, 0), comm=comm))
+        mass = self.keep(PETSc.Mat().createAIJ([(count, None)] * 2, nnz=(1, 0), comm=world))
         mass.setDiagonal(self.vector(-np.ones(count)))
         if not PETSc.Options().hasName("pc_fieldsplit_schur_precondition"):
             preconditioner.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, mass)
@@ -168,19 +208,24 @@ class _Solve:
         if inner.getPC().getType() == "fieldsplit":
             self.split_components(inner)
 
-    def solve(self, rhs: Array) -> tuple[Array, int]:
-        system, own = self.system, self.layout.own
+    def prepare(self) -> Any:
         with timed("factor"):
-            matrix, krylov = self.matrix(), self.keep(PETSc.KSP().create(self.team.comm))
-            krylov.setOperators(matrix)
+            matrix, krylov = self.matrix(), self.keep(PETSc.KSP().create(self.comm.world))
+            krylov.setOperators(self.operator(matrix), matrix)
             krylov.setFromOptions()
             if krylov.getPC().getType() == "fieldsplit":
                 self.split(krylov.getPC())
+        return krylov
+
+    def solve(self, krylov: Any, rhs: Array, start: Array | None) -> tuple[Array, int]:
+        system, own = self.system, self.layout.own
+        krylov.setInitialGuessNonzero(start is not None and krylov.getType() != "preonly")
+        start = np.zeros(system.size) if start is None else system.restrict(start) / self.weight
         with timed("iterate"):
             load = self.vector((system.restrict(rhs.copy()) * self.weight)[own])
-            result, residual = self.vector(np.zeros(len(own))), self.vector(np.zeros(len(own)))
+            result, residual = self.vector(start[own]), self.vector(np.zeros(len(own)))
             krylov.solve(load, result)
-        matrix.mult(result, residual)
+        krylov.getOperators()[0].mult(result, residual)
         residual.axpy(-1, load)
         size, scale, steps = residual.norm(), load.norm() + result.norm(), krylov.getIterationNumber()
         reason = krylov.getConvergedReason()
@@ -190,18 +235,20 @@ class _Solve:
                 f"PETSc did not converge ({names.get(reason, reason)}): "
                 f"relative residual {size / scale:.1e} after {steps} steps"
             )
-        solution = np.zeros(system.size)
-        solution[own] = result.getArray(readonly=True)
-        return system.restrict(self.team.sum(solution) * self.weight), steps
+        return self.whole(result), steps
 
 
-def solve_with_petsc(system: SaddleSystem, rhs: Array, team: MpiTeam) -> tuple[Array, int]:
-    """The whole solution on every rank, and the number of steps."""
+def solve_with_petsc(
+    system: SaddleSystem, sides: list[Array], tolerance: float | None, starts: list[Array | None], comm: MpiCommunicator
+) -> list[tuple[Array, int]]:
+    """For each right-hand side, the whole solution on every rank, and the number of steps."""
     defaults = DEFAULT_OPTIONS | ({} if system.is_free.any() else {"pc_type": "none"})
-    with ExitStack() as stack, _defaults(defaults):
+    with ExitStack() as stack, _defaults(defaults | ({"ksp_rtol": tolerance} if tolerance else {})):
         try:
-            return _Solve(system, team, stack).solve(rhs)
+            solver = _Solve(system, comm, stack)
+            krylov = solver.prepare()
+            return [solver.solve(krylov, rhs, start) for rhs, start in zip(sides, starts, strict=True)]
         except PETSc.Error as error:
-            if team.size > 1:  # the other ranks may be inside PETSc, where no message reaches them
-                team.abort(f"PETSc failed on rank {team.rank}: {error}")
+            if comm.size > 1:  # the other ranks may be inside PETSc, where no message reaches them
+                comm.abort(f"PETSc failed on rank {comm.rank}: {error}")
             raise SolverError(f"PETSc failed: {error}") from error

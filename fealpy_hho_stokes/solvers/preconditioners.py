@@ -15,9 +15,9 @@ PENALTY = 1e5  # each step gains about this factor, and the factor loses as many
 def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
     """The exact inverse of the system with 1 / PENALTY added to C for each mean pressure.
 
-    All pressures can then be eliminated cell by cell, which leaves A ⊗ I + Bᵀ C⁻¹ B, positive definite.
+    All pressures can then be eliminated cell by cell, which leaves A + Bᵀ C⁻¹ B, positive definite.
     """
-    dim, blocks = system.dim, system.blocks
+    blocks = system.blocks
     compliance = np.zeros((len(system.cell_center), system.cell_size, system.cell_size))
 
     def local(i: int) -> Array:
@@ -26,17 +26,14 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
         root = cholesky_pair(softened)[1]
         compliance[blocks[i].cells] = transposed(root) @ root
         weighted = root @ blocks[i].coupling
-        matrices = transposed(weighted) @ weighted
-        for component in range(dim):
-            matrices[:, component::dim, component::dim] += blocks[i].viscous
-        return matrices
+        return blocks[i].add_viscous(transposed(weighted) @ weighted)
 
-    solve = face_solver(system, local, 1, scipy_only)
+    solve = face_solver(system, local, False, scipy_only)
 
     def precondition(residual: Array) -> Array:
         forces, divergence = system.split(residual)
         pressure = -(compliance @ divergence[..., None])[..., 0]
-        velocity = solve(forces.reshape(len(forces), -1) - system.gradient(pressure))
+        velocity = solve(system.free_part(forces - system.gradient(pressure)))
 
         def update(i: int) -> None:
             own = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, 1)
@@ -53,6 +50,6 @@ def triangular(system: SaddleSystem, invert_viscous: Operator) -> Operator:
 
     def precondition(residual: Array) -> Array:
         forces, divergence = system.split(residual)
-        return np.append(invert_viscous(forces + system.gradient(divergence).reshape(forces.shape)), -divergence)
+        return np.append(invert_viscous(system.free_part(forces + system.gradient(divergence))), -divergence)
 
     return precondition

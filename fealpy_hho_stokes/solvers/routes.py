@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..base.arrays import Array
 from ..base.timing import timed
+from .communicator import Communicator
 from .factors import face_solver
-from .krylov import BASIS_BYTES, SolverError, gmres
+from .krylov import BASIS_BYTES, Operator, SolverError, gmres
 from .preconditioners import augmented, triangular
 from .system import SaddleSystem
 
@@ -18,7 +21,15 @@ LARGEST_AUTOMATIC_FACTOR = {2: 3 * GIB, 3: 0.05 * GIB}  # beyond these, "auto" t
 ITERATIVE_TOLERANCE = 1e-12
 
 
-class Report(NamedTuple):
+class Task(NamedTuple):
+    routes: list[str]  # to try in turn
+    scipy_only: bool
+    tolerance: float | None  # None asks for all that the route can give
+    start: Array | None  # a guess for the first right-hand side
+
+
+class Result(NamedTuple):
+    solution: Array  # zero where the velocity is given
     route: str
     iterations: int
 
@@ -29,10 +40,12 @@ class Size:
     faces: int
     face_size: int
     couplings: int  # pairs of faces that share a cell
+    has_mixed_faces: bool = False
 
     def _block(self, route: str) -> int:
         """The entries that couple two faces in the route's matrix."""
-        return (self.face_size * (self.dim if route == "augmented" else 1)) ** 2
+        copies = self.dim**2 if route == "augmented" else self.dim if self.has_mixed_faces and route != "petsc" else 1
+        return self.face_size**2 * copies
 
     def bytes_for(self, route: str) -> float:
         """Roughly the memory that a route adds to the system's own."""
@@ -62,29 +75,54 @@ def routes_for(solver: str, size: Size, memory: float) -> list[str]:
     return [first] + [route for route in others if size.bytes_for(route) < min(memory / 2, 4 * GIB)]
 
 
-def _solve_by(route: str, system: SaddleSystem, rhs: Array, scipy_only: bool) -> tuple[Array, int]:
+def communicator_for(solver: str) -> Communicator:
+    if solver != "petsc":
+        return Communicator()
+    try:
+        from . import mpi, petsc  # noqa: F401
+    except ImportError as error:
+        raise ValueError(
+            f'solver="petsc" needs petsc4py, mpi4py and pymetis ({error}). Install the extra with '
+            '`pip install ".[petsc]"` in the project\'s folder; docs/parallel.md has the whole command'
+        ) from None
+    return mpi.MpiCommunicator()
+
+
+def _preconditioner(route: str, system: SaddleSystem, scipy_only: bool) -> Operator:
+    if route == "augmented":
+        return augmented(system, scipy_only)
+    if route == "scalar":
+        return triangular(
+            system, face_solver(system, lambda i: system.blocks[i].laplacian(system.dim), True, scipy_only)
+        )
+    from .multigrid import multigrid
+
+    return triangular(system, multigrid(system))
+
+
+def _solve_by(route: str, system: SaddleSystem, sides: list[Array], task: Task, comm: Any) -> list[tuple[Array, int]]:
+    starts = [task.start] + [None] * (len(sides) - 1)
+    if route == "petsc":
+        from .petsc import solve_with_petsc
+
+        return solve_with_petsc(system, sides, task.tolerance, starts, comm)
     with timed("factor"):
-        if route == "augmented":
-            precondition = augmented(system, scipy_only)
-        elif route == "scalar":
-            precondition = triangular(
-                system, face_solver(system, lambda i: system.blocks[i].viscous, system.dim, scipy_only)
-            )
-        else:
-            from .multigrid import multigrid
-
-            precondition = triangular(system, multigrid(system))
+        precondition = _preconditioner(route, system, task.scipy_only)
+    tolerance = task.tolerance or (ITERATIVE_TOLERANCE if route == "multigrid" else 0)
     with timed("iterate"):
-        return gmres(system, precondition, rhs, ITERATIVE_TOLERANCE if route == "multigrid" else 0, limit=1000)
+        return [gmres(system, precondition, rhs, tolerance, start) for rhs, start in zip(sides, starts, strict=True)]
 
 
-def solve(system: SaddleSystem, rhs: Array, routes: list[str], scipy_only: bool) -> tuple[Array, Report]:
-    """The solution that is zero on given faces, by the first route that converges."""
-    for route in routes:
+def solve(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
+    """The solutions for some right-hand sides, by the first route that converges."""
+    units = [float(np.abs(rhs).max()) or 1.0 for rhs in sides]  # no norm can then overflow
+    sides = [rhs / unit for rhs, unit in zip(sides, units, strict=True)]
+    for route in task.routes:
         try:
-            solution, iterations = _solve_by(route, system, rhs, scipy_only)
-            return solution, Report(route, iterations)
+            start = None if task.start is None else task.start / units[0]
+            found = _solve_by(route, system, sides, task._replace(start=start), comm)
+            return [Result(unit * solution, route, steps) for unit, (solution, steps) in zip(units, found, strict=True)]
         except SolverError as error:
             failure = str(error)
-    advice = '; solver="direct" copes better with long thin domains and cells' if routes == ["multigrid"] else ""
+    advice = '; solver="direct" copes better with very thin cells' if task.routes == ["multigrid"] else ""
     raise SolverError(failure + advice)

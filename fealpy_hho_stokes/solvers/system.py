@@ -1,20 +1,20 @@
-"""The saddle-point system [[A ⊗ I, Bᵀ], [B, −C]], kept as one small block per cell.
+"""The saddle-point system [[A, Bᵀ], [B, −C]], kept as one small block per cell.
 
-A vector holds face velocities (faces, f, d) and then cell pressures (cells, c). A is the same
-for all d components. The pressure's mass matrix is the identity, and C is zero in the row and
-column of each cell's first pressure, its mean.
+A vector holds face velocities (faces, f, d) and then cell pressures (cells, c). A block of A is either the same
+for all d components, or couples them. The pressure's mass matrix is the identity, and C is zero in the row and
+column of each cell's first pressure, its mean. A few cells may add a correction that is not symmetric.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, adder, stacked
+from ..base.arrays import Array, adder, transposed, unknowns_of
 from ..base.threads import Result, map_chunks
 
 
@@ -24,21 +24,58 @@ class Block:
 
     cells: Array  # (n,)
     faces: Array  # (n, m)
-    viscous: Array  # A (n, m f, m f)
+    viscous: Array  # A (n, m f, m f), or coupled (n, m f d, m f d)
     coupling: Array  # B (n, c, m f d)
     pressure: Array  # C (n, c, c)
+
+    def take(self, rows: Array) -> Block:
+        return Block(self.cells[rows], self.faces[rows], self.viscous[rows], self.coupling[rows], self.pressure[rows])
+
+    @property
+    def width(self) -> int:
+        """The number of components that share A."""
+        return int(self.coupling.shape[2] // self.viscous.shape[1])
+
+    def add_viscous(self, matrices: Array) -> Array:
+        """Add A for all components to matrices (n, m f d, m f d), in place."""
+        for i in range(self.width):
+            matrices[:, i :: self.width, i :: self.width] += self.viscous
+        return matrices
+
+    def laplacian(self, dim: int) -> Array:
+        """(n, m f, m f): the mean of A over the components."""
+        if self.width == dim:
+            return self.viscous
+        return sum(self.viscous[:, i::dim, i::dim] for i in range(dim)) / np.float64(dim)
+
+
+def whole_matrices(block: Block) -> Array:
+    """[[A, Bᵀ], [B, −C]] of each cell."""
+    viscous = block.add_viscous(np.zeros((len(block.cells), *[block.coupling.shape[2]] * 2)))
+    return np.block([[viscous, transposed(block.coupling)], [block.coupling, -block.pressure]])
+
+
+@dataclass(frozen=True)
+class Correction:
+    cells: Array  # (n,)
+    faces: Array  # (n, m)
+    matrix: Array  # (n, m f d + c, m f d + c)
 
 
 @dataclass(frozen=True, eq=False)
 class SaddleSystem:
     blocks: list[Block]
+    corrections: list[Correction]
     face_size: int
     cell_size: int
-    is_free: Array  # (faces,) False where the velocity is given
+    is_free: Array  # (faces,) False where the whole velocity is given
+    mixed_faces: Array  # (n,) where it is given in some directions
+    free_directions: Array  # (n, d, d) projects on the others
     face_cells: Array  # (faces, 2), -1 outside
     cell_center: Array
     face_constant: Array  # (faces,) the first unknown of a velocity of 1; the others are 0
     free_pressures: sparse.csr_matrix  # (closed pieces, cells): the first unknowns of a constant pressure of norm 1
+    is_coupled: bool  # whether A couples the components
 
     @property
     def dim(self) -> int:
@@ -56,6 +93,27 @@ class SaddleSystem:
         """Views of the velocities and the pressures."""
         velocity, pressure = vector[: self.velocity_size], vector[self.velocity_size :]
         return velocity.reshape(-1, self.face_size, self.dim), pressure.reshape(-1, self.cell_size)
+
+    def unknowns(self, block: Block | Correction) -> Array:
+        """(n, m f d + c): the positions of each cell's unknowns in a vector."""
+        pressures = self.velocity_size + unknowns_of(block.cells[:, None], self.cell_size)
+        return np.concatenate([unknowns_of(block.faces, self.face_size * self.dim), pressures], axis=1)
+
+    def with_faces_renamed(self, number: Array) -> SaddleSystem:
+        """The system in which faces with the same `number` share their unknowns."""
+        blocks = [replace(block, faces=number[block.faces]) for block in self.blocks]
+        return replace(self, blocks=blocks, corrections=[replace(c, faces=number[c.faces]) for c in self.corrections])
+
+    @cached_property
+    def _corrected_unknowns(self) -> list[Array]:
+        return [self.unknowns(correction) for correction in self.corrections]
+
+    def corrected(self, vector: Array) -> Array:
+        """The corrections' part of the product."""
+        result, unknowns = np.zeros(self.size), self._corrected_unknowns
+        for correction, own in zip(self.corrections, unknowns, strict=True):
+            np.add.at(result, own.ravel(), (correction.matrix @ vector[own][..., None]).ravel())
+        return result
 
     def map(self, function: Callable[[int], Result]) -> list[Result]:
         """`function` of each block's position."""
@@ -77,17 +135,18 @@ class SaddleSystem:
 
         def local(i: int) -> Array:
             block = self.blocks[i]
-            u, p = stacked(velocity.take(block.faces, axis=0)), pressure.take(block.cells, axis=0)[:, None]
+            u = velocity.take(block.faces, axis=0).reshape(len(block.faces), -1, block.width)
+            p = pressure.take(block.cells, axis=0)[:, None]
             divergence[block.cells] = (block.coupling @ u.reshape(len(u), -1, 1))[..., 0] - (p @ block.pressure)[:, 0]
             return block.viscous @ u + (p @ block.coupling).reshape(u.shape)
 
         forces[:] = self.on_faces(self.map(local), self.face_size * self.dim).reshape(forces.shape)
-        return result
+        return result + self.corrected(vector) if self.corrections else result
 
     def gradient(self, pressure: Array) -> Array:
-        """Bᵀ p, as (faces, f d)."""
+        """Bᵀ p, as (faces, f, d)."""
         parts = self.map(lambda i: pressure.take(self.blocks[i].cells, axis=0)[:, None] @ self.blocks[i].coupling)
-        return self.on_faces(parts, self.face_size * self.dim)
+        return self.on_faces(parts, self.face_size * self.dim).reshape(-1, self.face_size, self.dim)
 
     @cached_property
     def _fixed(self) -> Array:
@@ -97,13 +156,21 @@ class SaddleSystem:
     def _constant_pressures(self) -> sparse.csc_matrix:
         return self.free_pressures.T
 
+    def free_part(self, velocity: Array) -> Array:
+        """In place, zero what is given of velocities (faces, f, d)."""
+        velocity[self._fixed] = 0
+        if len(self.mixed_faces):
+            velocity[self.mixed_faces] = velocity[self.mixed_faces] @ self.free_directions
+        return velocity
+
     def restrict(self, vector: Array) -> Array:
         """In place, zero the given velocities, and the mean pressure of each closed piece."""
         velocity, pressure = self.split(vector)
-        velocity[self._fixed] = 0
+        self.free_part(velocity)
         pressure[:, 0] -= self._constant_pressures @ (self.free_pressures @ pressure[:, 0])
         return vector
 
     def viscous_diagonal(self) -> Array:
-        """(faces, f)."""
-        return self.on_faces([np.einsum("nii->ni", block.viscous) for block in self.blocks], self.face_size)
+        """(faces, f): the mean over the components."""
+        parts = [np.einsum("nii->ni", b.viscous).reshape(len(b.cells), -1, self.dim // b.width) for b in self.blocks]
+        return self.on_faces([part.mean(axis=2) for part in parts], self.face_size)

@@ -50,6 +50,10 @@ class Basis:
     def take(self, index: Array) -> Basis:
         return Basis(self.frame[index], self.degree, self.matrix[index])
 
+    def __call__(self, index: Array, offset: Array) -> Array:
+        """The functions' values (s, functions, q) at offsets (s, q, d) from the centroids of the entities `index`."""
+        return self.matrix[index] @ monomials(offset @ self.frame[index], self.degree)
+
     def combine(self, coefficients: Array, degree: int) -> Polynomials:
         """The polynomials of some degree that have the given coefficients (n, functions, c)."""
         size = self.size(degree)

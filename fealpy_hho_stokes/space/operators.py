@@ -7,6 +7,7 @@ orthonormal, so π is a truncation, and an L² product is a sum over coefficient
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +35,9 @@ class CellOperators:
         self.size = self.cell_size + sides.shape[1] * self.face_size
         self.sign, self.height = geometry.skeleton.side_sign[sides], geometry.side_height[sides]
         self.normal = geometry.face_normal[self.faces] * self.sign[..., None]
-        self.face_diameter = geometry.face_diameter[self.faces]
+        self.face_weight = 1 / geometry.face_diameter[self.faces]
+        if stabilization == "scaled":
+            self.face_weight = (self.degree + 1) / geometry.side_half_width[sides]
         self.cell_diameter = geometry.cell_diameter[cells] if stabilization == "split" else None
 
         traces = self._monomial_traces(geometry, faces)
@@ -98,7 +101,7 @@ class CellOperators:
         cell_size, traces = self.cell_size, stacked(self.traces[:, :, : self.face_size])
         on_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
         on_faces = traces @ reconstructed - unknowns[:, cell_size:]
-        weight = np.repeat(self.face_diameter**-0.5, self.face_size, axis=1)[..., None]
+        weight = np.repeat(np.sqrt(self.face_weight), self.face_size, axis=1)[..., None]
         if self.cell_diameter is None:
             return weight * (on_faces - traces[..., :cell_size] @ on_cell)
         return np.concatenate([weight * on_faces, on_cell / self.cell_diameter[:, None, None]], axis=1)
@@ -106,8 +109,18 @@ class CellOperators:
     def viscous(self) -> Array:
         """(n, l, l): a_T = (∇r, ∇r)_T + s_T."""
         gradient = self.gradient_of(self.reconstruction)
+        return transposed(gradient) @ gradient + self.stabilization()
+
+    def stabilization(self) -> Array:
+        """(n, l, l): s_T."""
         differences = self.differences(np.eye(self.size)[None], self.reconstruction)
-        return transposed(gradient) @ gradient + transposed(differences) @ differences
+        return transposed(differences) @ differences
+
+    def take(self, rows: Array) -> CellOperators:
+        """The operators of some of the cells."""
+        part = copy.copy(self)
+        vars(part).update({name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)})
+        return part
 
     def gather(self, on_cells: Array, on_faces: Array) -> Array:
         """These cells' unknowns (n, l, j), from all cells' (cells, c, j) and all faces' (faces, f, j)."""
@@ -126,7 +139,7 @@ class Operators:
             for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
                 batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))
         self._is_large = ((self.cell_size + sizes * self.face_size) ** 2).sum() > CHUNK_NUMBERS
-        self.batches = self.map(lambda own: CellOperators(geometry, self.face_basis, stabilization, *own), batches)
+        self.batches = self.map(lambda part: CellOperators(geometry, self.face_basis, stabilization, *part), batches)
         matrix = self.on_cells([b.orthonormalizer for b in self.batches], (dimension(geometry.dim, degree + 1),) * 2)
         self.cell_basis = Basis(geometry.cell_frame, degree + 1, matrix)
 

@@ -19,8 +19,8 @@ from ..base.options import MAX_DEGREE, STABILIZATIONS
 from ..base.ragged import Ragged
 from ..base.threads import chunks, map_chunks
 from ..mesh.convert import geometry_of
+from ..mesh.gap_locator import TrueLocator
 from ..mesh.geometry import Geometry
-from ..mesh.locator import Locator
 from .basis import Polynomials
 from .monomials import dimension
 from .operators import CellOperators, Operators
@@ -138,8 +138,8 @@ class HHOStokesSpace(_CellwiseSpace):
         return Operators(self.geometry, self.p, self.stabilization, np.arange(self.geometry.cell_count))
 
     @cached_property
-    def locator(self) -> Locator:
-        return Locator(self.geometry)
+    def locator(self) -> TrueLocator:
+        return TrueLocator(self.geometry)
 
     @property
     def pressure_space(self) -> PressureSpace:

@@ -1,0 +1,72 @@
+"""The record of each step of a run, as a table and as CSV."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from os import PathLike
+
+from ..base.digits import with_error
+from ..base.files import replacing
+from .errors import Errors
+
+
+@dataclass(frozen=True)
+class Step:
+    cells: int
+    velocity_dofs: int
+    eta: float
+    oscillation: float
+    errors: Errors | None
+    effectivity: float | None
+    seconds: float  # to mark, refine, solve and estimate; the true errors are not counted
+    relative_eta: float | None = None  # √(η² + osc²) over the flow's energy norm
+    degree: int | None = None
+    goal_value: float | None = None
+    goal_error: float | None = None
+    round_off: float = 0.0  # estimates and errors below this mean nothing
+
+
+def _entries(number: int, step: Step) -> dict[str, str]:
+    """Those that have something to say, each at its column's width."""
+
+    def figure(value: float) -> str:
+        return f"{value:10.4e}" if value > step.round_off else f"{0:10}"
+
+    is_exact = max(step.eta, step.oscillation) <= step.round_off
+    entries = {"step": f"{number:4}", "cells": f"{step.cells:8}", "unknowns": f"{step.velocity_dofs:9}"}
+    entries |= {"k": f"{step.degree}", "eta": figure(step.eta)}
+    entries["relative"] = f"{0:8}" if is_exact else f"{step.relative_eta:8.1e}"
+    if step.oscillation > step.round_off:
+        entries["osc"] = figure(step.oscillation)
+    if step.errors:
+        entries |= {"e_u": figure(step.errors.velocity), "e_p": figure(step.errors.pressure)}
+    if step.effectivity is not None and not is_exact:
+        entries["eff"] = f"{step.effectivity:6.3g}"
+    entries["seconds"] = f"{step.seconds:8.2f}"
+    if step.goal_value is not None and step.goal_error is not None:
+        entries["goal"] = f"{with_error(step.goal_value, step.goal_error):>28}"
+    return entries
+
+
+def table_lines(steps: Sequence[Step], number: int) -> list[str]:
+    """The row of step `number`, from 1, under a header if it is the first with these columns."""
+    entries = _entries(number, steps[number - 1])
+    row = " ".join(entries.values())
+    if number > 1 and _entries(number, steps[number - 2]).keys() == entries.keys():
+        return [row]
+    return [" ".join(name.rjust(len(entry)) for name, entry in entries.items()), row]
+
+
+def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
+    errors = [f"error_{field.name}" for field in fields(Errors)]
+    columns = ["step", "cells", "velocity_dofs", "eta", "oscillation", *errors, "effectivity", "seconds"]
+    columns += ["relative_eta", "degree", "goal_value", "goal_error"]
+    with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, columns, extrasaction="ignore")
+        writer.writeheader()
+        for number, step in enumerate(steps, 1):
+            row = asdict(step)
+            known = {f"error_{name}": value for name, value in (row.pop("errors") or {}).items()}
+            writer.writerow({"step": number, **row, **known})

@@ -1,0 +1,33 @@
+"""A flow on the next mesh, as the first guess of an iterative solve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.threads import chunks, map_chunks
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow
+from ..space.quadrature import cell_rule, face_rule, points_per_cell
+
+
+def transferred(flow: Flow, discrete: Discretization) -> tuple[Array, Array]:
+    """The face velocities and the cell pressures."""
+    geometry, operators, degree = discrete.geometry, discrete.operators, discrete.space.p
+    parent = np.maximum(flow.space.locator(geometry.cell_center), 0)
+    velocity = np.zeros((geometry.face_count, operators.face_size, geometry.dim))
+    pressure = np.zeros((geometry.cell_count, operators.cell_size))
+
+    def on_faces(faces: Array) -> None:
+        rule = face_rule(geometry, faces, 2 * degree + 1)
+        values = flow.at(flow.velocity, parent[geometry.face_cells[rule.entity, 0]], rule.points)
+        velocity[faces] = operators.face_basis.take(faces).project(rule, values, degree)
+
+    def on_cells(cells: Array) -> None:
+        rule = cell_rule(geometry, cells, 2 * degree)
+        values = flow.at(flow.pressure, parent[rule.entity], rule.points)
+        pressure[cells] = operators.cell_basis.take(cells).project(rule, values, degree)[..., 0]
+
+    map_chunks(on_faces, chunks(np.arange(geometry.face_count), 30 * operators.cell_size))
+    operators.over_cells(on_cells, points_per_cell(geometry, 2 * degree) * operators.cell_size)
+    return velocity, discrete.comm.sum(pressure)

@@ -1,0 +1,58 @@
+"""What the process finds around it: a terminal, signals, and a launcher that may have started several of it."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+RANK_NAMES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+# Within a batch script SLURM_NTASKS counts the whole job's tasks, so only the step's count tells of srun.
+SIZE_NAMES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+def _launcher_value(names: tuple[str, ...]) -> int:
+    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), 0)
+
+
+def launched_processes() -> int:
+    """How many mpiexec or srun has started, at the least, found without importing MPI."""
+    is_step = "SLURM_STEP_ID" in os.environ or "PMIX_RANK" in os.environ
+    return max(_launcher_value(SIZE_NAMES + ("SLURM_NTASKS",) * is_step), _launcher_value(RANK_NAMES) + 1)
+
+
+def printable(text: Any) -> str:
+    """One line, in which names from files cannot steer the terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
+
+
+def complain(kind: str, message: Any) -> None:
+    mpi = sys.modules.get("mpi4py.MPI")
+    if (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0:
+        print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def handling(numbers: list[int], handler: Callable[..., Any]) -> Iterator[None]:
+    """Only the main thread can take signals."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handler) for number in numbers} if is_main else {}
+    try:
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, signal.SIG_DFL if old is None else old)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Let Ctrl-C and SIGTERM wait, so that all files belong to the same step."""
+    caught: list[int] = []
+    with handling([signal.SIGINT, signal.SIGTERM], lambda number, _: caught.append(number)):
+        yield
+    if caught:
+        raise KeyboardInterrupt

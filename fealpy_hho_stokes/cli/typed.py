@@ -1,0 +1,117 @@
+"""TOML as people type it: find the line that the parser refuses, and say how to mend it."""
+
+from __future__ import annotations
+
+import re
+import sys
+from typing import Any
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+# Each slip as a pattern, its mend and its cause. These apply to the whole line.
+LINE_SLIPS = [
+    ("[“”„‟″«»]", '"', "quotes must be straight"),
+    ("[‘’‚′`´]", "'", "quotes must be straight"),
+    ("[\u00a0\u2000-\u200a\u202f\u3000]", " ", "it has a no-break space, as word processors put in"),
+    ("[\u200b\ufeff]", "", "it has an invisible character"),
+    (r"\\+", "/", "a backslash starts an escape in quotes, and / works on Windows too"),
+    (r'^(\s*\[\w+\.)([^"\]]*[^\w"\].-][^"\]]*|[^"\]]*[^\x00-\x7f][^"\]]*)\]', r'\1"\2"]', "such a name needs quotes"),
+    (r"^(\s*\w+)\s*:\s*", r"\1 = ", "a key and its value have = between them"),
+    (r"^(\s*)(//|%|;)", r"\1#", "a comment starts with #"),
+]
+# These apply outside quotes.
+VALUE_SLIPS = [
+    ("[−–]", "-", "a minus sign must be the plain -"),
+    (r"(=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", "a decimal number has a point, not a comma"),
+    (r"(?<![\d.])(\d+),(0\d+)", r"\1.\2", "a decimal number has a point, not a comma"),
+    (r"(?<![\w.])(\d+)\.(?![\d.]|[A-DF-Za-df-z_])", r"\1.0", "a number needs a digit after its point"),
+    (r"(?<![\w.\]])(?<!^)\.(\d)", r"0.\1", "a number needs a digit before its point"),
+    (r"(?<=\d)[dD](?=[-+]?\d)", "e", "an exponent is written with e"),
+    (r"\b(True|TRUE|[Yy]es|on)\b(?=\s*$)", "true", "true and false are written in lower case"),
+    (r"\b(False|FALSE|[Nn]o|off)\b(?=\s*$)", "false", "true and false are written in lower case"),
+    (r"=\s*\((.*,.*)\)(\s*)$", r"= [\1]\2", "a list stands in square brackets"),
+    (r"(?<=\d)\s+(?=[-+]?\d)", ", ", "a list has commas between its values"),
+    (r"\s*[;,]\s*$", "", "nothing follows the value"),
+]
+PLAIN_VALUE = re.compile(r"""\s*([-+]?[\d_]+(\.\d+)?([eE][-+]?\d+)?|true|false|".*"|'.*')\s*""")
+
+
+def _parses(line: str) -> bool:
+    try:
+        tomllib.loads(line)
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
+
+
+def _quoted(line: str) -> str:
+    key, _, value = line.partition("=")
+    is_list = value.strip().startswith("[") and value.strip().endswith("]")
+    items = re.split(r",(?![^()]*\))", value.strip()[1:-1]) if is_list else [value]
+    text = ", ".join(
+        item.strip() if PLAIN_VALUE.fullmatch(item) else '"' + item.strip(" \t\"'") + '"' for item in items
+    )
+    return f"{key.rstrip()} = " + (f"[{text}]" if is_list else text)
+
+
+def _mended(line: str) -> tuple[str, list[str]]:
+    causes = []
+    for slips, splitter in ((LINE_SLIPS, r"(\Z)"), (VALUE_SLIPS, r"""("[^"]*"|'[^']*')""")):
+        for pattern, mend, cause in slips:
+            parts = re.split(splitter, line)
+            parts[::2] = [
+                re.sub(pattern, mend, part) if i == len(parts) // 2 or "$" not in pattern else part
+                for i, part in enumerate(parts[::2])
+            ]
+            if "".join(parts) != line and not _parses(line):
+                line = "".join(parts)
+                causes.append(cause)
+        line = re.sub(r"\s+#[^\"']*$", "", line)
+    if not _parses(line) and re.search(r"=\s*\S", line) and line.count("[") == line.count("]") and "{" not in line:
+        line = _quoted(line)
+        causes.append("text and formulas stand in quotes")
+    return line, list(dict.fromkeys(causes))
+
+
+def _advice(lines: list[str], number: int, message: str) -> str:
+    if re.search("overwrite|twice|[Dd]uplicate", message):
+        return f"line {number}, `{lines[number - 1].strip():.100}`: this key or table stands twice; keep one"
+    if "Unclosed" in message or "end of document" in message:
+        number = next((i for i in range(number, 0, -1) if "=" in lines[i - 1] and not _parses(lines[i - 1])), number)
+    line = lines[number - 1]
+    mended, causes = _mended(line)
+    if causes and _parses(mended):
+        return f"line {number}, `{line.strip():.100}`: {', and '.join(causes)}; write `{mended.strip():.100}`"
+    cause = "a line is either `key = value` or `[table]`"
+    for opening, closing in ("[]", "{}"):
+        if line.count(opening) != line.count(closing):
+            cause = f"each {opening} needs its {closing}"
+    if line.count('"') % 2:
+        cause = 'each " needs its closing one'
+    return f"line {number}, `{line.strip():.100}`: {cause} ({message.partition(' (at')[0].lower()})"
+
+
+def parsed(text: str) -> dict[str, Any]:
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
+        # Valid TOML, but "meshes\new.msh" would hold a line break.
+        if re.match(r'\s*(mesh|directory|vtk|history|summary|picture)\s*=\s*"([^"\\]|\\\\)*\\[bfnrt]', line):
+            mended = re.sub(r"\\+", "/", line.strip())
+            raise ValueError(f"line {number}, `{line.strip():.100}`: {LINE_SLIPS[4][2]}; write `{mended:.100}`")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        raise ValueError(_advice(lines, int(found[1]) if found else len(lines), str(error))) from None
+
+
+def with_line(message: str, text: str) -> str:
+    """The message about a formula, with the line on which that stands."""
+    if formula := re.search(r"the formula ['\"]([^'\"]+)", message):
+        for number, line in enumerate(text.split("\n"), 1):
+            if re.search(f"[\"']{re.escape(formula[1])}", line):
+                return f"line {number}: {message}"
+    return message

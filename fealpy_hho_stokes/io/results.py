@@ -1,0 +1,55 @@
+"""A flow as a VTK file."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from os import PathLike
+
+import numpy as np
+
+from ..adaptivity.estimator import estimate_of
+from ..base.arrays import Array, squares, sum_by
+from ..base.checks import whole_number
+from ..base.threads import chunks
+from ..quantities.stream import stream_function
+from ..scheme.flow import Flow
+from ..space.basis import Polynomials
+from .vtu import in_space
+from .writing import grid_for, write_grid
+
+
+def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array) -> dict[str, Array]:
+    """At one point (n, d) of each of some cells."""
+    dim, parts = points.shape[1], chunks(np.arange(len(cells)), flow.velocity.coefficients[0].size)
+
+    def values(field: Polynomials) -> Array:
+        return np.concatenate([flow.at(field, cells[own], points[own, None])[:, 0] for own in parts])
+
+    gradient = values(flow.velocity_gradient).reshape(-1, dim, dim)
+    spin = gradient - gradient.swapaxes(1, 2)
+    fields = {
+        "velocity": in_space(values(flow.velocity)),
+        "pressure": values(flow.pressure)[:, 0],
+        "vorticity": spin[:, 1, 0] if dim == 2 else spin[:, [2, 0, 1], [1, 2, 0]],
+        "strain_rate": np.sqrt(squares(gradient + gradient.swapaxes(1, 2)) / 2),
+    }
+    return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
+
+
+def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int) -> None:
+    geometry, estimate, stream = flow.geometry, estimate_of(flow), None
+    grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, 32))
+    with suppress(ValueError):  # not every flow has one
+        stream = stream_function(flow)
+    cell_data = {"viscosity": flow.viscosity.mean, "eta": estimate.eta, "oscillation": estimate.oscillation}
+    cell_data |= {
+        f"eta_{name}": getattr(estimate, name) for name in ("divergence", "stabilization", "jump", "viscosity")
+    }
+    if subdivisions == 0:
+        cell_data = _fields(flow, stream, np.arange(geometry.cell_count), geometry.cell_center) | cell_data
+    # A point gets the mean of the cells around it.
+    point, cell = np.divmod(np.unique(grid.cells.values << 32 | grid.owner[grid.cells.row]), 1 << 32)
+    share = 1 / np.bincount(point)[point]
+    fields = _fields(flow, stream, cell, grid.points[point])
+    point_data = {name: sum_by(point, (values.T * share).T, len(grid.points)) for name, values in fields.items()}
+    write_grid(geometry, grid, path, point_data, cell_data)

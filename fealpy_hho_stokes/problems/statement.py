@@ -1,0 +1,107 @@
+"""What a StokesProblem says, as plain data, and how that falls on the faces of a mesh."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, Field, dot
+from ..base.fields import sample
+from ..mesh.geometry import Geometry
+from ..space.quadrature import face_rule
+from .conditions import REST, Condition, describe_faces, select_some, title
+from .formulas import is_polynomial
+from .regions import ByRegion
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A condition on the boundary `key`. A traction's value may be the whole stress."""
+
+    key: Any
+    kind: str
+    value: Field | float | None = None
+    is_stress: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"the {self.kind}{' condition' if self.value is None else ''} on {title(self.key)}"
+
+    def __call__(self, points: Array, normals: Array) -> Array:
+        """The velocity, or else the traction."""
+        dim = points.shape[-1]
+        if not callable(self.value):
+            return np.broadcast_to(-(self.value or 0.0) * normals, points.shape)
+        if self.kind == "pressure":
+            return -sample(self.name, self.value, points, ())[..., None] * normals
+        if self.is_stress:
+            return dot(sample(self.name, self.value, points, (dim, dim)), normals[..., None, :])
+        return sample(self.name, self.value, points, (dim,))
+
+    def on(self, faces: Array) -> Condition:
+        velocity = self if self.kind == "velocity" else None
+        traction = self if self.kind in ("traction", "pressure") else None
+        return Condition(self.name, self.kind, faces, velocity, traction, is_polynomial(self.value))
+
+
+@dataclass
+class Statement:
+    viscosity: ByRegion
+    stress: str
+    source: ByRegion | None = None
+    entries: list[Entry] = field(default_factory=list)
+    periodic: list[tuple[Any, Any]] = field(default_factory=list)
+    exact: dict[str, Field] = field(default_factory=dict)
+
+    @property
+    def ordered_entries(self) -> list[Entry]:
+        """The rest of the boundary comes last."""
+        return sorted(self.entries, key=lambda entry: entry.key == REST)
+
+    def conditions(self, geometry: Geometry) -> list[Condition]:
+        """One condition for every boundary face."""
+        conditions: list[Condition] = []
+        is_bare, owner = geometry.skeleton.is_boundary.copy(), np.full(geometry.face_count, -1)
+        for entry in self.ordered_entries:
+            faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)
+            for other in np.unique(owner[faces[~is_bare[faces]]]):
+                _refuse_conflict(geometry, conditions[other], entry.on(faces[owner[faces] == other]))
+            if isinstance(entry.key, (str, int)) and str(entry.key) in geometry.labels.interior_names:
+                message = f"{entry.name} holds on the boundary only, not where that group runs inside"
+                warnings.warn(message, stacklevel=2)
+            faces = faces[is_bare[faces]]
+            owner[faces], is_bare[faces] = len(conditions), False
+            conditions.append(entry.on(faces))
+        if is_bare.any():
+            bare = describe_faces(geometry, np.flatnonzero(is_bare))
+            raise ValueError(f"{bare} have no condition; give them one, or use {REST!r} for all that remain")
+        return conditions
+
+    def with_periodic_sides(self, geometry: Geometry) -> Geometry:
+        """The same mesh, with the faces of each periodic pair in its labels."""
+        sides = tuple((select_some(geometry, a), select_some(geometry, b)) for a, b in self.periodic)
+        for (one, other), keys in zip(sides, self.periodic, strict=True):
+            sizes = [geometry.face_measure[side].sum() for side in (one, other)]
+            if np.isin(one, other).any() or not abs(sizes[0] - sizes[1]) < 0.05 * sizes[0]:
+                raise ValueError(
+                    f"the periodic sides {title(keys[0])} and {title(keys[1])} must be apart and of one size; "
+                    f"their sizes are {sizes[0]:.6g} and {sizes[1]:.6g}"
+                )
+        geometry = copy.copy(geometry)
+        geometry.labels = replace(geometry.labels, periodic_sides=sides)
+        return geometry
+
+
+def _refuse_conflict(geometry: Geometry, first: Condition, second: Condition) -> None:
+    """Groups may overlap where they agree."""
+    rule = face_rule(geometry, second.faces, 4)
+    arguments = rule.points, geometry.face_normal[rule.entity, None]
+    if first.kind == second.kind != "periodic":
+        one, other = first.values(*arguments), second.values(*arguments)
+        if np.abs(one - other).max() <= 1e-12 * np.abs(one).max():
+            return
+    raise ValueError(f"{first.name} and {second.name} disagree on {describe_faces(geometry, second.faces)}")

@@ -1,0 +1,52 @@
+"""A problem together with the user's choices, ready for any mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.timing import timed
+from ..mesh.convert import geometry_of
+from ..mesh.geometry import Geometry
+from ..mesh.meshes import mesh_from
+from ..mesh.periodic import paired, with_matching_nodes
+from ..problems.protocol import stated_conditions
+from ..solvers.communicator import Communicator
+from ..space.spaces import HHOStokesSpace
+from .discretization import Discretization
+
+
+def _with_periodic_sides(pde: Any, mesh: Any) -> tuple[Any, Geometry]:
+    """A mesh whose periodic sides match, and which keeps them so under refinement."""
+    geometry, statement = geometry_of(mesh), stated_conditions(pde)
+    if not (statement and statement.periodic):
+        geometry.labels = replace(geometry.labels, periodic_sides=())
+        return mesh, geometry
+    geometry = statement.with_periodic_sides(geometry)
+    skeleton, polygons, labels = geometry.skeleton, geometry.polygons, geometry.labels
+    if geometry.dim == 2:
+        skeleton, polygons, labels = with_matching_nodes(geometry)
+        if labels.patches:
+            labels = replace(labels, patches=labels.patches.following(skeleton, np.zeros(skeleton.node.shape)))
+    mesh = mesh_from(skeleton, polygons, labels)
+    return mesh, paired(geometry_of(mesh))
+
+
+@dataclass(frozen=True)
+class Method:
+    pde: Any
+    degree: int
+    stabilization: str
+    pressure_robust: bool
+    solver: str
+    linear_tolerance: float | None
+
+    def space(self, mesh: Any) -> HHOStokesSpace:
+        with timed("geometry"):
+            mesh, geometry = _with_periodic_sides(self.pde, mesh)
+            return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=geometry)
+
+    def discretize(self, space: HHOStokesSpace, comm: Communicator) -> Discretization:
+        return Discretization(self.pde, space, self.pressure_robust, comm, self.solver)

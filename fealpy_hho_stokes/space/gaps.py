@@ -1,0 +1,150 @@
+"""Quadrature on the true boundary, and in the gap between it and the flat faces.
+
+A face F and its image P(F) enclose a gap, together with a ribbon over each of F's ridges. All measures
+have signs: a gap is negative where the true boundary runs through the cell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array, dot, norm, stacked
+from ..mesh.geometry import Geometry
+from ..mesh.polygons import spanned
+from ..mesh.ridges import Ridges, boundary_ridges
+from ..mesh.true_boundary import FLAT, displacement, rim_displacement, shape_numbers
+from .quadrature import Rule, face_rule, simplex_rule
+
+STEP = 1e-3  # of a face's axis, for differences of fourth order
+
+
+def slopes_along(function: Callable[[Array], Array], points: Array, axes: Array) -> Array:
+    """The derivatives (s, q, d − 1, d) of a vector field at points (s, q, d), along the axes (s, d − 1, d)."""
+
+    def difference(step: Array) -> Array:
+        return function(points + step) - function(points - step)
+
+    steps = [STEP * axes[:, None, i] for i in range(axes.shape[1])]
+    return np.stack([(8 * difference(step) - difference(2 * step)) / (12 * STEP) for step in steps], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class TrueRule:
+    """A rule on flat faces, with the images of its points."""
+
+    flat: Rule
+    shift: Array  # (s, q, d) P x − x
+    axes: Array  # (s, d − 1, d) of the flat face
+    bending: Array  # (s, q, d − 1, d) the derivatives of `shift` along them
+    scale: Array  # (s, q) turns the normal that the axes span into the flat face's area vector
+
+    @property
+    def points(self) -> Array:
+        return self.flat.points + self.shift
+
+    @property
+    def tangents(self) -> Array:
+        return self.axes[:, None] + self.bending
+
+    @cached_property
+    def area(self) -> Array:
+        """(s, q, d): N dS."""
+        return spanned(self.tangents) * self.scale[..., None]
+
+    @cached_property
+    def normal(self) -> Array:
+        return self.area / norm(self.area)[..., None]
+
+    def in_gap(self, degree: int) -> tuple[Array, Array]:
+        """Points (s, q, d) and weights (s, q) between the faces and their images."""
+        stations, weights = simplex_rule(1, degree + self.shift.shape[-1])
+        points = [self.flat.points + share * self.shift for share in stations[:, 0]]
+        volumes = [
+            weight * self.scale * dot(spanned(self.axes[:, None] + share * self.bending), self.shift)
+            for share, weight in zip(stations[:, 0], weights, strict=True)
+        ]
+        return np.concatenate(points, axis=1), np.concatenate(volumes, axis=1)
+
+
+def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
+    flat = face_rule(geometry, faces, degree)
+    face, axes = flat.entity, geometry.face_axes[flat.entity]
+    scale = flat.weights / dot(spanned(axes), geometry.face_normal[face])[:, None]
+    if (shape_numbers(geometry)[faces] == FLAT).all():
+        return TrueRule(
+            flat, np.zeros(flat.offset.shape), axes, np.zeros((*flat.weights.shape, *axes.shape[1:])), scale
+        )
+    bending = slopes_along(lambda points: displacement(geometry, face, points), flat.points, axes)
+    return TrueRule(flat, displacement(geometry, face, flat.points), axes, bending, scale)
+
+
+class Ribbons(NamedTuple):
+    """Ruled surfaces, one over each ridge."""
+
+    ridges: Ridges
+    points: Array  # (n, q, d)
+    area: Array  # (n, q, d) area vectors that point as the face's normal would if the ribbon continued the face
+
+
+@cache
+def _line_rule(degree: int) -> tuple[Array, Array, Array]:
+    """Points in (0, 1), weights, and the matrix that differentiates values at those points."""
+    points, weights = simplex_rule(1, max(degree, 13))
+    legendre, x = np.polynomial.legendre, 2 * points[:, 0] - 1
+    slopes = 2 * legendre.legval(x, legendre.legder(np.eye(len(x)))).T
+    return points[:, 0], weights, slopes @ np.linalg.inv(legendre.legvander(x, len(x) - 1))
+
+
+def _ribbons(geometry: Geometry, ridges: Ridges, degree: int, start: str, end: str) -> Ribbons:
+    """Each edge of the ribbons is the "flat" ridge, its "image" under the face's P, or the true "rim"."""
+    along, weights, differentiate = _line_rule(degree)
+    corners = geometry.node[ridges.nodes]
+    points = corners if geometry.dim == 2 else corners[:, :1] + along[:, None] * (corners[:, 1:] - corners[:, :1])
+    edges = {
+        "flat": lambda: np.zeros(points.shape),
+        "image": lambda: displacement(geometry, ridges.face, points),
+        "rim": lambda: rim_displacement(geometry, ridges.face, ridges.neighbour, points),
+    }
+    first = edges[start]()
+    width = edges[end]() - first
+    stations, shares = simplex_rule(1, degree + 1)
+    shift = first[:, None] + stations[:, 0, None, None] * width[:, None]  # (n, across, along, d)
+    if geometry.dim == 2:
+        area = (ridges.sign[:, None, None] * spanned(width[:, :, None]))[:, None]
+    else:
+        tangent = (corners[:, 1] - corners[:, 0])[:, None, None] + differentiate @ shift
+        area = np.cross(width[:, None], tangent) * weights[:, None]
+    area = area * shares[:, None, None]
+    if len(points) == 0:
+        return Ribbons(ridges, points, points)
+    return Ribbons(ridges, stacked(points[:, None] + shift), stacked(area))
+
+
+def _bent_ridges(geometry: Geometry, faces: Array) -> tuple[Ridges, Array]:
+    """The ridges of some faces that have a curved face on either side, and all faces' shapes."""
+    ridges, shape = boundary_ridges(geometry), shape_numbers(geometry)
+    is_bent = (shape[ridges.face] != FLAT) | (shape[ridges.neighbour] != FLAT)
+    return ridges.take(np.flatnonzero(is_bent & np.isin(ridges.face, faces))), shape
+
+
+def gap_walls(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
+    """The ribbons that close each curved face's own gap."""
+    return _ribbons(geometry, _bent_ridges(geometry, faces)[0], degree, "flat", "image")
+
+
+def outer_walls(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
+    """The ribbons that close the gap between a set of faces and its true shape."""
+    ridges = _bent_ridges(geometry, faces)[0]
+    return _ribbons(geometry, ridges.take(np.flatnonzero(~np.isin(ridges.neighbour, faces))), degree, "flat", "rim")
+
+
+def slivers(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
+    """What the faces' images lack of the true boundary, such as the edge of a pipe's flat inlet."""
+    ridges, shape = _bent_ridges(geometry, faces)
+    ridges = ridges.take(np.flatnonzero(shape[ridges.face] != shape[ridges.neighbour]))
+    return _ribbons(geometry, ridges, degree, "image", "rim")
