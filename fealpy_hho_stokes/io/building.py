@@ -39,6 +39,10 @@ def mesh_of(contents: Contents) -> Any:
     if polygons is None:
         skeleton, parent = flattened(skeleton)
         labels = labels.inherited(parent)
+    for why in dict.fromkeys(contents.dropped.values()):
+        names = [repr(name) for name, own in contents.dropped.items() if own == why]
+        more = f", as are {len(names) - 1} more: {', '.join(names[1:]):.200}" if len(names) > 1 else ""
+        contents.remarks.append(f"the name {names[0]} is dropped, since {why}{more}")
     for remark in dict.fromkeys(contents.remarks):
         warnings.warn(remark, stacklevel=1)
     return mesh_from(skeleton, polygons, labels)

@@ -30,6 +30,7 @@ class Contents:
     high_order: list[HighOrderCells] = field(default_factory=list)
     patches: tuple[Array, Array, int] | None = None  # their corners, displacements and degree
     remarks: list[str] = field(default_factory=list)  # to warn of
+    dropped: dict[str, str] = field(default_factory=dict)  # names, each with the reason
 
     @property
     def cell_count(self) -> int:
@@ -67,4 +68,4 @@ class Contents:
             self.regions.setdefault(name, []).append(cells)
 
     def drop(self, name: str, why: str) -> None:
-        self.remarks.append(f"the name {name!r} is dropped, since {why}")
+        self.dropped[name] = why

@@ -22,7 +22,9 @@ def _vector(value: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Sphere:
-    """>>> Sphere((0, 0, 0), 2)(np.array([[1.0, 0, 0]]))
+    """The sphere about a point.
+
+    >>> Sphere((0, 0, 0), 2)(np.array([[1.0, 0, 0]]))
     array([[2., 0., 0.]])
     """
 

@@ -51,7 +51,7 @@ class _Transfer(NamedTuple):
 
 
 def _transfer(operators: Operators, boundary: Boundary, kind: str, faces: Array) -> _Transfer:
-    geometry, dim, degree = operators.geometry, operators.geometry.dim, 2 * operators.degree + 6
+    geometry, dim, degree = operators.geometry, operators.geometry.dim, boundary.quadrature_degree
     rule, identity = true_rule(geometry, faces, degree), np.eye(dim)
     cell, normal = geometry.face_cells[rule.flat.entity, 0], geometry.face_normal[faces]
     offset = rule.flat.points - geometry.cell_center[cell, None]
