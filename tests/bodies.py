@@ -63,7 +63,9 @@ def gmsh_ring(order, path=None, **options):
 @cache
 def shell(outer, per_turn, order=1):
     """Between the unit sphere and a larger one."""
-    with meshing(MeshSizeFromCurvature=per_turn, MeshSizeFromPoints=0, MeshSizeMax=9, OptimizeNetgen=1, ElementOrder=order) as occ:
+    with meshing(
+        MeshSizeFromCurvature=per_turn, MeshSizeFromPoints=0, MeshSizeMax=9, OptimizeNetgen=1, ElementOrder=order
+    ) as occ:
         occ.cut([(3, occ.addSphere(0, 0, 0, outer))], [(3, occ.addSphere(0, 0, 0, 1))])
         mesh = meshed(3, ["inner", "outer"])
     if order == 1:

@@ -4,7 +4,8 @@ import json
 import sys
 
 import numpy as np
-from support import estimate, figures, two_pieces
+from bodies import THROUGH_ARRAY, array_cell, ring
+from support import figures, two_pieces
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
 
@@ -13,6 +14,8 @@ def compare(solver):
     """η, errors and forces on a range of problems."""
     flat = StokesProblem.manufactured(["sin(2*y)", "x^4"], "exp(x*y)", 0.1, traction=["right"])
     solid = StokesProblem.manufactured(["sin(2*y)", "z^4", "cos(x)"], "exp(x*y)", 0.1, traction=["top"])
+    viscosity = {lambda x: np.abs(x - 0.5).max(axis=-1) < 0.1: 1e4, "*": 1}
+    sinking = StokesProblem(viscosity, ["y*z", 0, "-x"], {"bottom": 0}, pressure={"top": "x"}, slip="*")
     runs = {
         "2D mixed": (flat, generators.nonconvex(8), {"space_degree": 2}, 1),
         "2D adaptive": (example("lshape"), None, {}, 4),
@@ -23,15 +26,24 @@ def compare(solver):
         "3D mixed": (solid, generators.voronoi_box(40), {}, 2),
         "3D closed": (example("smooth3d"), None, {"space_degree": 0}, 1),
         "3D three cells": (solid, generators.boxes((3, 1, 1)), {}, 1),
+        "2D curved, periodic": (THROUGH_ARRAY, array_cell(0.3, 20), {"space_degree": 2}, 2),
+        "2D slip on a circle": (
+            StokesProblem(1, ["y", "x*x"], {"inner": 0}, slip="outer", stress="symmetric"),
+            ring(2),
+            {},
+            1,
+        ),
+        "3D stiff block": (sinking, generators.boxes(3), {}, 1),
     }
     results = {}
     for name, (pde, mesh, options, steps) in runs.items():
         model = HHOStokesModel(options, pde=pde, mesh=mesh, solver=solver)
-        model.run["adaptive"](tol=None, maxit=steps)
+        goal = ("flux", "right") if "periodic" in name else None
+        step = model.run["adaptive"](tol=None, theta=0.3, maxit=steps, goal=goal)[-1]
         solution = model.solution
         force = solution.force(lambda x: x[..., 0] < 1e-9)
-        point = np.full(solution.space.GD, 0.3)
-        values = [*figures(solution), np.linalg.norm(estimate(solution).oscillation), *force, *solution.velocity(point)]
+        point = np.full(solution.space.GD, 1.1 if "circle" in name else 0.2)
+        values = [step.eta, step.oscillation, step.effectivity or 0, *force, *solution.velocity(point)]
         results[name] = [*values, solution.pressure(point).item(), solution.velocity_dofs]
     return results
 

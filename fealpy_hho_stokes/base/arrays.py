@@ -76,7 +76,7 @@ def sum_by(index: Array, values: Array, count: int) -> Array:
 
 def unknowns_of(entities: Array, size: int) -> Array:
     """The numbers (n, m size) of the unknowns of entities (n, m) that have `size` each."""
-    return (entities[..., None] * size + np.arange(size)).reshape(len(entities), -1)
+    return (entities[..., None] * size + np.arange(size)).reshape(len(entities), math.prod(entities.shape[1:]) * size)
 
 
 def assembled(blocks: Sequence[tuple[Array, Array, Array]], shape: tuple[int, int]) -> sparse.csr_matrix:

@@ -96,6 +96,7 @@ class Discretization:
         is_free = geometry.face_twin == np.arange(geometry.face_count)
         is_free[boundary.faces[boundary.kind == "velocity"]] = False
         is_mixed = np.isin(boundary.kind, ("slip", "pressure"))
+        root = np.sqrt(geometry.face_measure)
         # This one keeps periodic faces apart, since their forces are wanted apart.
         self._system = SaddleSystem(
             [cells.block for cells in self._cells],
@@ -107,7 +108,11 @@ class Discretization:
             np.eye(geometry.dim) - boundary.given[is_mixed],
             geometry.joined_face_cells,
             geometry.cell_center,
-            np.sqrt(geometry.face_measure),
+            geometry.cell_measure,
+            geometry.cell_diameter,
+            self.viscosity.mean / self.viscosity.unit,
+            root,
+            root[:, None, None] * np.concatenate([geometry.face_center[:, None], geometry.face_axes], axis=1),
             boundary.constant_pressures(self.viscosity.pressure_scale(slice(None))),
             self.viscosity.is_symmetric,
         )

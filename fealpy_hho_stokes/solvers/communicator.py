@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.threads import serial_blas
@@ -21,6 +22,9 @@ class Communicator:
     def sum(self, array: Array) -> Array:
         """The sum of every rank's array."""
         return array
+
+    def sum_sparse(self, matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+        return matrix
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pymetis
 from mpi4py import MPI
+from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
@@ -98,3 +99,8 @@ class MpiCommunicator(Communicator):
         self.agree()
         self.world.Allreduce(MPI.IN_PLACE, total)
         return total
+
+    def sum_sparse(self, matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+        self.agree()
+        first, *others = self.world.allgather(matrix)
+        return sum(others, first)

@@ -18,21 +18,29 @@ from .factors import face_matrix, for_all_components
 from .krylov import Operator
 from .system import SaddleSystem
 
-SMOOTHED_RANGE = 8  # the smoother damps eigenvalues down to this fraction of the largest
-SMOOTHING_STEPS = 2
+SMOOTHED_RANGE = {2: 8, 3: 20}  # in so many steps, the smoother damps eigenvalues down to this part of the largest
+LARGEST_SINGLE_CONTRAST = 1e3  # beyond it, single precision loses the motion of a stiff body
 
 
 class RowBlocks:
-    """A sparse matrix whose products run on all cores."""
+    """A sparse matrix whose products with some vectors (j, n) run on all cores. SciPy is fastest on one at a time."""
 
-    def __init__(self, matrix: sparse.spmatrix) -> None:
-        matrix = sparse.csr_matrix(matrix, dtype=np.float32)
-        count = thread_count() if matrix.nnz > 200_000 else 1
+    def __init__(self, matrix: sparse.spmatrix, dtype: type) -> None:
+        matrix = sparse.csr_matrix(matrix, dtype=dtype)
+        count = thread_count() if matrix.nnz > 400_000 else 1
         rows = [0, *np.searchsorted(matrix.indptr, np.arange(1, count) * matrix.nnz / count), matrix.shape[0]]
-        self.parts = [matrix[a:b] for a, b in zip(rows, rows[1:], strict=False)]
+        self.parts = [(slice(a, b), matrix[a:b]) for a, b in zip(rows, rows[1:], strict=False)]
+        self.size = matrix.shape[0]
 
     def __matmul__(self, vectors: Array) -> Array:
-        return np.concatenate(map_chunks(lambda part: part @ vectors, self.parts))
+        products = np.empty((len(vectors), self.size), vectors.dtype)
+
+        def multiply(part: tuple[slice, sparse.csr_matrix]) -> None:
+            for product, vector in zip(products, vectors, strict=True):
+                product[part[0]] = part[1] @ vector
+
+        map_chunks(multiply, self.parts)
+        return products
 
 
 @dataclass(frozen=True)
@@ -43,13 +51,15 @@ class Level:
     largest: float
     prolong: RowBlocks
     restrict: RowBlocks
+    steps: int
 
     def smooth(self, residual: Array) -> Array:
         """Chebyshev's correction for a residual."""
-        middle, half = self.largest * (1 + 1 / SMOOTHED_RANGE) / 2, self.largest * (1 - 1 / SMOOTHED_RANGE) / 2
+        least = self.largest / SMOOTHED_RANGE[self.steps]
+        middle, half = (self.largest + least) / 2, (self.largest - least) / 2
         correction = step = residual / middle
         ratio = half / middle
-        for _ in range(SMOOTHING_STEPS - 1):
+        for _ in range(self.steps - 1):
             residual = residual - self.matrix @ step
             before, ratio = ratio, 1 / (2 * middle / half - ratio)
             step = ratio * before * step + 2 * ratio / half * residual
@@ -63,7 +73,7 @@ def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
     vector, previous, length = vector / np.linalg.norm(vector), np.zeros_like(vector), 0.0
     tridiagonal = np.zeros((16, 16))
     for j in range(15):
-        new = matrix @ vector - length * previous
+        new = (matrix @ vector[None])[0] - length * previous
         tridiagonal[j, j] = overlap = float(new @ vector)
         new -= overlap * vector
         if (length := float(np.linalg.norm(new))) < 1e-5:
@@ -72,9 +82,11 @@ def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
     return 1.05 * float(np.linalg.eigvalsh(tridiagonal)[-1])
 
 
-def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix) -> Level:
-    rows = RowBlocks(matrix)
-    return Level(rows, _largest_eigenvalue(rows, matrix.shape[0]), RowBlocks(prolong), RowBlocks(prolong.T))
+def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix, dtype: type, steps: int = 2) -> Level:
+    rows = RowBlocks(matrix, dtype)
+    return Level(
+        rows, _largest_eigenvalue(rows, rows.size), RowBlocks(prolong, dtype), RowBlocks(prolong.T, dtype), steps
+    )
 
 
 def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.csr_matrix]:
@@ -92,14 +104,16 @@ def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.cs
     return [sparse.diags(constant) @ step for step in steps[:1]] + steps[1:]
 
 
-def _levels(matrix: sparse.csr_matrix, prolongations: list[sparse.csr_matrix]) -> tuple[list[Level], Operator]:
+def _levels(
+    matrix: sparse.csr_matrix, prolongations: list[sparse.csr_matrix], dtype: type
+) -> tuple[list[Level], Operator]:
     """Galerkin's levels below a matrix with a unit diagonal, and a solver for the coarsest."""
     levels, root = [], np.ones(matrix.shape[0])
     for prolong in prolongations:
         prolong = sparse.diags(root) @ prolong
         coarse = prolong.T @ (matrix @ prolong)
         root = np.sqrt(coarse.diagonal())
-        levels.append(_level(matrix, prolong @ sparse.diags(1 / root)))
+        levels.append(_level(matrix, prolong @ sparse.diags(1 / root), dtype))
         matrix = _scaled(1 / root, coarse, 1 / root)
     return levels, splu(matrix.tocsc()).solve
 
@@ -123,22 +137,29 @@ def multigrid(system: SaddleSystem) -> Operator:
         matrix, width = for_all_components(system, matrix, faces), 1
         prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
     is_mean = np.arange(matrix.shape[0]) // (system.dim // width) % size == 0
-    levels, coarsest = _levels(means if width > 1 else matrix[is_mean][:, is_mean], prolongations)
+    dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
+    levels, coarsest = _levels(means if width > 1 else matrix[is_mean][:, is_mean], prolongations, dtype)
     if size > 1:
-        levels.insert(0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, is_mean]))
+        levels.insert(
+            0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, is_mean], dtype, 2 + (size > 3))
+        )
 
     def cycle(depth: int, rhs: Array) -> Array:
         if depth == len(levels):
-            return coarsest(rhs).astype(np.float32)
+            return coarsest(rhs.T).T.astype(dtype)
         level = levels[depth]
         solution = level.smooth(rhs)
         solution += level.prolong @ cycle(depth + 1, level.restrict @ (rhs - level.matrix @ solution))
         return solution + level.smooth(rhs - level.matrix @ solution)
 
+    scale_matrix = sparse.bsr_matrix((scale, np.arange(len(faces)), np.arange(len(faces) + 1))).tocsr()
+    scale_matrix.eliminate_zeros()
+    scale_back = scale_matrix.T
+
     def invert(rhs: Array) -> Array:
-        scaled, solution = scale @ rhs[faces], np.zeros_like(rhs)
-        result = cycle(0, scaled.reshape(-1, width).astype(np.float32))
-        solution[faces] = transposed(scale) @ result.reshape(scaled.shape).astype(float)
+        scaled, solution = scale_matrix @ rhs[faces].reshape(-1, system.dim), np.zeros_like(rhs)
+        result = cycle(0, np.ascontiguousarray(scaled.reshape(-1, width).T, dtype))
+        solution[faces] = (scale_back @ result.T.reshape(scaled.shape)).reshape(len(faces), size, -1)
         return solution
 
     return invert

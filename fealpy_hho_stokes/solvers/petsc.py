@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from petsc4py import PETSc
 
 from ..base.arrays import Array, assembled, transposed, unknowns_of
 from ..base.timing import timed
-from .krylov import SolverError, row_weights
+from .krylov import Operator, SolverError, row_weights
 from .mpi import MpiCommunicator
+from .rotations import with_rotations
+from .schur import schur_inverse
 from .system import Block, SaddleSystem
 
 DEFAULT_OPTIONS = {
@@ -28,7 +31,7 @@ DEFAULT_OPTIONS = {
     "fieldsplit_velocity_pc_fieldsplit_type": "additive",
     **{f"fieldsplit_velocity_fieldsplit_{axis}_pc_type": "gamg" for axis in "xyz"},
     "fieldsplit_pressure_ksp_type": "preonly",
-    "fieldsplit_pressure_pc_type": "jacobi",
+    "fieldsplit_pressure_pc_type": "none",  # which stands for ours, from `schur`
 }
 
 
@@ -105,6 +108,33 @@ class _Corrected:
         self.matrix.mult(vector, product)
         change = solver.comm.sum(solver.system.corrected(solver.whole(vector)))
         product.array[:] += (solver.system.restrict(change) * solver.weight)[solver.layout.own]
+
+
+class _Preconditioner:
+    """One of ours for a field, which works on whole arrays."""
+
+    def __init__(self, field: _Field, invert: Operator) -> None:
+        self.field, self.invert = field, invert
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        field = self.field
+        whole = self.invert(field.whole(residual.getArray(readonly=True) / field.weight))
+        result.array[:] = whole.ravel()[field.own] / field.weight
+
+
+@dataclass(frozen=True)
+class _Field:
+    """Our rows of the velocities or of the pressures."""
+
+    own: Array
+    weight: Array
+    shape: tuple[int, ...]
+    comm: MpiCommunicator
+
+    def whole(self, values: Array) -> Array:
+        whole = np.zeros(self.shape)
+        whole.ravel()[self.own] = values
+        return self.comm.sum(whole)
 
 
 class _Solve:
@@ -204,9 +234,33 @@ class _Solve:
         if not PETSc.Options().hasName("pc_fieldsplit_schur_precondition"):
             preconditioner.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, mass)
         preconditioner.setUp()
-        inner = preconditioner.getFieldSplitSubKSP()[0]
-        if inner.getPC().getType() == "fieldsplit":
-            self.split_components(inner)
+        on_velocity, on_pressure = preconditioner.getFieldSplitSubKSP()
+        if on_velocity.getPC().getType() == "fieldsplit":
+            self.split_components(on_velocity)
+        if on_pressure.getPC().getType() == "none":
+            self.add_our_preconditioners(on_velocity, on_pressure)
+
+    def add_our_preconditioners(self, on_velocity: Any, on_pressure: Any) -> None:
+        system, (faces, cells) = self.system, np.split(self.layout.own, [self.layout.own_velocities])
+        shapes = [part.shape for part in system.split(self.weight)]
+        velocity = _Field(faces, self.weight[faces], shapes[0], self.comm)
+        pressure = _Field(cells - system.velocity_size, self.weight[cells], shapes[1], self.comm)
+        theirs, (forces, motion) = on_velocity.getPC(), (self.vector(velocity.weight) for _ in range(2))
+
+        def invert_viscous(whole: Array) -> Array:
+            forces.array[:] = whole.ravel()[faces] * velocity.weight
+            theirs.apply(forces, motion)
+            return velocity.whole(motion.getArray(readonly=True) * velocity.weight)
+
+        def replace(krylov: Any, field: _Field, invert: Operator) -> None:
+            ours = self.keep(PETSc.PC().createPython(_Preconditioner(field, invert), self.comm.world))
+            ours.setOperators(*krylov.getOperators())
+            krylov.setPC(ours)
+
+        invert_schur = schur_inverse(system, invert_viscous, self.comm)
+        replace(on_pressure, pressure, lambda residual: -invert_schur(residual))
+        if (turning := with_rotations(system, invert_viscous, self.comm)) is not invert_viscous:
+            replace(on_velocity, velocity, turning)
 
     def prepare(self) -> Any:
         with timed("factor"):

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array, cholesky_pair, transposed
+from .communicator import Communicator
 from .factors import face_solver
 from .krylov import Operator
+from .rotations import with_rotations
+from .schur import schur_inverse
 from .system import SaddleSystem
 
 PENALTY = 1e5  # each step gains about this factor, and the factor loses as many digits
@@ -46,10 +49,13 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
 
 
 def triangular(system: SaddleSystem, invert_viscous: Operator) -> Operator:
-    """The block-triangular inverse, with the pressure's mass matrix for the Schur complement."""
+    """The block-triangular inverse, from one of the faces' Laplacian."""
+    invert_schur = schur_inverse(system, invert_viscous, Communicator())
+    invert_viscous = with_rotations(system, invert_viscous, Communicator())
 
     def precondition(residual: Array) -> Array:
         forces, divergence = system.split(residual)
-        return np.append(invert_viscous(system.free_part(forces + system.gradient(divergence))), -divergence)
+        pressure = invert_schur(divergence)
+        return np.append(invert_viscous(system.free_part(forces + system.gradient(pressure))), -pressure)
 
     return precondition

@@ -73,7 +73,11 @@ class SaddleSystem:
     free_directions: Array  # (n, d, d) projects on the others
     face_cells: Array  # (faces, 2), -1 outside
     cell_center: Array
+    cell_measure: Array
+    cell_diameter: Array
+    cell_viscosity: Array  # over the smallest
     face_constant: Array  # (faces,) the first unknown of a velocity of 1; the others are 0
+    face_linear: Array  # (faces, d, d) the first d unknowns of each coordinate as a velocity; the others are 0
     free_pressures: sparse.csr_matrix  # (closed pieces, cells): the first unknowns of a constant pressure of norm 1
     is_coupled: bool  # whether A couples the components
 

@@ -1,0 +1,73 @@
+"""A coarse space for stiff bodies that float in a soft fluid.
+
+The symmetric stress lets such a body turn at no cost, but the Laplacian that stands in for A resists that.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Array, assembled, components, unknowns_of
+from .communicator import Communicator
+from .krylov import Operator
+from .system import SaddleSystem
+
+CONTRAST = 30
+MOST_BODIES = 300
+
+
+def _bodies(system: SaddleSystem) -> list[Array]:
+    """For each level of stiffness, the floating body that each face belongs to, or -1."""
+    cells, levels = system.face_cells, []
+    for level in range(1, int(np.log(system.cell_viscosity.max()) / np.log(CONTRAST)) + 1):
+        is_stiff = np.append(system.cell_viscosity >= CONTRAST**level, False)
+        if level > 1 and (is_stiff[:-1] == (system.cell_viscosity >= CONTRAST ** (level - 1))).all():
+            continue
+        inner = cells[is_stiff[cells].all(axis=1)]
+        body = np.where(is_stiff, components(inner[:, 0], inner[:, 1], len(is_stiff)), -1)[cells].max(axis=1)
+        levels.append(np.where(system.is_free, body, -1))
+    return levels
+
+
+def _motions(system: SaddleSystem) -> sparse.csr_matrix:
+    """A row for each rigid motion of each body."""
+    dim, rows = system.dim, []
+    for body in _bodies(system):
+        numbers, sizes = np.unique(body[body >= 0], return_counts=True)
+        for number in numbers[np.argsort(-sizes)[:MOST_BODIES]]:
+            faces = np.flatnonzero(body == number)
+            linear, constant = system.face_linear[faces].copy(), system.face_constant[faces]
+            linear[:, 0] -= constant[:, None] * (constant @ linear[:, 0]) / (constant @ constant)
+            motions = np.zeros((dim * (dim + 1) // 2, len(faces), system.face_size, dim))
+            motions[np.arange(dim), :, 0, np.arange(dim)] = constant
+            for motion, (i, j) in zip(motions[dim:], itertools.combinations(range(dim), 2), strict=True):
+                motion[:, :dim, i], motion[:, :dim, j] = -linear[..., j], linear[..., i]
+            _, position, mixed = np.intersect1d(faces, system.mixed_faces, return_indices=True)
+            motions[:, position] = motions[:, position] @ system.free_directions[mixed]
+            columns = unknowns_of(faces[None], system.face_size * dim)
+            rows.append(
+                assembled([(np.arange(len(motions))[None], columns, motions)], (len(motions), system.velocity_size))
+            )
+    return sparse.vstack(rows, format="csr")
+
+
+def with_rotations(system: SaddleSystem, invert_viscous: Operator, comm: Communicator) -> Operator:
+    if not system.is_coupled or system.cell_viscosity.max() < CONTRAST:
+        return invert_viscous
+    motions = _motions(system)
+    energy, by_unknown = np.zeros((motions.shape[0],) * 2), motions.T.tocsr()
+    for block in system.blocks:
+        own = by_unknown[unknowns_of(block.faces, system.face_size * system.dim).ravel()]
+        count = np.arange(len(block.cells) + 1)
+        energy += (own.T @ (sparse.bsr_matrix((block.viscous, count[:-1], count)) @ own)).toarray()
+    energy = comm.sum(energy)
+    scale = 1 / np.sqrt(np.maximum(np.diag(energy), 1e-300))
+    inverse = scale[:, None] * np.linalg.pinv(scale[:, None] * energy * scale, 1e-10, hermitian=True) * scale
+
+    def invert(forces: Array) -> Array:
+        return invert_viscous(forces) + (by_unknown @ (inverse @ (motions @ forces.ravel()))).reshape(forces.shape)
+
+    return invert
