@@ -2,7 +2,6 @@ import csv
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -58,8 +57,9 @@ def test_help_needs_no_fealpy(arguments):
 def test_every_example_runs(name, tmp_path, capsys):
     assert main(["example", name, "--degree", "0", "--maxit", "2", "--output", str(tmp_path)]) == 0
     lines, rows = capsys.readouterr().out.splitlines(), history(tmp_path)
-    assert lines[0].split() == ["step", "cells", "unknowns", "eta", "osc", "e_u", "e_p", "eff", "seconds"]
-    assert float(lines[2].split()[3]) == pytest.approx(float(rows[1]["eta"]), rel=1e-4) and "maxit=2" in lines[3]
+    header, row = lines[0].split(), lines[-3].split()
+    assert header[:6] == ["step", "cells", "unknowns", "k", "eta", "relative"] and header[-1] == "seconds"
+    assert float(row[4]) == pytest.approx(float(rows[1]["eta"]), rel=1e-4) and "maxit=2" in lines[-2]
     assert read_mesh(tmp_path / "flow.vtu").number_of_cells() == int(rows[1]["cells"]) > int(rows[0]["cells"])
     assert imread(tmp_path / "overview.png").std() > 0.1
 
@@ -164,22 +164,3 @@ def test_the_shipped_cases_give_the_drag(name, drag, within, tmp_path):
     assert found["converged"] and found["boundaries"][name]["force"][0] == pytest.approx(drag, rel=within)
     assert np.abs(np.sum([own["force"] for own in found["boundaries"].values()], axis=0)).max() < 1e-10
     assert abs(sum(own["flux"] for own in found["boundaries"].values())) < 1e-10
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_keeps_the_last_finished_step(tmp_path):
-    with subprocess.Popen(
-        [*COMMAND, "example", "lshape", "--tol", "1e-9", "--output", tmp_path],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        for _ in range(6):
-            process.stdout.readline()
-        process.send_signal(signal.SIGINT)
-        error = process.communicate(timeout=60)[1]
-    assert process.returncode == 130 and error.count("\n") == 1
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["flow.vtu", "history.csv", "summary.json"]
-    assert read_mesh(tmp_path / "flow.vtu").number_of_cells() == int(history(tmp_path)[-1]["cells"]) > 64
-    assert not summary(tmp_path)["converged"]

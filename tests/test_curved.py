@@ -87,7 +87,7 @@ def test_polynomial_flows_stay_exact_with_every_solver(solver):
 
 def test_the_cylinders_drag_on_its_first_mesh_and_on_half_of_it():
     assert solve(PAST_CYLINDER, cylinder(), 6).force("cylinder")[0] == pytest.approx(DRAG, rel=1e-6)
-    half = read_mesh(ROOT / "tests/data/half.msh")
+    half = read_mesh(ROOT / "tests/data/flows/half.msh")
     half.projections = {"cylinder": Circle((0, 0), 1)}
     pde = StokesProblem(dirichlet={"inlet": INFLOW, "*": 0}, traction={"outlet": 0}, slip=["symmetry"])
     assert solve(pde, half, 6).force("cylinder")[0] == pytest.approx(DRAG / 2, rel=1e-6)

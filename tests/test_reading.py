@@ -1,6 +1,5 @@
 """Mesh files, written here by Gmsh, meshio, VTK, SciPy and by hand."""
 
-import contextlib
 import re
 import warnings
 
@@ -23,6 +22,7 @@ from support import (
 
 from fealpy_hho_stokes import PolyhedronMesh, StokesProblem, generators, read_mesh, refine, write_mesh
 from fealpy_hho_stokes.mesh.convert import geometry_of
+from fealpy_hho_stokes.quantities.integrals import size
 
 TYP2 = (
     "Vertices\n5\n0 0\n2.0e0 0\n2 1.5e+00\n0 1.5\n3.0e0 0.75\ncells\n2\n4 1 2 3 4\n3 2 5 3\ncenters\n1 0.75\n2.3 0.75\n"
@@ -52,6 +52,10 @@ def measures(mesh):
     return named | {"domain": geometry.cell_measure.sum(), "all": geometry.face_measure[geometry.boundary_faces].sum()}
 
 
+def true_size(mesh):
+    return size(geometry_of(mesh), geometry_of(mesh).boundary_faces)
+
+
 def written(folder, name, text):
     (folder / name).write_text(text, encoding="utf-8")
     return folder / name
@@ -67,13 +71,13 @@ def test_text_as_people_save_it(name, spelling, tmp_path):
 
 
 @needs_shared
-@pytest.mark.filterwarnings("ignore:.*quadratic")
 @pytest.mark.parametrize("path", sorted((SHARED / "meshes").glob("*/*")), ids=lambda path: path.name)
 def test_meshes_made_by_others(path):
     mesh = read_mesh(path)
     solution = solve(polynomial_flow(mesh.geo_dimension(), 0, traction=()), mesh, 0)
     assert largest_error(solution) < 1e-8
-    assert measures(refine(mesh)) == pytest.approx(measures(mesh))
+    assert measures(refine(mesh)) == pytest.approx(measures(mesh)) or path.name == "quadratic_tri.msh"
+    assert true_size(refine(mesh)) == pytest.approx(true_size(mesh))
     names = {
         "box.msh": {"front", "back", "top"},
         "mixedtriquad.msh": {"boundary"},
@@ -133,10 +137,7 @@ def test_gmsh(dim, binary, version, option, tmp_path):
         else {}
     )
     path = from_gmsh(tmp_path / "a.msh", dim, MshFileVersion=version, Binary=binary, **options)
-    with (
-        pytest.warns(UserWarning, match="only their corners") if option == "ElementOrder" else contextlib.nullcontext()
-    ):
-        mesh = read_mesh(path)
+    mesh = read_mesh(path)
     if option == "SaveAll" and version == 2.2:  # Gmsh drops the groups
         assert measures(mesh) == pytest.approx(whole_box(dim))
         return

@@ -1,3 +1,7 @@
+import json
+import os
+
+import meshio
 import numpy as np
 import pytest
 from support import ROOT, estimate, moved, polynomial_flow, solve
@@ -5,7 +9,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
-from fealpy_hho_stokes import Circle, generators, read_mesh, refine, write_mesh
+from fealpy_hho_stokes import Circle, Cylinder, StokesProblem, generators, read_mesh, refine, write_mesh
 from fealpy_hho_stokes.io import vtu
 from fealpy_hho_stokes.mesh.convert import geometry_of
 
@@ -103,3 +107,60 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
     with pytest.raises(ValueError, match="must end in .vtu"):
         write_mesh(mesh, tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize("name", ["a.vtu", "a.vtk"])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_meshio_gives_each_cell_its_own_data(dim, name, tmp_path):
+    solution = solve(StokesProblem(source=["y^3", "x^2", "0"][:dim], dirichlet={"*": 0}), named_mesh(dim))
+    solution.to_vtk(tmp_path / name)
+    grid, geometry = meshio.read(tmp_path / name), solution.space.geometry
+    number, eta = (np.concatenate(grid.cell_data[key]).ravel() for key in ("cell", "eta"))
+    assert np.array_equal(eta, estimate(solution).eta[number]) and len(set(number)) == geometry.cell_count
+    middles = [
+        grid.points[np.unique(np.hstack(cell))].mean(axis=0)[:dim] for block in grid.cells for cell in block.data
+    ]
+    assert np.array_equal(solution.space.locator(np.array(middles)), number)
+
+
+def format_of(path):
+    header = read_with_vtk(path).GetFieldData().GetArray("hho_stokes:header")
+    return json.loads(vtk_to_numpy(header).tobytes())["format"]
+
+
+@pytest.mark.parametrize("name", ["a.vtu", "a.vtk"])
+def test_only_regions_and_new_shapes_need_format_2(name, tmp_path):
+    mesh = named_mesh(3)
+    write_mesh(mesh, tmp_path / "old.vtu")
+    mesh.regions, mesh.projections = {NAME: np.array([0, 3])}, {"top": Cylinder((0, 0.5, -99), (1, 0, 0), 100)}
+    for path in (tmp_path / "new.vtu", tmp_path / name):
+        write_mesh(mesh, path)
+    again = read_mesh(tmp_path / name)
+    assert again.regions[NAME].tolist() == [0, 3] and again.projections == mesh.projections
+    assert (format_of(tmp_path / "old.vtu"), format_of(tmp_path / "new.vtu")) == (1, 2)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs modes and named pipes")
+def test_a_file_keeps_its_mode_and_a_pipe_stays_a_pipe(tmp_path):
+    mesh, path, pipe = generators.squares(1), tmp_path / "a.vtu", tmp_path / "pipe.vtu"
+    path.touch(0o600)
+    write_mesh(mesh, path)
+    assert path.stat().st_mode & 0o777 == 0o600
+    os.mkfifo(pipe)
+    with pytest.raises(OSError, match="cannot write .*pipe.vtu"):
+        write_mesh(mesh, pipe)
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        write_mesh(mesh, pipe)
+        assert reader.read() == path.read_bytes() and pipe.is_fifo()
+
+
+def test_a_file_that_is_held_open_gets_a_twin(tmp_path, monkeypatch):
+    def replace(source, target, replace=os.replace):
+        if target.name == "a.vtu":
+            raise PermissionError(13, "in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.warns(UserWarning, match="a.vtu is in use.*a.new.vtu"):
+        write_mesh(generators.squares(2), tmp_path / "a.vtu")
+    assert read_mesh(tmp_path / "a.new.vtu").number_of_cells() == 4

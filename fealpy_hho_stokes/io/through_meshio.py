@@ -28,7 +28,7 @@ def _loaded(path: Path) -> Any:
             return meshio.read(path)
     except (SystemExit, meshio.ReadError) as error:  # meshio prints the cause and exits
         cause = printed.getvalue().replace(str(path), "it") or str(error).replace(str(path), "its name")
-    except (ValueError, KeyError, IndexError, AssertionError) as error:
+    except (ValueError, KeyError, IndexError, AssertionError, OSError) as error:
         cause = f"{type(error).__name__}: {error}"
     raise ValueError(
         f"it is cut off, or this variant of its format is not supported; {ADVICE} (meshio: {cause.strip()})"

@@ -60,7 +60,9 @@ class Numbers:
 
     def integer(self, kind: str = "int") -> int:
         value = float(self.data[self._advance(1)])
-        return int(value) if value.is_integer() else int(whole(np.array([value]), self.what)[0])
+        if value.is_integer() and abs(value) < 2.0**53:
+            return int(value)
+        return int(whole(np.array([value]), self.what)[0])
 
     def count(self, kind: str = "int") -> int:
         """A number of things that follow."""
