@@ -20,7 +20,7 @@ viscosity = 2
 [boundary.left]
 velocity = ["y*(1 - y)", 0]
 [boundary.outlet]
-where = "x > 2.99"
+where = "x > 2.9999"
 traction = [0, 0]
 [boundary."*"]
 velocity = [0, 0]
@@ -136,8 +136,8 @@ def test_pressure_robust(case, how):
         ("traction = [0, 0]", "", "either a velocity or a traction"),
         ("traction = [0, 0]", "traction = [0, 0]\ndegree = 2", "belongs at the top"),
         ("traction = [0, 0]", "traction = [0, 0]\ncircle = {radius = 1}", "center"),
-        ("x > 2.99", "x > 4", "no boundary face"),
-        ("x > 2.99", "x == 3", "compares with"),
+        ("x > 2.9999", "x > 4", "no boundary face"),
+        ("x > 2.9999", "x == 3", "compares with"),
         ("y*(1 - y)", "__import__('os').getcwd()", "not allowed"),
         ("= 2", "= ", "line 2"),
         ("= 2", '= "thick"', "viscosity"),

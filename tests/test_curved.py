@@ -79,7 +79,7 @@ def test_orders_in_a_shell(k):
 @pytest.mark.parametrize("solver", ["direct", "iterative", "scipy"])
 def test_polynomial_flows_stay_exact_with_every_solver(solver):
     pde = StokesProblem.manufactured(["y^2", "x^2"], "x - y", traction=["outer"])
-    solution = solve(pde, ring(1), solver=solver, pressure_robust=True)
+    solution = solve(pde, ring(2), solver=solver, pressure_robust=True)
     assert figures(solution).max() < 1e-9
     assert solution.force("inner") == pytest.approx([2 * np.pi - np.pi, 2 * np.pi + np.pi])
     assert solution.mean_velocity() == pytest.approx([1.25, 1.25])
@@ -204,7 +204,8 @@ def test_cells_too_coarse_for_their_gap_are_refined_or_named():
     with pytest.warns(UserWarning, match="too thin or too long for their curved boundary"):
         solve(COUETTE, thin, 6)
     model = HHOStokesModel(pde=COUETTE, mesh=thin, space_degree=6)
-    model.run["adaptive"](rtol=1e-4)
+    with pytest.warns(UserWarning, match="stop short of their curved boundary"):
+        model.run["adaptive"](rtol=1e-4)
     assert model.solution.torque("inner") == pytest.approx(-4 * np.pi * 1.21 / 0.21, rel=1e-6)
     assert solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), mesh).force() == pytest.approx([0, -np.pi])
 

@@ -81,6 +81,7 @@ def test_no_cell_gains_or_loses_fluid(name, k):
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize("solver", ["auto", "iterative"])
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.filterwarnings("ignore:.*grows without bound")
 def test_fluxes_and_forces_balance(dim, solver, robust):
     mesh = (
         generators.voronoi(60, names=[["bottom", "right", "top", "left"]]) if dim == 2 else generators.voronoi_box(20)

@@ -73,7 +73,8 @@ def test_a_loop_that_stops_short_says_so(limit, steps):
 
 def test_the_loop_sees_a_force_that_the_mesh_does_not_resolve():
     pde = StokesProblem(source=["cos(8*pi*y)", 0], dirichlet={"*": 0})
-    history = HHOStokesModel(pde=pde, mesh=generators.squares(4), space_degree=0).run["adaptive"](tol=0.1)
+    with pytest.warns(UserWarning, match="may be far off"):
+        history = HHOStokesModel(pde=pde, mesh=generators.squares(4), space_degree=0).run["adaptive"](tol=0.1)
     assert history[0].eta < 1e-3 < 0.1 < history[0].oscillation and len(history) > 1 and history[-1].errors is None
 
 

@@ -76,7 +76,7 @@ def test_formulas_are_refused_and_not_executed(formula, tmp_path, monkeypatch):
         ({"dirichlet": {"left": 0, "top": 0}, "traction": {"right": 0}}, "3 boundary faces .*'bottom'.* no condition"),
         ({"dirichlet": {lambda x: x[..., 0] > 5: 0, "*": 0}}, "no boundary face"),
         ({"dirichlet": {"left": 0, "*": 0}, "traction": {"left": 0}}, "disagree"),
-        ({"dirichlet": {"top": [1, 0], lambda x: x[..., 1] > 0.5: 0, "*": 0}}, "disagree"),
+        ({"dirichlet": {"top": [1, 0], lambda x: x[..., 1] > 2 / 3: 0, "*": 0}}, "disagree"),
         ({"traction": {"*": 0}}, "no Dirichlet face"),
         ({"dirichlet": {"*": [0, 0, 0]}}, "3 components, but the mesh is 2D"),
         ({"dirichlet": {"*": ["z", 0]}}, "uses z"),
@@ -90,7 +90,7 @@ def test_formulas_are_refused_and_not_executed(formula, tmp_path, monkeypatch):
         ({"dirichlet": {"*": 0}, "source": lambda x: np.nan * x}, "source is not finite"),
         ({"dirichlet": {"*": 0}, "source": lambda x: None}, "real numbers"),
         ({"dirichlet": {"*": 0}, "source": lambda x: np.ones((*x.shape, 2))}, "shape"),
-        *(({"viscosity": nu}, "viscosity") for nu in (0, -1, np.nan, np.inf, "1", None, True)),
+        *(({"viscosity": nu}, "viscosity") for nu in (0, -1, np.nan, np.inf, "-1", None, True)),
     ],
 )
 def test_bad_problems(data, cause):

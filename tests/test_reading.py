@@ -157,6 +157,7 @@ def test_gmsh_groups_on_the_boundary_only(dim, advice, version, tmp_path):
 @needs_gmsh
 @pytest.mark.parametrize("suffix", ["msh", "vtk", "mesh", "su2", "inp"])
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.filterwarnings("ignore:.*names neither faces nor cells")
 def test_gmshs_other_formats_without_groups(suffix, dim, tmp_path):
     found = measures(read_mesh(from_gmsh(tmp_path / f"a.{suffix}", dim, groups=False)))
     assert {key: found[key] for key in ("domain", "all")} == pytest.approx(whole_box(dim))

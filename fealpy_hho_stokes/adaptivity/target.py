@@ -103,7 +103,7 @@ class Target:
         weights = jumps.weights(flow.geometry) if self.rtol is not None or self.goal else 1.0
         shares, round_off = (weights * np.hypot(eta, oscillation)) ** 2, ROUND_OFF * scale
         error, energy = float(np.sqrt(shares.sum())), float(np.linalg.norm(weights * estimate_of(flow).energy))
-        relative = error / max(energy, round_off) if error > round_off else error / (max(energy, scale) or 1)
+        relative = error / (max(energy, round_off if error > round_off else scale) or error or 1)
         common = float(np.linalg.norm(eta)), float(np.linalg.norm(oscillation)), relative, round_off
         if self.goal is None:
             allowed = self._allowed(energy)

@@ -6,16 +6,16 @@ import math
 
 
 def rounded(value: float, noise: float, most: int = 7) -> str:
-    """`value` down to the decimal place of `noise`.
+    """`value` down to the last decimal place that `noise` changes by no more than 2.
 
-    >>> rounded(132.357451, 0.004), rounded(-6.7e-16, 1e-12), rounded(1.171475e-9, 2e-12), rounded(13519.15, 200)
-    ('132.357', '0', '1.171e-09', '13500')
+    >>> rounded(132.357451, 0.004), rounded(-6.7e-16, 1e-12), rounded(1.171475e-9, 1e-12), rounded(13519.15, 100)
+    ('132.36', '0', '1.171e-09', '13500')
     """
     if abs(value) <= noise:
         return "0"
     if noise > 0:
-        most = min(most, math.floor(math.log10(abs(value))) - math.floor(math.log10(noise)) + 1)
-    return f"{float(f'{value:.{most}g}'):.{max(most, 6)}g}"
+        most = min(most, math.floor(math.log10(abs(value))) - math.ceil(math.log10(noise / 2)) + 1)
+    return f"{float(f'{value:.{max(most, 1)}g}'):.{max(most, 6)}g}"
 
 
 def with_error(value: float, error: float) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -126,6 +127,11 @@ def _boundaries(tables: Any) -> Tables:
         count = len(table.keys() & CONDITIONS)
         if count > 1 or (count == 0 and name not in partners):
             raise ValueError(f"[boundary.{name}] needs either a velocity or a traction, a pressure, slip or periodic")
+        if "sym" in name.lower() and "traction" in table:
+            warnings.warn(
+                f"[boundary.{name}] has a traction, which lets fluid through; a symmetry plane is `slip = true`",
+                stacklevel=2,
+            )
         if name == REST and len(table) > 1:
             raise ValueError(f"[boundary.{name}] is the rest of the boundary, and takes only a condition")
         if len(shapes := [kind for kind in SHAPE_KEYS if kind in table]) > 1:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adaptivity.noise import Noise
 from ..base.arrays import Array, norm, place
 from ..base.digits import rounded
 from ..base.files import replacing
@@ -17,8 +18,6 @@ from ..quantities import integrals
 from ..quantities.jumps import find_jumps
 from ..solution import Solution
 from .terminal import printable
-
-ROUND_OFF = 1e-10
 
 
 def _boundaries(solution: Solution) -> dict[str, dict[str, Any]]:
@@ -77,34 +76,22 @@ def _vector(values: Any, noise: float) -> str:
 
 
 def lines_of(solution: Solution, summary: dict[str, Any]) -> Iterator[str]:
-    """An integral's error is about the square of the relative estimate, and a point value's a small part of it."""
-    flow, geometry = solution.flow, solution.space.geometry
-    root, relative = np.sqrt(geometry.cell_measure), min(summary["relative_eta"], 0.3)
-    speed, pressure = float((norm(flow.cell_velocity[:, 0]) / root).max()), flow.cell_pressure[:, 0] / root
-    viscous = flow.viscosity.unit * speed / np.ptp(geometry.node, axis=0).max()
-    stress, spread = np.abs(pressure).max() + viscous, np.subtract(*np.percentile(pressure, [95, 5])) + viscous
-    speed_noise = ROUND_OFF * (speed + spread * geometry.cell_diameter.max() / flow.viscosity.mean.max())
+    geometry, noise = solution.space.geometry, Noise(solution.flow, summary["relative_eta"])
     for name, own in summary["boundaries"].items():
         faces, size = geometry.labels.boundaries[name], own["size"]
-        is_given = np.isin(flow.boundary.kind[flow.boundary.rows(faces)], ("velocity", "slip")).all()
-        flux = rounded(own["flux"], speed_noise * size + (0 if is_given else relative**2 * abs(own["flux"])))
+        flux = rounded(own["flux"], noise.of_flux(faces))
         line = f"{printable(name):>12}: flux out {flux:<13} {'length' if geometry.dim == 2 else 'area'} {size:<10.6g}"
         if own["mean_pressure"] is None:
             yield line + (" force infinite, as the velocity jumps at its edge" if own["infinite"] else "")
             continue
-        noise = ROUND_OFF * stress * size + relative**2 * min(
-            np.linalg.norm(own["force"]) + viscous * size, spread * size
-        )
-        lever = norm(geometry.node[geometry.skeleton.faces.take(faces).values]).max()
-        mean = rounded(
-            own["mean_pressure"], ROUND_OFF * stress + relative**2 * spread / 10, 10 if stress > 100 * spread else 7
-        )
-        force, torque = _vector(own["force"], noise), _vector(own["torque"], noise * lever)
+        in_force, in_torque, in_pressure = noise.of_stresses(faces)
+        mean = rounded(own["mean_pressure"], in_pressure, noise.pressure_digits)
+        force, torque = _vector(own["force"], in_force), _vector(own["torque"], in_torque)
         yield f"{line} mean pressure {mean:<11} force {force}, torque {torque}"
     for probe in summary.get("probes", ()):
         if probe["pressure"] is None:
             yield f"at {place(probe['point'])}: outside the fluid"
         else:
-            velocity = _vector(probe["velocity"], speed_noise + relative * speed / 10)
-            value = rounded(probe["pressure"], ROUND_OFF * stress + relative * spread / 10, 10)
-            yield f"at {place(probe['point'])}: velocity {velocity}, pressure {value}"
+            in_velocity, in_pressure = noise.at(np.array(probe["point"]))
+            pressure = rounded(probe["pressure"], in_pressure, noise.pressure_digits)
+            yield f"at {place(probe['point'])}: velocity {_vector(probe['velocity'], in_velocity)}, pressure {pressure}"

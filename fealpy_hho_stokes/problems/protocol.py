@@ -23,9 +23,17 @@ from .statement import Statement
 BOUNDARY_METHODS = ("is_dirichlet_boundary", "is_neumann_boundary", "dirichlet_velocity", "neumann_stress")
 
 
-def _inherits(pde: Any, *names: str) -> bool:
-    """Whether these methods are still those of StokesProblem."""
-    return all(getattr(getattr(pde, name, None), "__func__", None) is getattr(StokesProblem, name) for name in names)
+def _stating(pde: Any, *names: str) -> StokesProblem | None:
+    """The StokesProblem whose own methods these are. It is `pde`, unless that has borrowed them."""
+    methods = {name: getattr(pde, name, None) for name in names}
+    owner = getattr(methods[names[0]], "__self__", None)
+    for name, method in methods.items():
+        if (
+            getattr(method, "__func__", None) is not getattr(StokesProblem, name)
+            or getattr(method, "__self__", None) is not owner
+        ):
+            return None
+    return owner
 
 
 def _needs_points(method: Callable[..., Any]) -> bool:
@@ -38,8 +46,8 @@ def _needs_points(method: Callable[..., Any]) -> bool:
 def viscosity_of(pde: Any) -> ByRegion:
     if isinstance(pde, type) or not hasattr(pde, "viscosity"):
         raise ValueError(f"pde must be a StokesProblem, or an object with FEALPy's Stokes protocol, not {pde!r:.60}")
-    if _inherits(pde, "viscosity"):
-        return dict(pde.statement.viscosity)
+    if problem := _stating(pde, "viscosity"):
+        return dict(problem.statement.viscosity)
     if callable(pde.viscosity) and _needs_points(pde.viscosity):
         return {REST: pde.viscosity}
     return {REST: positive_number("the viscosity", pde.viscosity() if callable(pde.viscosity) else pde.viscosity)}
@@ -47,7 +55,8 @@ def viscosity_of(pde: Any) -> ByRegion:
 
 def stated_conditions(pde: Any) -> Statement | None:
     """The problem's statement, unless it gives its conditions by FEALPy's methods."""
-    return pde.statement if _inherits(pde, *BOUNDARY_METHODS) else None
+    problem = _stating(pde, *BOUNDARY_METHODS)
+    return problem.statement if problem else None
 
 
 def warn_of_cuts(pde: Any, geometry: Geometry) -> None:
@@ -68,7 +77,7 @@ class Data:
         self._probe = as_rows(geometry.face_center[geometry.boundary_faces[:1]])
         self.is_symmetric, self.source = self._stress() == "symmetric", self._source()
         self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
-        if statement := stated_conditions(pde):
+        if (statement := stated_conditions(pde)) and hasattr(pde, "check_mesh"):
             pde.check_mesh(geometry)
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
         self.conditions = [condition for condition in conditions if len(condition.faces)]
@@ -89,8 +98,8 @@ class Data:
         return "symmetric" if callable(self.viscosity.parts[0]) else "gradient"
 
     def _source(self) -> CellField | None:
-        if _inherits(self.pde, "source"):
-            name, given = "the source", self.pde.statement.source
+        if problem := _stating(self.pde, "source"):
+            name, given = "the source", problem.statement.source
         else:
             method = self._given("source")
             name, given = "the problem's source", method and {REST: method}

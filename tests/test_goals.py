@@ -1,0 +1,171 @@
+"""Relative tolerances, goals and their error bars, jumps, and data that the mesh misses."""
+
+import numpy as np
+import pytest
+from bodies import (
+    ARRAYS,
+    COUETTE,
+    DRAG,
+    DUCT_FLUX,
+    MOVING_SPHERE,
+    PAST_CYLINDER,
+    SPHERE_DRAG,
+    THROUGH_ARRAY,
+    THROUGH_DUCT,
+    THROUGH_PIPE,
+    TORQUE,
+    array_cell,
+    cylinder,
+    pipe,
+    ring,
+    shell,
+)
+from support import needs_gmsh, solve
+
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
+
+LID = StokesProblem(dirichlet={"top": [1, 0], "*": 0})
+ON_CYLINDER = ("force", "cylinder", "x")
+
+
+def run(pde, mesh, k, options=None, **arguments):
+    model = HHOStokesModel(options, pde=pde, mesh=mesh, space_degree=k)
+    return model.run["adaptive"](**arguments), model.solution
+
+
+@needs_gmsh
+@pytest.mark.filterwarnings("ignore:.*stop short of their curved boundary")
+def test_the_error_bars_cover_the_true_errors():
+    jobs = [
+        (PAST_CYLINDER, cylinder(), ON_CYLINDER, DRAG, {2: 1e-4, 4: 1e-6}),
+        (MOVING_SPHERE, shell(4, 8), ("force", "inner", "z"), SPHERE_DRAG, {1: 0.2, 2: 0.1}),
+        (COUETTE, ring(1), ("torque", "inner"), TORQUE, {1: 1e-2, 3: 1e-6}),
+        (THROUGH_DUCT, generators.boxes(2), ("flux", "right"), DUCT_FLUX, {1: 0.05, 2: 1e-2}),
+        (THROUGH_PIPE, pipe(0.5), ("flux", "outlet"), np.pi / 128, {0: 0.7, 1: 1e-4}),
+        *((THROUGH_ARRAY, array_cell(f, 40), ("flux", "right"), 1 / ARRAYS[f], {2: 1e-3, 4: 1e-5}) for f in ARRAYS),
+    ]
+    ratios = []
+    for pde, mesh, goal, exact, tolerances in jobs:
+        for k, rtol in tolerances.items():
+            history, _ = run(pde, mesh, k, goal=goal, rtol=rtol)
+            ratios += [step.goal_error / max(abs(step.goal_value - exact), 1e-15) for step in history]
+            assert history.converged and ratios[-1] >= 1, (goal, k)
+    assert np.mean(np.array(ratios) >= 1) >= 0.9 and np.median(ratios) <= 20
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative", "scipy"])
+@pytest.mark.parametrize("goal", [("velocity", (0.3, 0.4), "y"), ("mean_pressure", "left"), ("force", "top", 0)])
+def test_other_goals_with_every_solver(goal, solver):
+    pde = StokesProblem.manufactured(["sin(3*y)*cos(3*x)", "-sin(3*x)*cos(3*y)"], "exp(x) + y", traction=["right"])
+    exact = {"velocity": -np.sin(0.9) * np.cos(1.2), "mean_pressure": 1.5, "force": -np.cos(3) * np.sin(3)}[goal[0]]
+    history, _ = run(pde, generators.triangles(3), 3, {"solver": solver}, goal=goal, rtol=1e-4)
+    assert history.converged and abs(history[-1].goal_value - exact) <= history[-1].goal_error <= 1e-4 * abs(exact)
+
+
+@pytest.mark.parametrize("goal", [None, ("flux", "right")])
+def test_metres_and_micrometres_take_the_same_steps(goal):
+    def steps(length, viscosity):
+        pde = StokesProblem(viscosity, dirichlet={"*": 0}, traction={"left": [100, 50], "right": 0})
+        history, _ = run(pde, generators.squares((3, 2), (0, 3 * length, 0, length)), 2, rtol=3e-3, goal=goal)
+        return np.array([(step.cells, step.relative_eta) for step in history])
+
+    assert len(steps(100, 1e3)) > 2 and steps(1e-4, 1e-3) == pytest.approx(steps(100, 1e3), rel=1e-6)
+
+
+def test_a_goal_saves_unknowns():
+    def unknowns(**arguments):
+        """From which on the drag stays within 1e-4."""
+        model, found = HHOStokesModel(pde=PAST_CYLINDER, mesh=cylinder(), space_degree=2), []
+
+        def note(_):
+            found.append((model.solution.velocity_dofs, abs(model.solution.force("cylinder")[0] - DRAG) < 1e-4))
+
+        model.run["adaptive"](callback=note, theta=0.3, **arguments)
+        assert found[-1][1]
+        return found[max(i for i, (_, is_right) in enumerate(found) if not is_right) + 1][0]
+
+    assert unknowns(goal=ON_CYLINDER, rtol=2e-6) < unknowns(rtol=3e-4)
+
+
+def test_the_cavity_converges_away_from_its_corners():
+    history, solution = run(LID, generators.squares(8), 3, rtol=1e-4)
+    line = np.stack([np.full(2001, 0.5), np.linspace(0.7, 0.8, 2001)], axis=1)
+    assert history.converged and solution.velocity([0.5, 0.5])[0] == pytest.approx(-0.205192, abs=1e-5)
+    assert solution.stream_function(line).min() == pytest.approx(-0.100076, abs=1e-5)
+    with pytest.warns(UserWarning, match=r"'top' grows without bound.*\(0, 1\), \(1, 1\)"):
+        solution.force("top")
+    with pytest.raises(ValueError, match="force on 'top' is infinite"):
+        run(LID, generators.squares(8), 3, goal=("force", "top", "x"))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("k", [1, "auto"])
+@pytest.mark.parametrize(
+    ("source", "velocity", "stress"),
+    [(0, 0, None), (["0", "-9.81", "0"], 0, None), (["x^4", "sin(y)", "0"], 0, None), (0, ["1", "2", "0"], None)]
+    + [(0, ["-y", "x", "0"], "symmetric")],
+)
+def test_rest_and_rigid_motions_converge(source, velocity, stress, k, dim):
+    pde = StokesProblem(1, source and source[:dim], {"*": velocity and velocity[:dim]}, stress=stress)
+    history, _ = run(pde, generators.squares(3) if dim == 2 else generators.boxes(2), k, rtol=0.05)
+    assert history.converged and len(history) < 5
+
+
+def test_a_goal_of_zero_needs_an_absolute_tolerance():
+    with pytest.warns(UserWarning, match="a goal whose value is zero needs an absolute tolerance"):
+        assert not run(COUETTE, ring(2), 3, goal=("force", "inner", "y"), rtol=1e-3)[0].converged
+    history, _ = run(COUETTE, ring(2), 3, goal=("force", "inner", "y"), tol=1e-4)
+    assert history.converged and abs(history[-1].goal_value) <= history[-1].goal_error <= 1e-4
+
+
+@pytest.mark.parametrize(
+    ("goal", "cause"),
+    [
+        ("drag", "a goal is one of"),
+        (("drag", "top"), "unknown goal"),
+        (("force", "top"), "axis"),
+        (("force", "top", "z"), "unknown axis"),
+        (("flux", "lid"), "unknown boundary"),
+        (("velocity", (2, 2), "x"), "not in the fluid"),
+    ],
+)
+def test_bad_goals(goal, cause):
+    with pytest.raises(ValueError, match=cause):
+        run(example("exponential"), generators.squares(2), 1, goal=goal)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"source": [0, "where(hypot(x - 0.53, y - 0.6) < 0.004, -1, 0)"]},
+        {"viscosity": "where(hypot(x - 0.53, y - 0.6) < 0.004, 1e3, 1)", "dirichlet": {"*": ["y", 0]}},
+        {"dirichlet": {"top": ["max(0, 1 - ((x - 0.531)/1e-4)^2)", 0], "*": 0}},
+    ],
+    ids=["force", "viscosity", "velocity"],
+)
+def test_small_features_are_found_before_the_loop_ends(data):
+    with pytest.warns(UserWarning, match="maxit=2"):
+        history, solution = run(
+            StokesProblem(**{"dirichlet": {"*": 0}} | data), generators.squares(4), 1, rtol=1e-4, maxit=2
+        )
+    geometry = solution.space.geometry
+    assert history[0].oscillation > 1e3 * history[0].eta
+    assert np.abs(geometry.cell_center[geometry.cell_measure.argmin(), 0] - 0.6) < 0.15 and history[1].cells == 19
+
+
+def test_a_predicate_that_cuts_a_face_keeps_its_selection():
+    def window(points):
+        return (points[..., 0] < 1e-9) & (np.abs(points[..., 1] - 0.5) < 0.14)
+
+    with pytest.warns(UserWarning, match="cuts through 2 boundary faces.*a length of 0.2;"):
+        solution = solve(
+            StokesProblem(dirichlet={"*": 0}, traction={window: [1, 0], "right": 0}), generators.squares(10)
+        )
+    assert solution.force(window)[0] == pytest.approx(-0.2)
+
+
+def test_the_lshape_with_an_automatic_degree():
+    model = HHOStokesModel(pde="lshape", space_degree="auto")
+    history = model.run["adaptive"](tol=1e-6)
+    assert history.converged and len(history) <= 15 and history[-1].degree > 4 and model.stabilization == "scaled"
+    assert np.hypot(history[-1].errors.velocity, history[-1].errors.pressure) < 3e-6
