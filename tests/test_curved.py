@@ -31,6 +31,7 @@ from fealpy_hho_stokes import Circle, HHOStokesModel, StokesProblem, generators,
 from fealpy_hho_stokes.io.gmsh_elements import element_type, weights_of
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.quantities.integrals import size
+from fealpy_hho_stokes.scheme.curved import gap_ratios
 
 R2 = "(x^2 + y^2)"
 # Each meets its condition on the circle of radius 2: a swirl without shear there, and a source with a ripple.
@@ -221,3 +222,13 @@ def test_slip_on_a_curve_needs_its_shape_and_the_symmetric_stress():
     assert solve(StokesProblem(**data, stress="symmetric"), ring(2)).velocity([0, 2]) == pytest.approx(
         [-2, 0], abs=1e-9
     )
+
+
+@needs_gmsh
+@pytest.mark.parametrize("per_turn", [5, 8])
+def test_inner_nodes_make_room_around_a_coarse_sphere(per_turn):
+    mesh = shell(4, per_turn)
+    for _ in range(2):
+        mesh = refine(mesh, np.flatnonzero(gap_ratios(geometry_of(mesh)) > 0.8))
+    on_sphere = mesh.node[geometry_of(mesh).skeleton.faces.take(mesh.boundaries["inner"]).values]
+    assert np.linalg.norm(on_sphere, axis=1) == pytest.approx(1) and gap_ratios(geometry_of(mesh)).max() < 1.5

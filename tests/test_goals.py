@@ -34,11 +34,10 @@ def run(pde, mesh, k, options=None, **arguments):
 
 
 @needs_gmsh
-@pytest.mark.filterwarnings("ignore:.*stop short of their curved boundary")
 def test_the_error_bars_cover_the_true_errors():
     jobs = [
         (PAST_CYLINDER, cylinder(), ON_CYLINDER, DRAG, {2: 1e-4, 4: 1e-6}),
-        (MOVING_SPHERE, shell(4, 8), ("force", "inner", "z"), SPHERE_DRAG, {1: 0.2, 2: 0.1}),
+        (MOVING_SPHERE, shell(4, 7), ("force", "inner", "z"), SPHERE_DRAG, {1: 0.2, 2: 0.1}),
         (COUETTE, ring(1), ("torque", "inner"), TORQUE, {1: 1e-2, 3: 1e-6}),
         (THROUGH_DUCT, generators.boxes(2), ("flux", "right"), DUCT_FLUX, {1: 0.05, 2: 1e-2}),
         (THROUGH_PIPE, pipe(0.5), ("flux", "outlet"), np.pi / 128, {0: 0.7, 1: 1e-4}),
@@ -62,7 +61,7 @@ def test_other_goals_with_every_solver(goal, solver):
     assert history.converged and abs(history[-1].goal_value - exact) <= history[-1].goal_error <= 1e-4 * abs(exact)
 
 
-@pytest.mark.parametrize("goal", [None, ("flux", "right")])
+@pytest.mark.parametrize("goal", [None, ("mean_pressure", "left")])
 def test_metres_and_micrometres_take_the_same_steps(goal):
     def steps(length, viscosity):
         pde = StokesProblem(viscosity, dirichlet={"*": 0}, traction={"left": [100, 50], "right": 0})
