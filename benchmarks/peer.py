@@ -1,8 +1,4 @@
-"""One timed job in NGSolve, with static condensation, its sparse Cholesky and all cores.
-
-Its velocity has degree k + 1, which converges like HHO of degree k. Taylor-Hood runs on squares
-and cubes, and H(div) HDG on the same squares cut into triangles.
-"""
+"""One timed job in NGSolve, on all cores. Its velocity has degree k + 1, which converges like HHO of degree k."""
 
 import json
 import math
@@ -10,11 +6,13 @@ import resource
 import sys
 import time
 
+import bodies
 import ngsolve as ng
 import numpy as np
 from netgen.geom2d import SplineGeometry
 from ngsolve import cos, sin, x, y, z
 from ngsolve.meshes import MakeStructured2DMesh, MakeStructured3DMesh
+from peer_solvers import by_factor, by_minres
 
 
 def peak_gib():
@@ -26,41 +24,6 @@ def gradient(components):
     return ng.CF(tuple(part.Diff(axis) for part in components for axis in axes), dims=(len(axes),) * 2)
 
 
-def solve(method, mesh, k, boundary_velocity, source):
-    """The velocity and the pressure. A tiny pressure mass term lets Cholesky factor the saddle point."""
-    degree, is_hdg = k + 1, method == "hdg"
-    if is_hdg:
-        velocities = [kind(mesh, order=degree, dirichlet=".*") for kind in (ng.HDiv, ng.TangentialFacetFESpace)]
-        space = ng.FESpace([*velocities, ng.L2(mesh, order=k, lowest_order_wb=True)])
-    else:
-        space = ng.VectorH1(mesh, order=degree, dirichlet=".*") * ng.H1(mesh, order=k)
-    trial, test = space.TnT()
-    (u, p), (v, q) = (trial[0], trial[-1]), (test[0], test[-1])
-    form = ng.BilinearForm(space, symmetric=True, condense=True)
-    softness = 1e-8 if is_hdg else 1e-10
-    form += (ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - p * ng.div(v) - q * ng.div(u) - softness * p * q) * ng.dx
-    if is_hdg:
-        normal = ng.specialcf.normal(mesh.dim)
-        slip_u, slip_v = ((a - b) - ((a - b) * normal) * normal for a, b in (trial[:2], test[:2]))
-        penalty = 6 * (degree + 1) ** 2 / ng.specialcf.mesh_size
-        consistency = (ng.Grad(u) * normal) * slip_v + (ng.Grad(v) * normal) * slip_u
-        form += (penalty * slip_u * slip_v - consistency) * ng.dx(element_boundary=True)
-    form.Assemble()
-    load, result = ng.LinearForm(space), ng.GridFunction(space)
-    if source is not None:
-        load += source * v * ng.dx(bonus_intorder=2)
-    load.Assemble()
-    for part in result.components[:-1]:
-        part.Set(boundary_velocity, ng.BND)
-    factor = form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
-    condensed = (load.vec + form.harmonic_extension_trans * load.vec).Evaluate()
-    for _ in range(3):
-        result.vec.data += factor * (condensed - form.mat * result.vec)
-    result.vec.data += form.harmonic_extension * result.vec
-    result.vec.data += form.inner_solve * load.vec
-    return result.components[0], result.components[-1]
-
-
 def true_error(mesh, k, velocity, pressure, exact_gradient, exact_pressure):
     def integral(function):
         return ng.Integrate(function.Compile(), mesh, order=2 * k + 6)
@@ -70,20 +33,42 @@ def true_error(mesh, k, velocity, pressure, exact_gradient, exact_pressure):
     return math.sqrt(integral(ng.InnerProduct(slope, slope) + (miss - mean) * (miss - mean)))
 
 
-def smooth(method, dim, k, n):
+def smooth(method, dim, k, n, mesh="grid"):
     if dim == 2:
         u, p = [-(cos(x) ** 2) * cos(y) * sin(y) / 2, cos(y) ** 2 * cos(x) * sin(x) / 2], x**6 - y**6
-        mesh = MakeStructured2DMesh(quads=method != "hdg", nx=n, ny=n)
+        grid = MakeStructured2DMesh(quads=method != "hdg", nx=n, ny=n)
     else:
         (sx, sy, sz), (cx, cy, cz) = ([wave(2 * axis) for axis in (x, y, z)] for wave in (sin, cos))
         u, p = [-2 * cx * sy * sz, sx * cy * sz, sx * sy * cz], x**3 + y**3 - 2 * z**3
-        mesh = MakeStructured3DMesh(hexes=True, nx=n)
+        grid = MakeStructured3DMesh(hexes=mesh == "grid", nx=n)
     axes = (x, y, z)[:dim]
     source = ng.CF(tuple(p.Diff(axes[i]) - sum(u[i].Diff(a).Diff(a) for a in axes) for i in range(dim))).Compile()
     start = time.perf_counter()
-    velocity, pressure = solve(method, mesh, k, ng.CF(tuple(u)), source)
+    if method == "minres":
+        velocity, pressure = by_minres(grid, k, ng.CF(tuple(u)), source)
+    else:
+        velocity, pressure = by_factor(method, grid, k, ng.CF(tuple(u)), source)
     result = {"seconds": time.perf_counter() - start, "gib": peak_gib(), "dofs": velocity.space.ndof}
-    return result | {"error": true_error(mesh, k, velocity, pressure, gradient(u), p)}
+    return result | {"error": true_error(grid, k, velocity, pressure, gradient(u), p)}
+
+
+def drag(method, body, k):
+    """On curved elements. The force is the residual against a unit velocity on the body."""
+    mesh = ng.Mesh(bodies.MESHES[body]())
+    along_x = ng.CF((1, 0, 0)[: mesh.dim])
+    start = time.perf_counter()
+    mesh.Curve(k + 1)
+    if method == "minres":
+        velocity, pressure = by_minres(mesh, k, mesh.BoundaryCF({"body": -along_x}, default=0 * along_x), None)
+    else:
+        inflow = mesh.BoundaryCF({"inlet": 1.5 * (1 - y * y / 4) * along_x}, default=0 * along_x)
+        velocity, pressure = by_factor(method, mesh, k, inflow, None, "inlet|walls|body")
+    test = ng.GridFunction(velocity.space)
+    test.Set(along_x, definedon=mesh.Boundaries("body"))
+    work = pressure * ng.div(test) - ng.InnerProduct(ng.Grad(velocity), ng.Grad(test))
+    force = ng.Integrate(work, mesh, order=2 * k)
+    result = {"seconds": time.perf_counter() - start, "gib": peak_gib(), "dofs": velocity.space.ndof}
+    return result | {"error": abs(force / bodies.DRAGS[body] - 1)}
 
 
 def corner_flow():
@@ -117,7 +102,7 @@ def residual_indicators(mesh, velocity, pressure):
     return inside.NumPy() + between.NumPy()
 
 
-def lshape(k, method):
+def lshape(k, error, method):
     """Dörfler marking with θ = 0.3, as ours. The clock stops while the true error is measured."""
     outline = SplineGeometry()
     corners = [outline.AppendPoint(*point) for point in [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]]
@@ -127,10 +112,10 @@ def lshape(k, method):
     step = 0
     while True:
         start, step = time.perf_counter(), step + 1
-        velocity, pressure = solve(method, mesh, k, u, None)
+        velocity, pressure = by_factor(method, mesh, k, u, None)
         squares = residual_indicators(mesh, velocity, pressure)
         seconds += time.perf_counter() - start
-        if (error := true_error(mesh, k, velocity, pressure, slopes, p)) <= 0.01:
+        if (found := true_error(mesh, k, velocity, pressure, slopes, p)) <= error:
             break
         start = time.perf_counter()
         falling = np.sort(squares)[::-1]
@@ -138,7 +123,7 @@ def lshape(k, method):
         velocity = pressure = None  # or NGSolve would carry them to the new mesh
         mesh.Refine()
         seconds += time.perf_counter() - start
-    return {"seconds": seconds, "gib": peak_gib(), "error": error, "dofs": velocity.space.ndof, "steps": step}
+    return {"seconds": seconds, "gib": peak_gib(), "error": found, "dofs": velocity.space.ndof, "steps": step}
 
 
 if __name__ == "__main__":

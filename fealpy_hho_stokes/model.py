@@ -121,7 +121,7 @@ class HHOStokesModel(ComputationalModel):
         return vars(self) | {"logger": self.logger.level}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._start_logging(state["logger"])
 
     def __repr__(self) -> str:

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from support import figures, solve
+from bodies import THROUGH_DUCT, meshed, meshing
+from support import figures, needs_gmsh, solve
 
-from fealpy_hho_stokes import HHOStokesModel, example, generators
+from fealpy_hho_stokes import HHOStokesModel, example, generators, refine
 from fealpy_hho_stokes.base import memory
-from fealpy_hho_stokes.solvers import factors, preconditioners, routes
+from fealpy_hho_stokes.solvers import factors, krylov, preconditioners, routes
 
 
 def graded(steps):
@@ -67,3 +68,55 @@ def test_a_run_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 2**30)
     with pytest.raises(ValueError, match=r"needs about .* GiB of memory, and there are 1 GiB"):
         solve(example("smooth3d"), generators.boxes(16), 5)
+
+
+def steps_to_1e_8(pde, mesh, k=1):
+    return solve(pde, mesh, k, solver="iterative", stabilization="scaled", linear_tolerance=1e-8).iterations
+
+
+@needs_gmsh
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_steps_on_gmsh_tetrahedra(k):
+    with meshing(MeshSizeMin=0.4, MeshSizeMax=0.4) as occ:
+        occ.addBox(0, 0, 0, 1, 1, 1)
+        mesh = adapted = meshed(3, ["walls"] * 6)
+    for _ in range(3):
+        adapted = refine(adapted, [np.linalg.norm(adapted.entity_barycenter("cell"), axis=1).argmin()])
+    assert max(steps_to_1e_8(example("smooth3d"), own, k) for own in (mesh, adapted)) <= 60
+
+
+def test_long_channels_take_few_more_steps_than_a_cube():
+    long, cube = generators.boxes((40, 4, 4), (0, 300, 0, 1, 0, 1)), generators.boxes((10, 8, 8))
+    prisms = generators.extrude(generators.triangles((40, 2), (0, 1e-3, 0, 5e-5)), 2, (0, 1e-5))
+    limit = 2 * steps_to_1e_8(THROUGH_DUCT, cube)
+    assert steps_to_1e_8(THROUGH_DUCT, long) <= limit and steps_to_1e_8(THROUGH_DUCT, prisms) <= limit
+    flat = solve(THROUGH_DUCT, generators.squares((100, 4), (0, 1000, 0, 1)), solver="iterative")
+    assert flat.flux("right") == pytest.approx(1 / 12000, rel=1e-9)
+
+
+def test_a_looser_linear_tolerance_saves_steps_and_keeps_the_error():
+    mesh = generators.boxes(4)
+    tight, loose = (solve(example("smooth3d"), mesh, solver="iterative", linear_tolerance=own) for own in (None, 1e-6))
+    assert loose.iterations < 0.6 * tight.iterations and figures(loose) == pytest.approx(figures(tight), rel=1e-4)
+
+
+def test_a_solve_that_reaches_the_cap_is_an_error_however_near_it_came(monkeypatch):
+    needed = solve(example("smooth3d"), generators.boxes(3), solver="iterative").iterations
+    monkeypatch.setattr(krylov, "MOST_STEPS", needed - 6)
+    with pytest.raises(RuntimeError, match=f"did not converge.* after {needed - 6} steps"):
+        solve(example("smooth3d"), generators.boxes(3), solver="iterative")
+
+
+def test_the_scaled_stabilization_lowers_the_error_on_tetrahedra():
+    pde = example("smooth3d")
+    mesh = pde.init_mesh["uniform_tet"](3, 3, 3)
+    classic, scaled = (solve(pde, mesh, 2, stabilization=own).errors() for own in ("classic", "scaled"))
+    assert np.hypot(scaled.gradient, scaled.pressure) < 0.75 * np.hypot(classic.gradient, classic.pressure)
+
+
+def test_steps_of_a_loop_start_from_the_last_flow_and_stop_early():
+    model = HHOStokesModel(pde="smooth3d", mesh=generators.boxes(3), solver="iterative")
+    model.run["adaptive"](rtol=0.03)
+    anew = solve(model.pde, model.mesh, solver="iterative")
+    assert len(model.history) > 1 and model.solution.iterations < anew.iterations / 2
+    assert figures(model.solution) == pytest.approx(figures(anew), rel=1e-2)

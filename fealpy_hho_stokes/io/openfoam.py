@@ -79,7 +79,8 @@ def _faces(file: _File) -> Ragged:
         start, values = file.next_list()[1], file.next_list()[1]
         faces = Ragged(values, np.diff(start))
     else:
-        (count, stream), position, heads = file.next_list(width=None), 0, []
+        (count, stream), position = file.next_list(width=None), 0
+        heads: list[int] = []
         numbers = stream.tolist()
         while 0 <= position < len(numbers) and len(heads) < count:
             heads.append(position)

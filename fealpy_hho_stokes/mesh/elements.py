@@ -72,8 +72,8 @@ def node_weights(kind: str, count: int, order: int, edges: Sequence[str], faces:
     """For an element that lists corners, then edges' nodes, then faces'. An edge is written "01", a face "021"."""
     corners = np.eye(KINDS[kind][1])
     rows = list(corners)
-    for a, b in edges:
-        rows += _along(corners[int(a)], corners[int(b)], order)
+    for edge in edges:
+        rows += _along(corners[int(edge[0])], corners[int(edge[1])], order)
     for face in faces:
         rows += _inside(corners[list(map(int, face))], order)
     return np.array(rows + [0 * corners[0]] * count)[:count]

@@ -98,11 +98,12 @@ class Data:
         return "symmetric" if callable(self.viscosity.parts[0]) else "gradient"
 
     def _source(self) -> CellField | None:
+        given: ByRegion | None
         if problem := _stating(self.pde, "source"):
             name, given = "the source", problem.statement.source
         else:
             method = self._given("source")
-            name, given = "the problem's source", method and {REST: method}
+            name, given = "the problem's source", {REST: method} if method else None
         return CellField.on(self.geometry, name, (self.geometry.dim,), given) if given else None
 
     def _given(self, name: str, *extra: Array) -> Callable[..., Any] | None:

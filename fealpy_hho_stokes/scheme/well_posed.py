@@ -61,8 +61,8 @@ def _refuse_free_motions(data: Data) -> None:
         motion = _free_motion(data, piece)
         if motion is None:
             continue
-        direction = motion[-3:] if len(motion) == 6 else motion[:dim]
-        direction = place(np.round(direction / (direction[np.abs(direction).argmax()] or 1), 4))
+        vector = motion[-3:] if len(motion) == 6 else motion[:dim]
+        direction = place(np.round(vector / (vector[np.abs(vector).argmax()] or 1), 4))
         what = f"a translation along {direction}"
         if np.abs(motion[dim:]).sum() > 1e-6 * np.abs(motion).sum():
             what = "a rotation" if dim == 2 else f"a rotation about the direction {direction}"

@@ -46,7 +46,7 @@ class Block:
         """(n, m f, m f): the mean of A over the components."""
         if self.width == dim:
             return self.viscous
-        return sum(self.viscous[:, i::dim, i::dim] for i in range(dim)) / np.float64(dim)
+        return np.asarray(sum(self.viscous[:, i::dim, i::dim] for i in range(dim))) / dim
 
 
 def whole_matrices(block: Block) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, sum_by
+from ...base.arrays import Array, norm, sum_by
 from ..labels import Labels
 from ..skeleton import Skeleton
 from .tetrahedra import FACES
@@ -33,7 +33,7 @@ def with_followers(skeleton: Skeleton, labels: Labels, shift: Array) -> Array:
     corners, is_free = skeleton.cell_nodes.values.reshape(-1, 4), np.ones(len(shift), dtype=bool)
     is_free[_fixed_nodes(skeleton, labels)] = False
     corners = corners[is_free[corners].any(axis=1)]
-    before, shift, moved = _volumes(skeleton.node[corners])[0], shift.copy(), shift.any(axis=1)
+    before, shift, moved = _volumes(skeleton.node[corners])[0], shift.copy(), norm(shift) > 0
     for _ in range(SWEEPS):
         near = np.flatnonzero(moved[corners].any(axis=1))
         volumes, gradients = _volumes((skeleton.node + shift)[corners[near]])

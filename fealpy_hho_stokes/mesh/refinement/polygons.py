@@ -106,7 +106,7 @@ def _with_convex_cells(geometry: Geometry, polygons: Ragged, marked: Array) -> t
     for cell in np.flatnonzero(awkward):
         points = (geometry.node[polygons[cell]] - geometry.cell_center[cell]) @ geometry.cell_frame[cell]
         pieces += [polygons[cell][piece] for piece in convex_pieces(points)]
-        parent += [cell] * (len(marked) - awkward.sum() + len(pieces) - len(parent))
+        parent += [int(cell)] * (len(marked) - awkward.sum() + len(pieces) - len(parent))
     polygons = Ragged.stack([polygons.take(np.flatnonzero(~awkward)), Ragged.from_rows(pieces)])
     return Geometry(skeleton_of_polygons(geometry.node, polygons)[0], polygons), np.array(parent)
 
