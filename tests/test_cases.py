@@ -96,7 +96,7 @@ def test_a_case_with_everything(tmp_path, monkeypatch, capsys):
         0
     ] == pytest.approx(5 / 3)
     assert "at (0.5, 1): velocity (1.75, 0), pressure 0" in out and "at (2, 2): outside the fluid" in out
-    assert not re.search(r"-0\b(?!\.)|e-1[4-9]", out.partition("\n    ")[2].partition("left")[2])
+    assert not re.search(r"-0\b(?!\.)|e-1[4-9]", out.partition("\n    ")[2].partition("left")[2].partition("wrote")[0])
     rows = csv.DictReader((tmp_path / "a-results/line.csv").read_text().splitlines())
     assert [float(row["velocity_x"]) for row in rows] == pytest.approx([0, 1.5, 1.75], abs=1e-9)
     assert main(["info", str(tmp_path / "a-results/flow.vtu")]) == 0

@@ -205,8 +205,7 @@ def test_cells_too_coarse_for_their_gap_are_refined_or_named():
     with pytest.warns(UserWarning, match="too thin or too long for their curved boundary"):
         solve(COUETTE, thin, 6)
     model = HHOStokesModel(pde=COUETTE, mesh=thin, space_degree=6)
-    with pytest.warns(UserWarning, match="stop short of their curved boundary"):
-        model.run["adaptive"](rtol=1e-4)
+    assert model.run["adaptive"](rtol=1e-4).converged
     assert model.solution.torque("inner") == pytest.approx(-4 * np.pi * 1.21 / 0.21, rel=1e-6)
     assert solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), mesh).force() == pytest.approx([0, -np.pi])
 
@@ -231,4 +230,5 @@ def test_inner_nodes_make_room_around_a_coarse_sphere(per_turn):
     for _ in range(2):
         mesh = refine(mesh, np.flatnonzero(gap_ratios(geometry_of(mesh)) > 0.8))
     on_sphere = mesh.node[geometry_of(mesh).skeleton.faces.take(mesh.boundaries["inner"]).values]
-    assert np.linalg.norm(on_sphere, axis=1) == pytest.approx(1) and gap_ratios(geometry_of(mesh)).max() < 1.5
+    assert np.linalg.norm(on_sphere, axis=1) == pytest.approx(1)
+    assert gap_ratios(geometry_of(mesh)).max() < gap_ratios(geometry_of(shell(4, per_turn))).max() / 2

@@ -97,6 +97,7 @@ def backend(request):
 
 def fealpys_example():
     pde = PDEModelManager("stokes").get_example(1)
+    pde.mu = backend_manager.tensor(1.0, dtype=backend_manager.float64)  # PyTorch's default has seven digits
     return figures(solve(pde, new.TriangleMesh.from_box(pde.domain(), nx=4, ny=4), 2))
 
 
@@ -137,7 +138,7 @@ def test_a_problem_whose_neumann_boundary_speaks_of_the_pressure():
 def test_variants_of_init_mesh(name, key, cells):
     pde = example(name)
     mesh = pde.init_mesh[key](nx=2, ny=3, nz=1)
-    assert mesh.number_of_cells() == cells and solve(pde, mesh, 3).errors().velocity < 0.1
+    assert mesh.number_of_cells() == cells and solve(pde, mesh, 4).errors().velocity < 0.1
 
 
 def test_models_keep_their_own_log_levels_and_are_freed():

@@ -201,6 +201,13 @@ def signed_volumes(edges: Array) -> Array:
     return dot(edges[:, 0], np.cross(edges[:, 1], edges[:, 2])) / 6
 
 
+def volume_gradients(edges: Array) -> Array:
+    """The derivatives (n, d, d) of `signed_volumes` with respect to each edge."""
+    if edges.shape[-1] == 2:
+        return edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / 2
+    return np.cross(np.roll(edges, -1, axis=1), np.roll(edges, -2, axis=1)) / 6
+
+
 def oriented(corners: Array) -> Array:
     """Simplices (n, d + 1, d), with the first two corners swapped where the volume is negative."""
     if corners.shape[-1] == 1:

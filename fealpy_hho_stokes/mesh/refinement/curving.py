@@ -10,13 +10,11 @@ import numpy as np
 from ...base.arrays import Array, norm, place
 from ..geometry import Geometry
 from ..labels import Labels
-from ..polygons import signed_volumes
 from ..skeleton import Skeleton, warped_faces
-from .following import with_followers
-from .tetrahedra import is_tetrahedral
+from .following import Cones, with_followers
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
-SQUEEZED_SHARE = 0.5  # below this, the inner nodes of a tetrahedral mesh make room
+SQUEEZED_SHARE = 0.5  # below this, inner nodes make room
 
 
 def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
@@ -50,23 +48,6 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
     return target
 
 
-class _Cones:
-    """From the middle to the faces of each cell that has a moving node."""
-
-    def __init__(self, geometry: Geometry, moves: Array) -> None:
-        nodes = geometry.cell_nodes
-        cells = np.flatnonzero(nodes.reduce(np.logical_or, moves[nodes.values]))
-        self._owner, _, simplex = geometry.cones(cells)
-        self.cell, self.corners, self._nodes = cells[self._owner], geometry.simplex_nodes[simplex], nodes.take(cells)
-        self._edges = geometry.node[self.corners] - geometry.cell_center[self.cell, None]
-        self._volumes = signed_volumes(self._edges)
-
-    def squeezed(self, shift: Array, share: float) -> Array:
-        drift = self._nodes.sum(shift[self._nodes.values]) / self._nodes.sizes[:, None]
-        edges = self._edges + shift[self.corners] - drift[self._owner, None]
-        return signed_volumes(edges) / self._volumes < share
-
-
 def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
     if labels.patches and skeleton.dim == 3:
@@ -86,13 +67,13 @@ def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
         labels = labels.inherited(parent)
 
     geometry = Geometry(skeleton)
-    cones = _Cones(geometry, moves)
-    if is_tetrahedral(skeleton) and cones.squeezed(shift, SQUEEZED_SHARE).any():
-        shift = with_followers(skeleton, labels, shift)
-        cones = _Cones(geometry, norm(shift) > 0)
+    cones = Cones(geometry, moves)
+    if (cones.shares(shift) < SQUEEZED_SHARE).any():
+        shift = with_followers(geometry, labels, shift)
+        cones = Cones(geometry, norm(shift) > 0)
     share = np.ones(len(shift))
     for attempt in range(200):
-        squeezed = cones.squeezed(share[:, None] * shift, LEAST_SHARE)
+        squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.

@@ -1,49 +1,70 @@
-"""Let the inner nodes of a tetrahedral mesh make room for boundary nodes that move."""
+"""Let inner nodes make room for the boundary nodes that move onto a curve."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, norm, sum_by
+from ...base.arrays import Array, dot, norm, sum_by
+from ..geometry import Geometry
 from ..labels import Labels
+from ..polygons import signed_volumes, volume_gradients
 from ..skeleton import Skeleton
-from .tetrahedra import FACES
 
-WANTED_SHARE = 0.9  # of its volume that a cell should keep. Above a half, gaps shrink faster than cells flatten
+WANTED_SHARE = 0.9  # of its volume that a cone should keep. Above a half, gaps shrink faster than cells flatten
 SWEEPS = 100
 
 
-def _fixed_nodes(skeleton: Skeleton, labels: Labels) -> Array:
-    """Those of the boundary, and those between regions."""
-    is_fixed = skeleton.is_boundary.copy()
+class Cones:
+    """From the middle to the faces of each cell that has a moving node."""
+
+    def __init__(self, geometry: Geometry, moves: Array) -> None:
+        nodes = geometry.cell_nodes
+        cells = np.flatnonzero(nodes.reduce(np.logical_or, moves[nodes.values]))
+        self._owner, _, simplex = geometry.cones(cells)
+        self.cell, self.corners, self._nodes = cells[self._owner], geometry.simplex_nodes[simplex], nodes.take(cells)
+        self._edges = geometry.node[self.corners] - geometry.cell_center[self.cell, None]
+        self._volumes = signed_volumes(self._edges)
+
+    def _shifted_edges(self, shift: Array) -> Array:
+        drift = self._nodes.sum(shift[self._nodes.values]) / self._nodes.sizes[:, None]
+        return self._edges + shift[self.corners] - drift[self._owner, None]
+
+    def shares(self, shift: Array) -> Array:
+        """Of their volumes that the cones keep."""
+        return signed_volumes(self._shifted_edges(shift)) / self._volumes
+
+    def relief(self, shift: Array, is_free: Array) -> Array:
+        """For each node, the mean of the shortest steps that would each restore one of its squeezed cones."""
+        shares = self.shares(shift)
+        short = np.flatnonzero(shares < 0.9 * WANTED_SHARE)
+        edges, nodes = self._shifted_edges(shift)[short], self._nodes.take(self._owner[short])
+        by_corner = (volume_gradients(edges) / self._volumes[short, None, None])[nodes.row]
+        weights = (self.corners[short][nodes.row] == nodes.values[:, None]) - 1 / nodes.sizes[nodes.row, None]
+        gradients = (weights[..., None] * by_corner).sum(axis=1) * is_free[nodes.values, None]
+        squares = nodes.sum(dot(gradients, gradients))
+        lengths = (WANTED_SHARE - shares[short]) / np.where(squares > 0, squares, np.inf)
+        steps = sum_by(nodes.values, gradients * lengths[nodes.row, None], len(shift))
+        return steps / np.maximum(np.bincount(nodes.values, minlength=len(shift)), 1)[:, None]
+
+
+def _free_nodes(skeleton: Skeleton, labels: Labels) -> Array:
+    """All but those of the boundary, of faces between regions, and of faces that could warp."""
+    is_fixed = skeleton.is_boundary | (skeleton.faces.sizes > 3)
     for cells in labels.regions.values():
         is_fixed |= np.isin(skeleton.face_cells, cells).sum(axis=1) == 1
-    return skeleton.faces.take(np.flatnonzero(is_fixed)).values
+    return ~np.isin(np.arange(len(skeleton.node)), skeleton.faces.take(np.flatnonzero(is_fixed)).values)
 
 
-def _volumes(points: Array) -> tuple[Array, Array]:
-    """Six times the signed volumes of tetrahedra (n, 4, 3), and their gradients with respect to each corner."""
-    faces = points[:, FACES]
-    gradients = -np.cross(faces[:, :, 1] - faces[:, :, 0], faces[:, :, 2] - faces[:, :, 0])
-    return np.einsum("ni,ni->n", gradients[:, 0], points[:, 0] - points[:, 1]), gradients
-
-
-def with_followers(skeleton: Skeleton, labels: Labels, shift: Array) -> Array:
-    """The shift, with steps of inner nodes along the gradients of the volumes that fall short."""
-    corners, is_free = skeleton.cell_nodes.values.reshape(-1, 4), np.ones(len(shift), dtype=bool)
-    is_free[_fixed_nodes(skeleton, labels)] = False
-    corners = corners[is_free[corners].any(axis=1)]
-    before, shift, moved = _volumes(skeleton.node[corners])[0], shift.copy(), norm(shift) > 0
+def with_followers(geometry: Geometry, labels: Labels, shift: Array) -> Array:
+    """The shift of the boundary's nodes, and of the inner nodes that they push."""
+    is_free, moves = _free_nodes(geometry.skeleton, labels), norm(shift) > 0
+    cones = Cones(geometry, moves)
     for _ in range(SWEEPS):
-        near = np.flatnonzero(moved[corners].any(axis=1))
-        volumes, gradients = _volumes((skeleton.node + shift)[corners[near]])
-        is_short = volumes / before[near] < 0.9 * WANTED_SHARE
-        if not is_short.any():
+        step = cones.relief(shift, is_free)
+        if not step.any():
             break
-        nodes, missing = corners[near[is_short]], (WANTED_SHARE * before[near] - volumes)[is_short]
-        gradients = gradients[is_short] * is_free[nodes, None]
-        steps = gradients * (missing / (gradients**2).sum(axis=(1, 2)))[:, None, None]
-        count = np.bincount(nodes.ravel(), minlength=len(shift))
-        shift += sum_by(nodes.ravel(), steps.reshape(-1, 3), len(shift)) / np.maximum(count, 1)[:, None]
-        moved[nodes] = True
+        shift = shift + step
+        if (step.any(axis=1) & ~moves).any():
+            moves = moves | step.any(axis=1)
+            cones = Cones(geometry, moves)
     return shift
