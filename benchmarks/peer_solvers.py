@@ -5,7 +5,7 @@ from ngsolve.krylovspace import MinResSolver
 
 
 def by_factor(method, mesh, k, boundary_velocity, source, walls=".*"):
-    """Taylor-Hood or H(div) HDG, condensed. A tiny pressure mass term lets Cholesky factor the saddle point."""
+    """Taylor-Hood or H(div) HDG, condensed unless "plain". A tiny pressure mass term lets Cholesky factor it."""
     degree, is_hdg = k + 1, method == "hdg"
     if is_hdg:
         velocities = [kind(mesh, order=degree, dirichlet=walls) for kind in (ng.HDiv, ng.TangentialFacetFESpace)]
@@ -14,7 +14,7 @@ def by_factor(method, mesh, k, boundary_velocity, source, walls=".*"):
         space = ng.VectorH1(mesh, order=degree, dirichlet=walls) * ng.H1(mesh, order=k)
     trial, test = space.TnT()
     (u, p), (v, q) = (trial[0], trial[-1]), (test[0], test[-1])
-    form = ng.BilinearForm(space, symmetric=True, condense=True)
+    form = ng.BilinearForm(space, symmetric=True, condense=method != "plain")
     softness = 1e-8 if is_hdg else 1e-10
     form += (ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - p * ng.div(v) - q * ng.div(u) - softness * p * q) * ng.dx
     if is_hdg:
@@ -30,12 +30,13 @@ def by_factor(method, mesh, k, boundary_velocity, source, walls=".*"):
     load.Assemble()
     for part in result.components[:-1]:
         part.Set(boundary_velocity, definedon=mesh.Boundaries(walls))
-    factor = form.mat.Inverse(space.FreeDofs(coupling=True), inverse="sparsecholesky")
-    condensed = (load.vec + form.harmonic_extension_trans * load.vec).Evaluate()
+    factor = form.mat.Inverse(space.FreeDofs(coupling=form.condense), inverse="sparsecholesky")
+    rhs = (load.vec + form.harmonic_extension_trans * load.vec).Evaluate() if form.condense else load.vec
     for _ in range(3):
-        result.vec.data += factor * (condensed - form.mat * result.vec)
-    result.vec.data += form.harmonic_extension * result.vec
-    result.vec.data += form.inner_solve * load.vec
+        result.vec.data += factor * (rhs - form.mat * result.vec)
+    if form.condense:
+        result.vec.data += form.harmonic_extension * result.vec
+        result.vec.data += form.inner_solve * load.vec
     return result.components[0], result.components[-1]
 
 

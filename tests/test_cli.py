@@ -156,11 +156,12 @@ def test_bad_case_files(case, old, new, cause, capsys):
     assert cause in error and error.count("\n") == 1
 
 
-@pytest.mark.parametrize(("name", "drag", "within"), [("cylinder", 132.3575, 1e-3), ("sphere", 6 * np.pi, 0.02)])
+@pytest.mark.parametrize(("name", "drag", "within"), [("cylinder", 132.357451, 1e-6), ("sphere", 6 * np.pi, 1e-3)])
 def test_the_shipped_cases_give_the_drag(name, drag, within, tmp_path):
     shutil.copytree(ROOT / "demos/cases", tmp_path / "cases")
     assert main(["solve", str(tmp_path / "cases" / f"{name}.toml")]) == 0
     found = summary(tmp_path / "cases" / f"{name}-results")
     assert found["converged"] and found["boundaries"][name]["force"][0] == pytest.approx(drag, rel=within)
+    assert abs(found["goal_value"] - drag) <= found["goal_error"]
     assert np.abs(np.sum([own["force"] for own in found["boundaries"].values()], axis=0)).max() < 1e-10
     assert abs(sum(own["flux"] for own in found["boundaries"].values())) < 1e-10

@@ -60,7 +60,7 @@ def test_lshape(run):
 
 
 def test_cylinder(run):
-    found = run("example4_cylinder", "--cells", 150, "--tol", 0.3)
+    found = run("example4_cylinder", "--cells", 150, "--tol", 0.2)
     assert found["history"].converged
     assert found["model"].solution.flux("outlet") == pytest.approx(0.41 * np.sin(np.pi / 8))
 
@@ -97,6 +97,33 @@ def test_pressure_robust(run):
     found = run("pressure_robust", "--cells", 200, "--n", 4)
     published, robust = np.transpose(found["errors"])
     assert found["speed"] < 1e-6 and published[-1] > 1e8 * published[0] and robust == pytest.approx(robust[0], rel=0.01)
+
+
+def test_solcx(run):
+    assert run("solcx")["errors"][-1] < 1e-6
+
+
+def test_sinking_block(run):
+    speeds = run("sinking_block", "--rtol", 0.01)["speeds"]
+    assert speeds[0] > speeds[1] > speeds[2] > speeds[3] > 0 and speeds[4] == pytest.approx(speeds[3], rel=0.01)
+
+
+def test_the_free_surface_sinks_only_where_the_crust_is_thin(run):
+    uplift = run("rift_free_surface", "--rtol", 0.03)["uplift"]
+    assert uplift.argmin() == 200 and uplift.min() < -0.5 and abs(uplift.mean()) < 1e-3
+    assert np.abs(run("rift_free_surface", "--crust", 1)["uplift"]).max() < 1e-10
+
+
+def test_permeability(run):
+    found = run("permeability", "--rtol", 1e-3)
+    for fraction, drag in found["REFERENCE"].items():
+        assert abs(found["results"][fraction].goal_value - 1 / drag) <= found["results"][fraction].goal_error
+
+
+def test_own_estimator(run):
+    histories = run("own_estimator", "--maxit", 8)["histories"].values()
+    assert len({history[0].eta for history in histories}) == 3
+    assert all(history[-1].errors.velocity < history[0].errors.velocity / 4 for history in histories)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-problem.md", "docs/pressure-robust.md"])

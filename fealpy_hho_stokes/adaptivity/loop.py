@@ -47,6 +47,7 @@ class Loop:
     reason: str = ""
     doubts: list[str] = field(default_factory=list)  # about a run that converged
     _degrees: Degrees = field(default_factory=Degrees)
+    _jumps: Jumps | None = None
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
         start, last, space = time.perf_counter(), None, self._fitted_to_shapes(space)
@@ -89,7 +90,9 @@ class Loop:
     def _solve(self, space: HHOStokesSpace, last: tuple[Flow, Verdict] | None) -> tuple[Flow, Verdict, Jumps]:
         method, goal = self.method(), self.target.goal
         discrete = method.discretize(space, self.comm)
-        jumps = find_jumps(discrete.data)
+        if self._jumps is None or self.target.rtol is not None or goal:  # other runs only name them
+            self._jumps = find_jumps(discrete.data)
+        jumps = self._jumps
         if goal:
             goal.refuse_infinite(space.geometry, jumps)
         tolerance, guess = method.linear_tolerance, None

@@ -43,13 +43,25 @@ def stacked(blocks: Array) -> Array:
     return blocks.reshape(len(blocks), -1, blocks.shape[-1])
 
 
+def _lower_inverse(lower: Array) -> Array:
+    """By halves, so that matrix products do the work."""
+    half = lower.shape[-1] // 2
+    if half == 0 or len(lower) < 40:
+        return np.tril(np.linalg.inv(lower)) if half else 1 / lower
+    inverse = np.zeros_like(lower)
+    first = inverse[:, :half, :half] = _lower_inverse(lower[:, :half, :half])
+    second = inverse[:, half:, half:] = _lower_inverse(lower[:, half:, half:])
+    inverse[:, half:, :half] = -second @ (lower[:, half:, :half] @ first)
+    return inverse
+
+
 def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
     """L and its inverse for a stack of small matrices L Lᵀ. Both are NaN where that is not positive definite."""
     size = matrix.shape[-1]
-    if len(matrix) < 40:
+    if len(matrix) < 40 or size > 12:
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(matrix)
-            return lower, np.tril(np.linalg.inv(lower))
+            return lower, _lower_inverse(lower)
     entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # on many tiny matrices, loops beat LAPACK
     lower, inverse = np.zeros_like(entry), np.zeros_like(entry)
     with np.errstate(invalid="ignore", divide="ignore"):

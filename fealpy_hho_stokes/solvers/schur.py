@@ -17,8 +17,8 @@ from .communicator import Communicator
 from .krylov import Operator
 from .system import SaddleSystem
 
-BLOCK_WEIGHT = 2.0  # a face gives way more than its diagonal block says, since its neighbours do too
-DARCY_WEIGHT = 1.5
+BLOCK_WEIGHT = 1.5  # a face gives way more than its diagonal block says, since its neighbours do too
+DARCY_WEIGHT = 1.2
 THIN = 0.02  # below this mobility over its diameter², a cell is longer than its passage is wide
 SMALL_SYSTEM = 4000
 
