@@ -65,7 +65,8 @@ def _numbers(name: str, value: Any, names: Names) -> Any:
             value = float(expression(value, names))
         except (ValueError, TypeError) as error:
             cause = error if isinstance(error, ValueError) else "it depends on x, y or z"
-            raise ValueError(f"{name} must be a number: {cause}") from None
+            wanted = 'a number or "auto"' if name == "degree" else "a number"
+            raise ValueError(f"{name} must be {wanted}: {cause}") from None
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 

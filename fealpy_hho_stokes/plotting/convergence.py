@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 
@@ -20,6 +21,16 @@ def plot_slope(ax: Axes, dofs: Any, values: Any, rate: float, below: float = 0.5
         f"$N^{{-{rate:.2g}}}$", middle, (-2, -2), textcoords="offset points", ha="right", va="top", color="0.25"
     )
     return ax
+
+
+def _label_decades(axis: Axis, limits: tuple[float, float]) -> None:
+    if limits[1] < 30 * limits[0]:  # few decades, so few labels, and plain numbers read better
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:,.7g}")
+    else:
+        axis.set_major_locator(LogLocator())
+        axis.set_major_formatter(LogFormatterSciNotation())
+    axis.set_minor_formatter(NullFormatter())
 
 
 def plot_convergence(
@@ -40,13 +51,7 @@ def plot_convergence(
     if any(eta) and (top := ax.get_ylim()[1]) < 3 * (bottom := ax.get_ylim()[0]):  # a flat curve should look flat
         ax.set_ylim(bottom / 2, top * 2)
     for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())) if any(eta) else ():
-        if limits[1] < 30 * limits[0]:  # few decades, so few labels, and plain numbers read better
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axis.set_major_formatter("{x:,.6g}")
-        else:
-            axis.set_major_locator(LogLocator())
-            axis.set_major_formatter(LogFormatterSciNotation())
-        axis.set_minor_formatter(NullFormatter())
+        _label_decades(axis, limits)
     ax.grid(True, color="0.9")
     ax.legend(frameon=False, fontsize="small")
     return ax
@@ -60,6 +65,6 @@ def plot_goal(history: Any, ax: Axes) -> Axes:
     reach = 1.3 * min(error[-3:].max(), 30 * error[-1]) or 1.0
     ax.set(xscale="log", xlabel="velocity unknowns $N$", ylim=(value[-1] - reach, value[-1] + reach))
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    _label_decades(ax.xaxis, ax.get_xlim())
     ax.grid(True, color="0.9")
     return ax
