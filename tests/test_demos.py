@@ -126,7 +126,9 @@ def test_own_estimator(run):
     assert all(history[-1].errors.velocity < history[0].errors.velocity / 4 for history in histories)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-problem.md", "docs/pressure-robust.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/own-problem.md", "docs/pressure-robust.md", "docs/trust.md"]
+)
 def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
     """Runs a page's Python blocks in turn. A comment after `print(...)` is what it must print."""
     monkeypatch.chdir(tmp_path)
@@ -138,6 +140,10 @@ def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
 
 
 def test_links_in_the_manual():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        targets = re.findall(r"(?<!\")\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-        assert [target for target in targets if not (page.parent / target).exists()] == [], page
+    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"(?<!\")\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings], (page, anchor)
