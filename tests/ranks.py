@@ -26,7 +26,7 @@ def compare(solver):
         "3D mixed": (solid, generators.voronoi_box(40), {}, 2),
         "3D closed": (example("smooth3d"), None, {"space_degree": 0}, 1),
         "3D three cells": (solid, generators.boxes((3, 1, 1)), {}, 1),
-        "2D curved, periodic": (THROUGH_ARRAY, array_cell(0.3, 20), {"space_degree": 2}, 2),
+        "2D curved, periodic": (THROUGH_ARRAY, array_cell(0.3, 20), {"space_degree": 2, "linear_tolerance": 1e-11}, 2),
         "2D slip on a circle": (
             StokesProblem(1, ["y", "x*x"], {"inner": 0}, slip="outer", stress="symmetric"),
             ring(2),
@@ -38,7 +38,7 @@ def compare(solver):
     results = {}
     for name, (pde, mesh, options, steps) in runs.items():
         model = HHOStokesModel(options, pde=pde, mesh=mesh, solver=solver)
-        goal = ("flux", "right") if "periodic" in name else None
+        goal = ("flux", "right") if "periodic" in name else None  # it would stop the iteration early, unless told
         step = model.run["adaptive"](tol=None, theta=0.3, maxit=steps, goal=goal)[-1]
         solution = model.solution
         force = solution.force(lambda x: x[..., 0] < 1e-9)
