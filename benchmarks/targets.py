@@ -70,7 +70,9 @@ def time_to_an_error():
         "sphere", "time to a drag within 1e-3 / MINRES", 1, partial(lowest_degrees, "sphere", 1e-3, FAST, "minres")
     )
     for method, peer, limit in (("plain", "Taylor–Hood", 1.5), ("taylor-hood", "Taylor–Hood, condensed", None)):
-        figure = partial(lowest_degrees, "cylinder", 1e-6, {"stabilization": "scaled"}, method)
+        figure = partial(
+            lowest_degrees, "cylinder", 1e-6, {"stabilization": "scaled", "linear_tolerance": 1e-8}, method
+        )
         yield Target("cylinder", f"time to a drag within 1e-6 / {peer}", limit, figure)
     for error, degrees in ((1e-2, (1, 2, 3, 4)), (1e-5, (4, 5, 6, 8))):
         figure = partial(against_best_degree, error, degrees)
