@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from targets import OUR_SIZES, TARGETS, curves, name
 
 PHASES = ("geometry", "operators", "load", "condense", "factor", "iterate", "recover")
@@ -71,6 +72,7 @@ def plot(runs, path):
         ax.loglog(ours[1], ours[0], "o-", color=f"C{k - 1}", label=f"HHO, k = {k}")
         ax.loglog(peer[1], peer[0], "s--", color=f"C{k - 1}", mfc="white", label=f"NGSolve, degree {k + 1}")
     ax.set(xlabel="seconds", ylabel="error of the gradient and the pressure", title="smooth3d on tetrahedra")
+    ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter="")
     ax.grid(alpha=0.3, which="both")
     ax.legend(fontsize="small")
     figure.savefig(path, dpi=110)

@@ -62,6 +62,13 @@ def test_streamlines_stop_at_a_thin_wall():
     assert through and all(abs(line[0, 1] - 0.5) > 0.29 for line in through)
 
 
+def test_streamlines_reach_both_ends_of_a_channel():
+    mesh = generators.squares((8, 2), (-15, 15, -2, 2))
+    ax = plotting.plot_streamlines(solve(StokesProblem(dirichlet={"*": ["4 - y^2", 0]}), mesh))
+    ends = np.array([line[[0, -1], 0] for line in ax.collections[-1].get_segments()])
+    assert len(ends) > 3 and np.abs(ends - [-15, 15]).max() < 1e-9
+
+
 @pytest.mark.parametrize("plot", MAPS)
 def test_fluid_at_rest_and_planes_that_miss(plot):
     solution = solve(StokesProblem(dirichlet={"*": 0}), generators.boxes(2))

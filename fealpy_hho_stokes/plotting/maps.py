@@ -154,7 +154,8 @@ def plot_streamlines(solution: Any, ax: Axes | None = None, plane: Plane = None,
         options = {"broken_streamlines": False, "density": (0.5 * ratio**0.25, 0.5 / ratio**0.1), **options}
         u, v = (np.ma.masked_invalid(velocity[..., i] / speed.max()) for i in (0, 1))
         lines = ax.streamplot(x, y, u, v, **options).lines
-        lines.set_segments(_stopped_at_walls(lines.get_segments(), section))
+        inside = [np.clip(line, low, high) for line in lines.get_segments()]  # round-off would cross an outlet
+        lines.set_segments(_stopped_at_walls(inside, section))
     return ax
 
 
