@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -126,7 +127,8 @@ class HHOStokesModel(ComputationalModel):
 
     def __repr__(self) -> str:
         state = "unsolved" if self.solution is None else "solved"
-        return f"<HHOStokesModel of degree {self.space_degree}, {state}: {self.pde!r:.100}>"
+        problem = textwrap.shorten(repr(self.pde).strip("<>"), 160, placeholder=" ...")
+        return f"<HHOStokesModel of degree {self.space_degree}, {state}; {problem}>"
 
     def _method(self) -> Method:
         degree = FIRST_DEGREE[dimension_of(self.mesh)] if self.space_degree == "auto" else self.space_degree

@@ -34,6 +34,17 @@ def assert_right_to_its_digits(pattern, text, exact):
     assert abs(float(shown) - exact) <= 2.5 * 10.0 ** (int(exponent or 0) - len(mantissa.partition(".")[2]))
 
 
+def test_rough_data_show_no_more_digits_than_their_quadrature_has(tmp_path, capsys):
+    write_mesh(generators.squares(4), tmp_path / "a.vtu")
+    (tmp_path / "a.toml").write_text(
+        'mesh = "a.vtu"\ndegree = 3\nrelative_tolerance = 0.01\n[output]\npicture = false\n'
+        '[boundary.left]\nvelocity = ["max(0, 1 - ((y - 0.47)/0.14)^2)", 0]\n'
+        '[boundary.right]\ntraction = [0, 0]\n[boundary."*"]\nvelocity = [0, 0]\n'
+    )
+    assert main(["solve", str(tmp_path / "a.toml")]) == 0
+    assert_right_to_its_digits("left: flux out ", capsys.readouterr().out, -0.14 * 4 / 3)
+
+
 def test_the_pipe(solved):
     found, out, _ = solved("pipe")
     assert found["boundaries"]["outlet"]["flux"] == pytest.approx(np.pi / 256, rel=1e-6)

@@ -168,3 +168,39 @@ def test_the_lshape_with_an_automatic_degree():
     history = model.run["adaptive"](tol=1e-6)
     assert history.converged and len(history) <= 15 and history[-1].degree > 4 and model.stabilization == "scaled"
     assert np.hypot(history[-1].errors.velocity, history[-1].errors.pressure) < 3e-6
+
+
+WINDOW = StokesProblem(dirichlet={"left": ["max(0, 1 - ((y - 0.47)/0.14)^2)", 0], "*": 0}, traction={"right": 0})
+PINHOLE = StokesProblem(dirichlet={"left": ["max(0, 1 - ((y - 0.531)/1e-3)^2)", 0], "*": 0}, traction={"right": 0})
+PUSHED = StokesProblem(dirichlet={"bottom": 0}, traction={"top": ["where(x < 0.41, 1, 0)", 0], "*": 0})
+HEAVY_DISC = StokesProblem(1, [0, "where(hypot(x - 0.5, y - 0.5) < 0.2, -1, 0)"], {"*": 0})
+
+
+@pytest.mark.parametrize(
+    ("pde", "goal", "exact"),
+    [
+        (HEAVY_DISC, ("force", "*", "y"), -np.pi * 0.04),
+        (WINDOW, ("flux", "right"), 0.14 * 4 / 3),
+        (WINDOW, ("flux", "left"), -0.14 * 4 / 3),
+        (PINHOLE, ("flux", "right"), 1e-3 * 4 / 3),
+        (PUSHED, ("force", "bottom", "x"), 0.41),
+        (PUSHED, ("force", "top", "x"), -0.41),
+    ],
+)
+def test_error_bars_hold_the_quadrature_of_rough_data(pde, goal, exact):
+    """Conservation makes these goals as good as the data's integrals, and no better."""
+    history, _ = run(pde, generators.squares(4), 2, goal=goal, rtol=0.03)
+    assert history.converged and all(abs(step.goal_value - exact) <= step.goal_error for step in history)
+
+
+@pytest.mark.parametrize("k", [1, 2, 5])
+def test_error_bars_hold_what_a_curved_traction_loses(k):
+    stirred = StokesProblem(1, ["-y*x^2", "x^3"], {"inner": 0}, slip=["outer"], stress="symmetric")
+    pulled = StokesProblem(dirichlet={"inner": 0}, traction={"outer": ["x^4", 0]})
+    for pde, goal, exact in [
+        (stirred, ("torque", "inner"), 10.5 * np.pi),
+        (pulled, ("force", "inner", "x"), 24 * np.pi),
+        (pulled, ("force", "outer", "x"), -24 * np.pi),
+    ]:
+        history, _ = run(pde, ring(2), k, goal=goal, rtol=0.02)
+        assert history.converged and all(abs(step.goal_value - exact) <= step.goal_error for step in history)

@@ -111,6 +111,18 @@ class Goal:
         conditions = [condition for condition in conditions if len(condition.faces)]
         return Forcing(discrete.data.with_conditions(conditions), load, Boundary(conditions, operators))
 
+    def data_weights(self, flow: Flow) -> Array:
+        """How much errors in the data of the goal's own faces add to its error: it may be their plain integral."""
+        geometry, nu, weights = flow.geometry, flow.viscosity.mean, np.zeros(flow.geometry.cell_count)
+        if self.kind == "velocity":
+            return weights
+        faces = select_some(geometry, self.where)
+        cells, area = geometry.face_cells[faces, 0], geometry.face_measure[faces]
+        stiffness = nu[cells] / geometry.face_diameter[faces]
+        lever = {"torque": np.abs(geometry.node).max(), "mean_pressure": 1 / area.sum()}.get(self.kind, 1)
+        own = area / stiffness if self.kind == "flux" else area * stiffness
+        return lever * np.sqrt(np.bincount(cells, own, len(weights)))
+
     def direct_weights(self, flow: Flow) -> Array:
         """How much each cell's η adds to the error of a value that is read off r, and has no dual to help it."""
         geometry, nu, weights = flow.geometry, flow.viscosity.mean, np.zeros(flow.geometry.cell_count)

@@ -8,6 +8,8 @@ from ..base.arrays import Array, norm, squares
 from ..mesh.ridges import boundary_ridges
 from ..scheme.flow import Flow
 from .estimator import estimate_of
+from .misreading import misread_totals
+from .target import traction_gaps
 
 ROUND_OFF = 1e-10
 
@@ -30,13 +32,16 @@ class Noise:
         self.least_speed = ROUND_OFF * np.average(
             self.speed + self.stress * geometry.cell_diameter / nu, weights=measure
         )
+        # What the data's quadrature or a curved traction gets wrong must leave through some boundary.
+        self.stray_force, self.stray_flux = misread_totals(flow)
+        self.stray_force += float((traction_gaps(flow) * self.stress_error) @ (measure / geometry.cell_diameter)) / 3
         self.pressure_digits = 10 if abs(mean) > 100 * self.usual_stress else 7
 
     def of_flux(self, faces: Array) -> float:
         flow, geometry = self.flow, self.flow.geometry
         is_free = ~np.isin(flow.boundary.kind[flow.boundary.rows(faces)], ("velocity", "slip"))
         error = 2 * self.relative**2 * self.speed[geometry.face_cells[faces, 0]]
-        return float(geometry.face_measure[faces] @ (self.least_speed + is_free * error))
+        return float(geometry.face_measure[faces] @ (self.least_speed + is_free * error)) + self.stray_flux
 
     def of_stresses(self, faces: Array) -> tuple[float, float, float]:
         """In a boundary's force, torque and mean pressure."""
@@ -48,6 +53,7 @@ class Noise:
         # On a whole body the local errors cancel in the force and the torque.
         is_whole = np.isin(self.ridges.neighbour[np.isin(self.ridges.face, faces)], faces).all()
         in_force = size * (overall if is_whole else local)
+        in_force += self.stray_force * size / size.sum()
         return float(in_force.sum()), float(in_force @ lever), float(np.average(local, weights=size))
 
     def at(self, point: Array) -> tuple[float, float]:

@@ -63,8 +63,8 @@ def _unseen(basis: Basis, degree: int, own: Iterator[Rule], fine: list[Callable[
         difference = sample(rule.entity, rule.points) - projection(rule.entity, rule.offset)
         return rule.entity, np.einsum("sq,sqc,sqc->s", rule.weights, difference, difference)
 
-    entity, squares = map(np.concatenate, zip(*map_chunks(missed, fine), strict=True))
-    found = np.bincount(entity, squares, len(seen))
+    entity, parts = map(np.concatenate, zip(*map_chunks(missed, fine), strict=True))
+    found = np.bincount(entity, parts, len(seen))
     return np.where(found > DISAGREEMENT * seen + 1e-20 * size, found, 0)
 
 
@@ -79,8 +79,27 @@ def _in_cells(flow: Flow, rule: Callable[[Array], Rule], sample: Sampler) -> Arr
     return flow.comm.sum(_unseen(flow.operators.cell_basis, flow.space.p, own, fine, sample))
 
 
+def sample_on_faces(flow: Flow, condition: Condition, faces: Array, points: Array) -> Array:
+    """The velocity or the traction that the condition gives, on the true shape."""
+    geometry = flow.geometry
+    on_shape = points + displacement(geometry, faces, points)
+    return condition.values(on_shape, geometry.face_normal[faces, None]).sum(axis=2)
+
+
+def face_indicators(flow: Flow, condition: Condition, errors: Array) -> Array:
+    """The squared indicators of all cells, from the squared errors of a condition's values on all faces."""
+    geometry, faces = flow.geometry, condition.faces
+    cells = geometry.face_cells[faces, 0]
+    stiffness = flow.viscosity.factor * flow.viscosity.mean[cells] / geometry.face_diameter[faces]
+    return np.bincount(cells, errors[faces] * (stiffness if condition.velocity else 1 / stiffness), geometry.cell_count)
+
+
+def cell_indicators(flow: Flow, errors: Array) -> Array:
+    """The same from the squared errors of the force."""
+    return flow.geometry.cell_diameter**2 * errors / (flow.viscosity.factor * flow.viscosity.mean)
+
+
 def _on_faces(flow: Flow, condition: Condition) -> Array:
-    """The squared indicators of all cells."""
     geometry, faces = flow.geometry, condition.faces
     simplices, center = geometry.face_simplices.take(faces), geometry.face_center[faces]
     corners = geometry.node[geometry.simplex_nodes[simplices.values]] - center[simplices.row, None]
@@ -92,31 +111,21 @@ def _on_faces(flow: Flow, condition: Condition) -> Array:
         geometry.simplex_measure[simplices.values],
         geometry.face_measure[faces].sum(),
     )
-
-    def sample(own: Array, points: Array) -> Array:
-        return condition.values(points + displacement(geometry, own, points), geometry.face_normal[own, None]).sum(
-            axis=2
-        )
-
     own = (face_rule(geometry, part, flow.boundary.quadrature_degree) for part in chunks(faces, 2000))
-    unseen = _unseen(flow.operators.face_basis, flow.space.p + 1, own, fine, sample)[faces]
-    cells = geometry.face_cells[faces, 0]
-    stiffness = flow.viscosity.factor * flow.viscosity.mean[cells] / geometry.face_diameter[faces]
-    return np.bincount(cells, unseen * stiffness if condition.velocity else unseen / stiffness, geometry.cell_count)
+    return _unseen(flow.operators.face_basis, flow.space.p + 1, own, fine, partial(sample_on_faces, flow, condition))
 
 
 def unseen_data(flow: Flow) -> Array:
     """An indicator for each cell, in the units of η. It is zero where the two samples agree."""
     geometry, data, viscosity = flow.geometry, flow.data, flow.viscosity
-    squares = np.zeros(geometry.cell_count)
+    total = np.zeros(geometry.cell_count)
     if data.source and not data.source.is_polynomial:
-        unseen = _in_cells(flow, partial(flow.load.rule, geometry), data.source)
-        squares += geometry.cell_diameter**2 * unseen / (viscosity.factor * viscosity.mean)
+        total += cell_indicators(flow, _in_cells(flow, partial(flow.load.rule, geometry), data.source))
     if not data.viscosity.is_polynomial:
         rule = partial(cell_rule, geometry, degree=viscosity.quadrature_degree)
         unseen = _in_cells(flow, rule, lambda *where: np.log(viscosity_at(data, *where))[..., None])
-        squares += estimate_of(flow).energy ** 2 * np.minimum(unseen / geometry.cell_measure, 1)
+        total += estimate_of(flow).energy ** 2 * np.minimum(unseen / geometry.cell_measure, 1)
     for condition in data.conditions:
         if not condition.is_polynomial:
-            squares += _on_faces(flow, condition)
-    return np.sqrt(squares)
+            total += face_indicators(flow, condition, _on_faces(flow, condition))
+    return np.sqrt(total)

@@ -14,6 +14,7 @@ from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
 from .estimator import estimate_of
 from .goals import Goal
+from .misreading import misread_data
 
 Indicators = Callable[[Flow], tuple[Array, Array]]  # η and the oscillation of each cell
 ROUND_OFF = 1e-11  # of a flow's magnitude
@@ -24,6 +25,14 @@ ZERO = 1e-6  # a goal this far below the product of the two flows' energy norms 
 def _velocity_terms(flow: Flow) -> Array:
     """√ν ‖u‖_T / h_T."""
     return np.sqrt(flow.viscosity.mean * squares(flow.cell_velocity)) / flow.geometry.cell_diameter
+
+
+def traction_gaps(flow: Flow) -> Array:
+    """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
+    geometry, faces = flow.geometry, flow.geometry.labels.curved_faces
+    faces = faces[~np.isin(flow.boundary.kind[flow.boundary.rows(faces)], ("velocity", "periodic"))]
+    carries = np.bincount(geometry.face_cells[faces, 0], minlength=geometry.cell_count) > 0
+    return (flow.space.p + 1) * gap_ratios(geometry) * carries
 
 
 def pressure_norm(flow: Flow) -> float:
@@ -117,6 +126,7 @@ class Target:
         error, natural = float(shares.sum() + floor), energy * float(np.linalg.norm(estimate_of(dual).energy))
         is_exact = shares.sum() <= floor - algebraic * scale
         is_zero = abs(value) <= error and (is_exact or error <= ZERO * natural or abs(value) <= 1e-6 * error)
+        is_zero = is_zero and not np.any(unseen)  # what the mesh misses may be all that drives it
         return Verdict(*common, shares, error, self._allowed(abs(value) - error), scale, is_exact, value, is_zero)
 
     def _goal_terms(
@@ -125,7 +135,13 @@ class Target:
         """η_T (η*_T + (δ/w) ‖∇z‖_T), and what the data's errors do against the dual flow z."""
         assert self.goal
         energy, geometry = estimate_of(dual).energy, flow.geometry
-        weight = dual_eta + gap_ratios(geometry) * energy + self.goal.direct_weights(flow)
+        velocity, direct = _velocity_terms(dual), self.goal.data_weights(flow)
+        # A velocity that is carried across a gap errs against z's stress, and a traction against z itself.
+        against_traction = velocity + direct * (self.goal.kind != "flux")
+        across_gap = gap_ratios(geometry) * energy + traction_gaps(flow) * against_traction
+        weight = dual_eta + across_gap + self.goal.direct_weights(flow)
         highest = dual.reconstruction[:, dual.cell_velocity.shape[1] :]
         rough = np.sqrt(flow.viscosity.mean * squares(highest)) / geometry.cell_diameter
-        return eta * weight + oscillation * (dual_eta + rough) + unseen * (energy + _velocity_terms(dual))
+        pressure = np.sqrt(squares(dual.cell_pressure) / flow.viscosity.mean)
+        whole = energy + velocity + pressure + direct
+        return eta * weight + oscillation * (dual_eta + rough) + (unseen + misread_data(flow)) * whole

@@ -117,8 +117,8 @@ def _power(vectors: Array, points: Array, about: Array) -> Array:
 
 def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     """∫ div(σᵀ w) = ∫ σ : ∇w − f·w, for each rigid motion w."""
-    rule, dim = true_rule(flow.geometry, faces, _degree(flow)), flow.geometry.dim
-    cells, (points, weights) = _cells(flow, rule), rule.in_gap(flow.space.p + 2)
+    rule, dim = true_rule(flow.geometry, faces, flow.boundary.quadrature_degree), flow.geometry.dim
+    cells, (points, weights) = _cells(flow, rule), rule.in_gap(flow.space.p + 4)
     slopes = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
     total = np.einsum("ij,jmi->m", np.einsum("sq,sqij->ij", weights, _stress(flow, cells, points)), slopes)
     if flow.data.source:

@@ -22,7 +22,9 @@ class Load:
         geometry = operators.geometry
         self.moments = np.zeros((geometry.cell_count, operators.cell_size, geometry.dim))
         self.missed = np.zeros(geometry.cell_count)
-        self._degree = 2 * operators.degree + 4 + 2 * (geometry.cell_count < 100)  # few cells resolve f less well
+        self.quadrature_degree = (
+            2 * operators.degree + 4 + 2 * (geometry.cell_count < 100)
+        )  # few cells resolve f less well
         if source is None:
             return
 
@@ -32,12 +34,14 @@ class Load:
                 rule, source(rule.entity, rule.points), operators.degree
             )
 
-        operators.over_cells(integrate, points_per_cell(geometry, self._degree) * (operators.cell_size + geometry.dim))
+        operators.over_cells(
+            integrate, points_per_cell(geometry, self.quadrature_degree) * (operators.cell_size + geometry.dim)
+        )
         self.moments, self.missed = comm.sum(self.moments), comm.sum(self.missed)
 
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
         """Where the force is sampled."""
-        return cell_rule(geometry, cells, self._degree)
+        return cell_rule(geometry, cells, self.quadrature_degree)
 
     def local(self, batch: CellOperators) -> Array:
         """The load (n, l, d) on each unknown of some cells."""

@@ -68,8 +68,8 @@ class RobustLoad(Load):
         self.moments = np.zeros((geometry.cell_count, operators.cell_basis.size(k + 1), geometry.dim))
         self.cell_potential = np.zeros((geometry.cell_count, operators.cell_size))
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
-        self._degree = max(2 * k + 4, k + 7)  # a gradient force cancels only as well as it is integrated
-        points = len(simplex_rule(geometry.dim - 1, self._degree)[1]) * (self._degree // 2 + 2)
+        self.quadrature_degree = max(2 * k + 4, k + 7)  # a gradient force cancels only as well as it is integrated
+        points = len(simplex_rule(geometry.dim - 1, self.quadrature_degree)[1]) * (self.quadrature_degree // 2 + 2)
         numbers = points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
         operators.over_cells(lambda cells: self._integrate(source, operators, cells), numbers)
         self.moments, self.cell_potential = comm.sum(self.moments), comm.sum(self.cell_potential)
@@ -78,8 +78,8 @@ class RobustLoad(Load):
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
         if not geometry.is_star_shaped[cells].all():
             return super().rule(geometry, cells)
-        sides, rule, ray = _rays(geometry, cells, self._degree)
-        stations, shares = simplex_rule(1, self._degree + geometry.dim - 1)
+        sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
+        stations, shares = simplex_rule(1, self.quadrature_degree + geometry.dim - 1)
         base, t = rule.weights * geometry.side_height[sides.values[rule.owner], None], stations[:, :1]
         weights = (shares[:, None] * t ** (geometry.dim - 1) * base[:, None]).reshape(len(ray), -1)
         return Rule(
@@ -89,9 +89,9 @@ class RobustLoad(Load):
     def _integrate(self, source: CellField, operators: Operators, cells: Array) -> None:
         """Over the cones from the centroids to the faces, where a monomial of degree a scales like tᵃ along a ray."""
         geometry, dim, degree = operators.geometry, operators.geometry.dim, operators.degree + 1
-        sides, rule, ray = _rays(geometry, cells, self._degree)
+        sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
         faces, owner = rule.entities, sides.row[rule.owner]
-        stations, weights = simplex_rule(1, self._degree + dim - 1)
+        stations, weights = simplex_rule(1, self.quadrature_degree + dim - 1)
         t = stations[:, 0]
         f = _on_rays(source, operators, cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
             len(ray), len(t), *ray.shape[1:]
