@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from .adaptivity.marking import mark
     from .io.reading import read_mesh
     from .io.writing import write_mesh
-    from .mesh.mending import mend_mesh
     from .mesh.meshes import PolyhedronMesh
     from .mesh.refinement.refine import refine
-    from .mesh.shapes import Circle, Cylinder, Sphere
+    from .mesh.repair.mending import mend_mesh
+    from .mesh.shapes.analytic import Circle, Cylinder, Sphere
     from .model import HHOStokesModel
     from .problems.examples import example
     from .problems.problem import StokesProblem
@@ -42,17 +42,17 @@ __all__ = [
     "write_mesh",
 ]
 _HOMES = {
-    "Circle": "mesh.shapes",
-    "Cylinder": "mesh.shapes",
+    "Circle": "mesh.shapes.analytic",
+    "Cylinder": "mesh.shapes.analytic",
     "HHOStokesModel": "model",
     "HHOStokesSpace": "space.spaces",
     "PolyhedronMesh": "mesh.meshes",
-    "Sphere": "mesh.shapes",
+    "Sphere": "mesh.shapes.analytic",
     "StokesProblem": "problems.problem",
     "StokesResidualEstimator": "adaptivity.estimator",
     "example": "problems.examples",
     "mark": "adaptivity.marking",
-    "mend_mesh": "mesh.mending",
+    "mend_mesh": "mesh.repair.mending",
     "read_mesh": "io.reading",
     "refine": "mesh.refinement.refine",
     "write_mesh": "io.writing",

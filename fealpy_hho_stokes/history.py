@@ -16,8 +16,10 @@ class History(Sequence[Step]):
     """`converged` is False if a run ended short of its tolerance, and `reason` says how it ended."""
 
     def __init__(self, degree: int, dim: int) -> None:
-        self.degree, self.dim = degree, dim
-        self.converged, self.reason = False, "the run did not finish"
+        self.degree = degree
+        self.dim = dim
+        self.converged = False
+        self.reason = "the run did not finish"
         self._steps: list[Step] = []
 
     def append(self, step: Step) -> None:

@@ -28,8 +28,8 @@ from .base.options import MAX_DEGREE, SOLVERS, STABILIZATIONS
 from .base.variants import Variants
 from .history import History
 from .mesh.fealpy_meshes import dimension_of
+from .problems.data import viscosity_of, warn_of_cuts
 from .problems.examples import example
-from .problems.protocol import viscosity_of, warn_of_cuts
 from .scheme.discretization import Discretization
 from .scheme.flow import Flow
 from .scheme.linear_system import linear_system
@@ -93,12 +93,14 @@ class HHOStokesModel(ComputationalModel):
         communicator_for(self.solver)
         tolerance = self.options["linear_tolerance"]
         self.linear_tolerance = None if tolerance is None else positive_number("linear_tolerance", tolerance, most=0.01)
-        self.estimator, self.marker = self.options["estimator"], self.options["marker"]
+        self.estimator = self.options["estimator"]
+        self.marker = self.options["marker"]
         if self.estimator is None:
             self.estimator = StokesResidualEstimator()
         if isinstance(self.estimator, type) or not callable(getattr(self.estimator, "estimate", None)):
             raise ValueError(f"the estimator must be an object with estimate(solution), not {self.estimator!r:.60}")
-        pde, mesh = self.options["pde"], self.options["mesh"]
+        pde = self.options["pde"]
+        mesh = self.options["mesh"]
         self.pde: Any = example(pde) if isinstance(pde, str) else pde
         viscosity_of(self.pde)
         if mesh is None and not hasattr(self.pde, "init_mesh"):
@@ -214,7 +216,8 @@ class HHOStokesModel(ComputationalModel):
     def _run(
         self, planner: Aiming | Marking, target: Target, maxit: int, callback: Callback | None, **options: Any
     ) -> History:
-        maxit, comm = whole_number("maxit", maxit, 1), communicator_for(self.solver)
+        maxit = whole_number("maxit", maxit, 1)
+        comm = communicator_for(self.solver)
         loop = Loop(self._method, self._indicators, comm, planner, target, maxit, **options)
         loop.chooses_degree = loop.is_adaptive and self.space_degree == "auto"
         progress = tqdm(
@@ -233,7 +236,8 @@ class HHOStokesModel(ComputationalModel):
                 progress.update()
                 if callback:
                     callback(self)
-            history.converged, history.reason = loop.converged, loop.reason
+            history.converged = loop.converged
+            history.reason = loop.reason
             for message in loop.doubts if loop.converged else [loop.reason]:
                 warnings.warn(message, stacklevel=3)
         return history

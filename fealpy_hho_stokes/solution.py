@@ -40,12 +40,16 @@ class Solution:
     """
 
     def __init__(self, flow: Flow, errors: Errors | None = None) -> None:
-        self.flow, self._errors = flow, errors
-        self.pde, self.space, self.mesh = flow.data.pde, flow.space, flow.space.mesh
+        self.flow = flow
+        self._errors = errors
+        self.pde = flow.data.pde
+        self.space = flow.space
+        self.mesh = flow.space.mesh
         self.uh = self.space.function(np.append(flow.cell_velocity, flow.face_velocity))
         self.ph = self.space.pressure_space.function(flow.cell_pressure.flatten())
         self.velocity_dofs = self.space.number_of_global_dofs()
-        self.route, self.iterations = flow.route, flow.iterations
+        self.route = flow.route
+        self.iterations = flow.iterations
         if flow.comm.size > 1:  # so that one rank can ask for it alone
             estimate_of(flow)
 
@@ -107,7 +111,8 @@ class Solution:
 
     def torque(self, boundary: Any = REST, about: Any = 0) -> Any:
         """The torque of the fluid about a point, from the symmetric stress: a float in 2D, and a vector in 3D."""
-        dim, faces = self.space.GD, self._stressed_faces(boundary, "torque")
+        dim = self.space.GD
+        faces = self._stressed_faces(boundary, "torque")
         point = np.zeros(dim) if np.ndim(about) == 0 and about == 0 else checked_points(about, dim).reshape(dim)
         torque = integrals.force_and_torque(self.flow, faces, point, True)[1]
         return float(torque[0]) if dim == 2 else torque

@@ -30,16 +30,21 @@ class Errors:
 
 def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     """Each rank integrates over its `cells`. No operators are needed, so one rank can do all."""
-    geometry, k, exact, viscosity = flow.geometry, flow.space.p, flow.data.exact, flow.viscosity
+    geometry = flow.geometry
+    k = flow.space.p
+    exact = flow.data.exact
+    viscosity = flow.viscosity
     if exact is None:
         return None
     velocity, gradient, pressure = exact
-    degree, size = 2 * k + 6, dimension(geometry.dim, k)
+    degree = 2 * k + 6
+    size = dimension(geometry.dim, k)
     parts = np.zeros((geometry.cell_count, 3 + size))
 
     def integrate(cells: Array) -> None:
         rule = cell_rule(geometry, cells, degree, flow.data.singular_distance)
-        points, where = rule.points, (rule.entity, rule.offset)
+        points = rule.points
+        where = (rule.entity, rule.offset)
         parts[cells, 0] = rule.squares(velocity(points) - flow.velocity(*where))
         slopes = gradient(points) - flow.velocity_gradient(*where).reshape(*points.shape, -1)
         if viscosity.is_symmetric:
@@ -51,9 +56,11 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
         parts[cells, 3:] = projected[..., 0]
 
     map_chunks(integrate, chunks(cells, points_per_cell(geometry, degree) * (size + geometry.dim**2)))
-    parts, nu = comm.sum(parts), viscosity.factor * viscosity.mean
+    parts = comm.sum(parts)
+    nu = viscosity.factor * viscosity.mean
     l2, grad, unresolved = np.sqrt([parts[:, 0].sum(), parts[:, 1].sum(), (parts[:, 2] / nu).sum()])
-    coefficients, constants = parts[:, 3:] / np.sqrt(nu)[:, None], flow.boundary.constant_pressures(np.sqrt(nu))
+    coefficients = parts[:, 3:] / np.sqrt(nu)[:, None]
+    constants = flow.boundary.constant_pressures(np.sqrt(nu))
     coefficients[:, 0] -= constants.T @ (constants @ coefficients[:, 0])
     resolved = np.linalg.norm(coefficients)
     return Errors(

@@ -70,11 +70,13 @@ def _by_function(tensor: Array) -> Array:
 
 def _missed_stress(flow: Flow, batch: CellOperators, unknowns: Array) -> Array:
     """‖(ν E u − π(ν E u)) / √ν‖²_T / ν_T."""
-    viscosity, cells = flow.viscosity, batch.cells
+    viscosity = flow.viscosity
+    cells = batch.cells
     if viscosity.mass is None:
         return np.zeros(len(cells))
     rate = _by_function(_rates(flow, batch.gradient() @ unknowns[:, None]))
-    rule, basis = cell_rule(flow.geometry, cells, viscosity.quadrature_degree), flow.operators.cell_basis.take(cells)
+    rule = cell_rule(flow.geometry, cells, viscosity.quadrature_degree)
+    basis = flow.operators.cell_basis.take(cells)
     nu = (viscosity_at(flow.data, rule.entity, rule.points) / viscosity.mean[rule.entity, None])[..., None]
     values, projected = (
         basis.combine(own, batch.degree)(rule.owner, rule.offset) for own in (rate, viscosity.weighted(cells, rate))
@@ -84,7 +86,8 @@ def _missed_stress(flow: Flow, batch: CellOperators, unknowns: Array) -> Array:
 
 def _cell_terms(flow: Flow, batch: CellOperators) -> Array:
     """(n, 4): the squares of the divergence, stabilisation, viscosity and energy terms, over ν_T."""
-    cells, reconstructed = batch.cells, flow.reconstruction[batch.cells]
+    cells = batch.cells
+    reconstructed = flow.reconstruction[batch.cells]
     unknowns = batch.gather(flow.cell_velocity, flow.face_velocity)
     gradient = batch.gradient_of(reconstructed).reshape(len(cells), batch.dim, -1, batch.dim)
     divergence = np.einsum("nici->nc", gradient)[..., None]
@@ -119,7 +122,9 @@ def _put_curved_jumps(flow: Flow, on_faces: Array) -> None:
 
 def _squared_jumps(flow: Flow) -> Array:
     """Σ_F ν_F h_F⁻¹ ‖[r]‖²_F. On the boundary the jump is r − g, in the directions in which g is given."""
-    geometry, boundary, operators = flow.geometry, flow.boundary, flow.operators
+    geometry = flow.geometry
+    boundary = flow.boundary
+    operators = flow.operators
     traces = operators.map(lambda batch: _signed_traces(flow, batch), operators.batches)
     jump = flow.comm.sum(operators.on_faces(traces, boundary.velocity.shape[1:]))
     jump[boundary.faces] -= boundary.velocity
@@ -138,7 +143,8 @@ def _squared_jumps(flow: Flow) -> Array:
 
 
 def _estimate(flow: Flow) -> Estimate:
-    operators, factor = flow.operators, flow.viscosity.factor
+    operators = flow.operators
+    factor = flow.viscosity.factor
     nu = factor * flow.viscosity.mean
     terms = operators.map(lambda batch: _cell_terms(flow, batch), operators.batches)
     divergence, stabilization, viscosity, energy = nu * flow.comm.sum(operators.on_cells(terms, (4,))).T

@@ -98,12 +98,16 @@ class Goal:
         return Condition("the goal", kind, faces, None if kind == "traction" else velocity)
 
     def dual(self, discrete: Discretization) -> Forcing:
-        geometry, operators, conditions = discrete.geometry, discrete.operators, []
+        geometry = discrete.geometry
+        operators = discrete.operators
+        conditions = []
         if self.kind == "velocity":
-            force, chosen = np.eye(geometry.dim)[self.axis], np.empty(0, dtype=int)
+            force = np.eye(geometry.dim)[self.axis]
+            chosen = np.empty(0, dtype=int)
             load: Load = PointLoad(self._cell(discrete.space), self.where, force, operators, discrete.comm)
         else:
-            load, chosen = Load(None, operators, discrete.comm), select_some(geometry, self.where)
+            load = Load(None, operators, discrete.comm)
+            chosen = select_some(geometry, self.where)
         for own in discrete.data.conditions:
             conditions.append(Condition(own.name, own.kind, np.setdiff1d(own.faces, chosen)))
             if len(faces := np.intersect1d(own.faces, chosen)):
@@ -113,11 +117,14 @@ class Goal:
 
     def data_weights(self, flow: Flow) -> Array:
         """How much errors in the data of the goal's own faces add to its error: it may be their plain integral."""
-        geometry, nu, weights = flow.geometry, flow.viscosity.mean, np.zeros(flow.geometry.cell_count)
+        geometry = flow.geometry
+        nu = flow.viscosity.mean
+        weights = np.zeros(flow.geometry.cell_count)
         if self.kind == "velocity":
             return weights
         faces = select_some(geometry, self.where)
-        cells, area = geometry.face_cells[faces, 0], geometry.face_measure[faces]
+        cells = geometry.face_cells[faces, 0]
+        area = geometry.face_measure[faces]
         stiffness = nu[cells] / geometry.face_diameter[faces]
         lever = {"torque": np.abs(geometry.node).max(), "mean_pressure": 1 / area.sum()}.get(self.kind, 1)
         own = area / stiffness if self.kind == "flux" else area * stiffness
@@ -125,7 +132,9 @@ class Goal:
 
     def direct_weights(self, flow: Flow) -> Array:
         """How much each cell's η adds to the error of a value that is read off r, and has no dual to help it."""
-        geometry, nu, weights = flow.geometry, flow.viscosity.mean, np.zeros(flow.geometry.cell_count)
+        geometry = flow.geometry
+        nu = flow.viscosity.mean
+        weights = np.zeros(flow.geometry.cell_count)
         if self.kind == "velocity":
             cell = self._cell(flow.space)
             weights[cell] = geometry.cell_diameter[cell] / np.sqrt(nu[cell] * geometry.cell_measure[cell])

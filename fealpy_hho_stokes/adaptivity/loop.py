@@ -20,10 +20,10 @@ from ..space.spaces import HHOStokesSpace
 from .errors import true_errors
 from .estimator import estimate_of
 from .planning import Aiming, Degrees, Marking, carried_out
-from .sampling import unseen_data
 from .steps import Step
 from .target import Indicators, Target, Verdict, pressure_norm
 from .transfer import transferred
+from .unresolved_data import unseen_data
 
 LARGEST_RELATIVE = 0.05  # an absolute tolerance that is met above this gets a warning
 MARGIN = 1e-3  # of the error, for a linear solve that stops early
@@ -50,11 +50,14 @@ class Loop:
     _jumps: Jumps | None = None
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
-        start, last, space = time.perf_counter(), None, self._fitted_to_shapes(space)
+        start = time.perf_counter()
+        last = None
+        space = self._fitted_to_shapes(space)
         for number in range(1, self.maxit + 1):
             flow, verdict, jumps = self._solve(space, last)
             yield flow, self._step(flow, verdict, time.perf_counter() - start)
-            start, last = time.perf_counter(), (flow, verdict)
+            start = time.perf_counter()
+            last = (flow, verdict)
             if (
                 number == 1
                 and jumps
@@ -88,16 +91,19 @@ class Loop:
         return space
 
     def _solve(self, space: HHOStokesSpace, last: tuple[Flow, Verdict] | None) -> tuple[Flow, Verdict, Jumps]:
-        method, goal = self.method(), self.target.goal
+        method = self.method()
+        goal = self.target.goal
         discrete = method.discretize(space, self.comm)
         if self._jumps is None or self.target.rtol is not None or goal:  # other runs only name them
             self._jumps = find_jumps(discrete.data)
         jumps = self._jumps
         if goal:
             goal.refuse_infinite(space.geometry, jumps)
-        tolerance, guess = method.linear_tolerance, None
+        tolerance = method.linear_tolerance
+        guess = None
         if last and self.stops_early and discrete.routes[0] != "augmented":
-            guess, before = transferred(last[0], discrete), last[1]
+            guess = transferred(last[0], discrete)
+            before = last[1]
             aim = min(max(before.allowed or 0, before.error / 100), before.error)
             tolerance = tolerance or float(np.clip(MARGIN * aim / (before.scale or 1), 1e-12, 1e-5))
         flows = discrete.solve([goal.dual(discrete)] if goal else [], tolerance, guess)
@@ -112,7 +118,9 @@ class Loop:
 
     def _is_at_rest(self, flow: Flow, verdict: Verdict) -> bool:
         """Under a gradient force the published load's velocity is all error, so the robust load must tell."""
-        rtol, method, pressure = self.target.rtol, self.method(), pressure_norm(flow)
+        rtol = self.target.rtol
+        method = self.method()
+        pressure = pressure_norm(flow)
         if rtol is None or self.target.goal or not flow.data.source:
             return False
         if verdict.relative < 0.2 or verdict.error > rtol * pressure:
@@ -123,7 +131,8 @@ class Loop:
         return bool(np.linalg.norm(estimate_of(robust).energy) <= 1e-10 * pressure)
 
     def _step(self, flow: Flow, verdict: Verdict, seconds: float) -> Step:
-        errors, effectivity = true_errors(flow, self.comm, flow.operators.cells), None
+        errors = true_errors(flow, self.comm, flow.operators.cells)
+        effectivity = None
         if errors and verdict.eta > 0:
             pressure = errors.projected_pressure if self.method().pressure_robust else errors.pressure
             effectivity = float(np.hypot(errors.velocity, pressure)) / verdict.eta
@@ -145,7 +154,8 @@ class Loop:
     def _is_done(self, flow: Flow, verdict: Verdict) -> bool:
         target = self.target
         if verdict.is_met:
-            self.converged, self.reason = True, f"reached {target} with {verdict}"
+            self.converged = True
+            self.reason = f"reached {target} with {verdict}"
             if target.rtol is None and not target.goal and not verdict.is_exact and verdict.relative > LARGEST_RELATIVE:
                 self.doubts.append(
                     f"the tolerance {target.tol:g} is met, but the estimate is still {verdict.relative:.0%} of the "
@@ -159,7 +169,8 @@ class Loop:
         return bool(self.reason)
 
     def _stop(self, where: str, verdict: Verdict, jumps: Jumps, converged: bool = False) -> None:
-        self.converged, self.reason = converged, f"stopped {where} with {verdict}"
+        self.converged = converged
+        self.reason = f"stopped {where} with {verdict}"
         if self.target:
             self.reason += f", above {self.target}"
         if verdict.value is not None and abs(verdict.value) <= verdict.error and self.target.tol is None:

@@ -17,7 +17,8 @@ def mark(eta: Any, theta: float = 0.3) -> Array:
     >>> mark([1, 3, 2], theta=0.7)
     array([False,  True,  True])
     """
-    theta, eta = positive_number("theta", theta, most=1), as_numpy(eta).astype(float)
+    theta = positive_number("theta", theta, most=1)
+    eta = as_numpy(eta).astype(float)
     if eta.ndim != 1 or not np.isfinite(eta).all() or (eta < 0).any():
         raise ValueError("eta must hold one finite indicator of at least 0 for each cell")
     if theta == 1 or not eta.any():

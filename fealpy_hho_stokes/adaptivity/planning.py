@@ -16,7 +16,8 @@ from ..mesh.refinement.refine import flags_of, refined, too_small_to_refine
 from .marking import mark
 from .target import Verdict
 
-FIRST_DEGREE, LAST_DEGREE = {2: 2, 3: 1}, {2: 8, 3: 4}
+FIRST_DEGREE = {2: 2, 3: 1}
+LAST_DEGREE = {2: 8, 3: 4}
 MOST_LEVELS = {2: 40, 3: 3}  # toward a singularity in one step. Along an edge each level doubles the cells
 LARGEST_THETA = {2: 0.9999, 3: 0.8}
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
@@ -51,7 +52,8 @@ class _Sight(NamedTuple):
 
     @classmethod
     def of(cls, geometry: Geometry, degree: int, shares: Array) -> _Sight:
-        nodes, count = geometry.cell_nodes, len(geometry.node)
+        nodes = geometry.cell_nodes
+        count = len(geometry.node)
         size = np.zeros(count)
         np.maximum.at(size, nodes.values, geometry.cell_diameter[nodes.row])
         return cls(geometry.node, np.bincount(nodes.values, shares[nodes.row], count), size, degree)
@@ -71,11 +73,13 @@ class Degrees:
         self._to_beat = math.inf
 
     def plans(self, geometry: Geometry, degree: int, verdict: Verdict) -> list[Plan]:
-        total, dim = verdict.shares.sum(), geometry.dim
+        total = verdict.shares.sum()
+        dim = geometry.dim
         if not 0 < total < self._to_beat:
             self._to_beat = 0
             return []
-        self._to_beat, digits = total / 10, math.log10(total / _wanted(verdict)) / 2
+        self._to_beat = total / 10
+        digits = math.log10(total / _wanted(verdict)) / 2
         rise = max(round(digits), 1) if dim == 2 else 1 + (digits > 2.5 and degree == 1)
         higher = min(degree + rise, LAST_DEGREE[dim])
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []
@@ -89,11 +93,14 @@ class Aiming:
 
     def plans(self, geometry: Geometry, degree: int, verdict: Verdict) -> list[Plan]:
         """The boldest first."""
-        shares, wanted = verdict.shares, _wanted(verdict)
+        shares = verdict.shares
+        wanted = _wanted(verdict)
         sight = _Sight.of(geometry, degree, shares)
-        levels, self._last = self._levels(geometry, sight, wanted), sight
+        levels = self._levels(geometry, sight, wanted)
+        self._last = sight
         is_singular = geometry.cell_nodes.reduce(np.maximum, levels[geometry.cell_nodes.values]) > 0
-        smooth, gain = np.where(is_singular, 0, shares), 4.0 ** -(degree + 1)
+        smooth = np.where(is_singular, 0, shares)
+        gain = 4.0 ** -(degree + 1)
         theta = (1 - wanted * (1 - is_singular.any() / 3) / (smooth.sum() or 1e-300)) / (1 - gain)
         theta = min(max(theta, 0.3 * (not is_singular.any())), 1 - 2 * gain, LARGEST_THETA[geometry.dim])
         marked = is_singular | (mark(np.sqrt(smooth), theta) if theta > 0 else False)
@@ -101,7 +108,8 @@ class Aiming:
 
     def _levels(self, geometry: Geometry, now: _Sight, wanted: float) -> Array:
         """Where the last refinement gained far less than the degree promises, its rate tells the levels needed."""
-        before, levels = self._last, np.zeros(len(now.node), dtype=int)
+        before = self._last
+        levels = np.zeros(len(now.node), dtype=int)
         if before is None or before.degree != now.degree:
             return levels
         nodes = geometry.cell_nodes
@@ -111,7 +119,9 @@ class Aiming:
         distance, old = cKDTree(before.node).query(now.node[new])
         halvings = np.log2(before.size[old] / now.size[new])
         is_seen = (distance < 1e-6 * now.size[new]) & (halvings > 0.5) & (before.share[old] > now.share[new])
-        new, old, halvings = new[is_seen], old[is_seen], halvings[is_seen]
+        new = new[is_seen]
+        old = old[is_seen]
+        halvings = halvings[is_seen]
         rate = np.log2(before.share[old] / now.share[new]) / halvings
         is_slow = rate < now.degree + 1.5
         needed = np.log2(now.share[new] * max(is_slow.sum(), 1) * 4 / wanted) / np.maximum(rate, 1)
@@ -121,8 +131,10 @@ class Aiming:
 
 def _singular_points(geometry: Geometry, levels: Array) -> tuple[Array, Array]:
     """The nodes with levels left, and in 3D the middles of the edges between such nodes."""
-    loops, own = geometry.skeleton.faces, np.flatnonzero(levels > 0)
-    start, end = loops.values, loops.values[loops.next]
+    loops = geometry.skeleton.faces
+    own = np.flatnonzero(levels > 0)
+    start = loops.values
+    end = loops.values[loops.next]
     shared = np.minimum(levels[start], levels[end]) * (geometry.dim == 3)
     middles = (geometry.node[start[shared > 0]] + geometry.node[end[shared > 0]]) / 2
     return np.concatenate([geometry.node[own], middles]), np.append(levels[own], shared[shared > 0])
@@ -130,7 +142,8 @@ def _singular_points(geometry: Geometry, levels: Array) -> tuple[Array, Array]:
 
 def carried_out(plan: Plan, geometry: Geometry) -> Any:
     """The refined mesh."""
-    mesh, levels = refined(geometry, plan.marked), plan.levels
+    mesh = refined(geometry, plan.marked)
+    levels = plan.levels
     while levels is not None and levels.max() > 1:
         points, left = _singular_points(geometry, levels - 1)
         geometry = geometry_of(mesh)

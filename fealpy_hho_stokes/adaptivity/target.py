@@ -14,7 +14,7 @@ from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
 from .estimator import estimate_of
 from .goals import Goal
-from .misreading import misread_data
+from .quadrature_error import misread_data
 
 Indicators = Callable[[Flow], tuple[Array, Array]]  # η and the oscillation of each cell
 ROUND_OFF = 1e-11  # of a flow's magnitude
@@ -29,7 +29,8 @@ def _velocity_terms(flow: Flow) -> Array:
 
 def traction_gaps(flow: Flow) -> Array:
     """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
-    geometry, faces = flow.geometry, flow.geometry.labels.curved_faces
+    geometry = flow.geometry
+    faces = flow.geometry.labels.curved_faces
     faces = faces[~np.isin(flow.boundary.kind[flow.boundary.rows(faces)], ("velocity", "periodic"))]
     carries = np.bincount(geometry.face_cells[faces, 0], minlength=geometry.cell_count) > 0
     return (flow.space.p + 1) * gap_ratios(geometry) * carries
@@ -107,11 +108,15 @@ class Target:
         algebraic: float,
     ) -> Verdict:
         """Of the flow, and for a goal its dual. `algebraic` is the linear solve's tolerance, if it was loosened."""
-        flow, (eta, oscillation) = flows[0], indicators[0]
-        oscillation, scale = np.hypot(oscillation, unseen), magnitude(flow)
+        flow = flows[0]
+        eta, oscillation = indicators[0]
+        oscillation = np.hypot(oscillation, unseen)
+        scale = magnitude(flow)
         weights = jumps.weights(flow.geometry) if self.rtol is not None or self.goal else 1.0
-        shares, round_off = (weights * np.hypot(eta, oscillation)) ** 2, ROUND_OFF * scale
-        error, energy = float(np.sqrt(shares.sum())), float(np.linalg.norm(weights * estimate_of(flow).energy))
+        shares = (weights * np.hypot(eta, oscillation)) ** 2
+        round_off = ROUND_OFF * scale
+        error = float(np.sqrt(shares.sum()))
+        energy = float(np.linalg.norm(weights * estimate_of(flow).energy))
         relative = error / (max(energy, round_off if error > round_off else scale) or error or 1)
         common = float(np.linalg.norm(eta)), float(np.linalg.norm(oscillation)), relative, round_off
         if self.goal is None:
@@ -119,11 +124,13 @@ class Target:
             if allowed is not None and self.rtol is not None and energy <= 10 * round_off:  # at rest, or rigid
                 allowed = max(allowed, round_off)
             return Verdict(*common, shares, error, allowed, scale, error <= round_off)
-        dual, value = flows[1], self.goal.value(flow)
+        dual = flows[1]
+        value = self.goal.value(flow)
         shares = SAFETY * self._goal_terms(flow, dual, eta, oscillation, unseen, indicators[1][0])
         scale *= magnitude(dual)
         floor = (100 * EPS + algebraic) * scale + 1e-12 * abs(value)
-        error, natural = float(shares.sum() + floor), energy * float(np.linalg.norm(estimate_of(dual).energy))
+        error = float(shares.sum() + floor)
+        natural = energy * float(np.linalg.norm(estimate_of(dual).energy))
         is_exact = shares.sum() <= floor - algebraic * scale
         is_zero = abs(value) <= error and (is_exact or error <= ZERO * natural or abs(value) <= 1e-6 * error)
         is_zero = is_zero and not np.any(unseen)  # what the mesh misses may be all that drives it
@@ -134,8 +141,10 @@ class Target:
     ) -> Array:
         """η_T (η*_T + (δ/w) ‖∇z‖_T), and what the data's errors do against the dual flow z."""
         assert self.goal
-        energy, geometry = estimate_of(dual).energy, flow.geometry
-        velocity, direct = _velocity_terms(dual), self.goal.data_weights(flow)
+        energy = estimate_of(dual).energy
+        geometry = flow.geometry
+        velocity = _velocity_terms(dual)
+        direct = self.goal.data_weights(flow)
         # A velocity that is carried across a gap errs against z's stress, and a traction against z itself.
         against_traction = velocity + direct * (self.goal.kind != "flux")
         across_gap = gap_ratios(geometry) * energy + traction_gaps(flow) * against_traction

@@ -13,7 +13,9 @@ from ..space.quadrature import cell_rule, face_rule, points_per_cell
 
 def transferred(flow: Flow, discrete: Discretization) -> tuple[Array, Array]:
     """The face velocities and the cell pressures."""
-    geometry, operators, degree = discrete.geometry, discrete.operators, discrete.space.p
+    geometry = discrete.geometry
+    operators = discrete.operators
+    degree = discrete.space.p
     parent = np.maximum(flow.space.locator(geometry.cell_center), 0)
     velocity = np.zeros((geometry.face_count, operators.face_size, geometry.dim))
     pressure = np.zeros((geometry.cell_count, operators.cell_size))

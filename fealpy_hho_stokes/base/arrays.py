@@ -63,7 +63,8 @@ def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
             lower = np.linalg.cholesky(matrix)
             return lower, _lower_inverse(lower)
     entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # on many tiny matrices, loops beat LAPACK
-    lower, inverse = np.zeros_like(entry), np.zeros_like(entry)
+    lower = np.zeros_like(entry)
+    inverse = np.zeros_like(entry)
     with np.errstate(invalid="ignore", divide="ignore"):
         for j in range(size):
             column = entry[j:, j] - np.einsum("ikc,kc->ic", lower[j:, :j], lower[j, :j])

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-GROUPS, GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+GROUPS = Path("/proc/self/cgroup")
+GROUP_ROOT = Path("/sys/fs/cgroup")
 
 
 def _limit_files() -> list[Path]:

@@ -128,13 +128,16 @@ class Ragged:
 
 def follow_loops(first: Array, following: Array) -> Ragged:
     """The cycle of the permutation `following` through each of `first`."""
-    rows, visited = [], []
-    row, current = np.arange(len(first)), first
+    rows = []
+    visited = []
+    row = np.arange(len(first))
+    current = first
     while True:
         rows.append(row)
         visited.append(current)
         current = following[current]
         going = current != first[row]
-        row, current = row[going], current[going]
+        row = row[going]
+        current = current[going]
         if len(row) == 0:
             return Ragged.grouped(np.concatenate(rows), np.concatenate(visited), len(first))

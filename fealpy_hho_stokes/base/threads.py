@@ -60,7 +60,8 @@ def serial_blas() -> Iterator[None]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Use a single core, as each MPI rank should."""
-    before, _state.alone = getattr(_state, "alone", False), True
+    before = getattr(_state, "alone", False)
+    _state.alone = True
     try:
         with serial_blas():
             yield

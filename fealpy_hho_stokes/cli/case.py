@@ -16,14 +16,14 @@ from ..base.files import decoded
 from ..io.reading import read_mesh
 from ..mesh.convert import geometry_of
 from ..mesh.refinement.refine import with_projections
-from ..mesh.shapes import SHAPES
+from ..mesh.shapes.analytic import SHAPES
 from ..problems.conditions import REST, select_some, warn_of_cut_faces
+from ..problems.data import Data
 from ..problems.formulas import Names, expression, predicate, with_constants
 from ..problems.problem import StokesProblem
-from ..problems.protocol import Data
 from ..problems.regions import select_cells
 from .output import Output
-from .typed import parsed, with_line
+from .toml_advice import parsed, with_line
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
 RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit", "max_dofs", *MODEL_KEYS)
@@ -176,7 +176,8 @@ def _scaled(mesh: Any, scale: float) -> Any:
 
 def _labelled(mesh: Any, boundaries: Tables, regions: Tables, names: Names) -> Any:
     """The mesh with the names that `where` makes, and with the declared shapes."""
-    shapes, geometry = {}, geometry_of(mesh)
+    shapes = {}
+    geometry = geometry_of(mesh)
     for title, tables in (("region", regions), ("boundary", boundaries)):
         for name, table in tables.items():
             try:
@@ -200,7 +201,8 @@ def _labelled(mesh: Any, boundaries: Tables, regions: Tables, names: Names) -> A
 def _case(path: Path, table: dict[str, Any], mesh_file: str | None, directory: str | None) -> Case:
     names = with_constants(_table("[constants]", table.get("constants", {}), None))
     table |= {key: _numbers(key, table[key], names) for key in NUMBER_KEYS if key in table}
-    boundaries, regions = _boundaries(table.get("boundary", {})), _table("region", table.get("region", {}))
+    boundaries = _boundaries(table.get("boundary", {}))
+    regions = _table("region", table.get("region", {}))
     for name, own in regions.items():
         _table(f"[region.{name}]", own, ("viscosity", "force", "where"))
     pde = _problem(table, boundaries, regions)

@@ -34,8 +34,11 @@ from .terminal import complain, launched_processes, printable, uninterrupted
 
 def info(mesh: str, seams: str) -> None:
     geometry = geometry_of(read_mesh(mesh, seams))
-    labels, sizes, dim = geometry.labels, geometry.cell_faces.sizes, geometry.dim
-    points, measure = geometry.node[geometry.cell_nodes.values], ("length", "area", "volume")
+    labels = geometry.labels
+    sizes = geometry.cell_faces.sizes
+    dim = geometry.dim
+    points = geometry.node[geometry.cell_nodes.values]
+    measure = ("length", "area", "volume")
     sides = f"{sizes.min()}" + (f" to {sizes.max()}" if sizes.max() > sizes.min() else "")
     print(f"{printable(mesh)}: a {dim}D mesh")
     print(f"cells       {geometry.cell_count}, with {sides} faces each, in {geometry.cell_piece.max() + 1} piece(s)")
@@ -115,7 +118,8 @@ def _note_the_data(model: Any, names_jumps: bool) -> None:
 
 
 def _checked_paths(case: Case) -> dict[str, Path]:
-    paths, taken = case.output.paths(), {path.resolve() for path in case.inputs}
+    paths = case.output.paths()
+    taken = {path.resolve() for path in case.inputs}
     for path in paths.values():
         if path.resolve() in taken:
             raise ValueError(f"the results would overwrite {path}; choose another folder with --output")
@@ -125,7 +129,8 @@ def _checked_paths(case: Case) -> dict[str, Path]:
 
 
 def _run(case: Case, with_boundaries: bool = False) -> None:
-    settings, paths = dict(case.settings), _checked_paths(case)
+    settings = dict(case.settings)
+    paths = _checked_paths(case)
     options: dict[str, Any] = {key: settings.pop(key) for key in MODEL_KEYS if key in settings}
     model: Any = HHOStokesModel(options, pde=case.pde, mesh=case.mesh, space_degree=settings.pop("degree", 1))
     comm = communicator_for(model.solver)

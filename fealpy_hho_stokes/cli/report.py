@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..adaptivity.noise import Noise
+from ..adaptivity.report_errors import Noise
 from ..base.arrays import Array, norm, place
 from ..base.digits import rounded
 from ..base.files import replacing
@@ -22,8 +22,10 @@ from .terminal import printable
 
 def _boundaries(solution: Solution) -> dict[str, dict[str, Any]]:
     """What is infinite has no number."""
-    flow, dim = solution.flow, solution.space.GD
-    results, jumps = {}, find_jumps(flow.data)
+    flow = solution.flow
+    dim = solution.space.GD
+    results = {}
+    jumps = find_jumps(flow.data)
     for name, faces in flow.geometry.labels.boundaries.items():
         own: dict[str, Any] = {
             "flux": integrals.flux(flow, faces),
@@ -48,7 +50,8 @@ def _probes(solution: Solution, points: Array) -> list[dict[str, Any]]:
 
 
 def summary_of(solution: Solution, history: History, probes: Array | None) -> dict[str, Any]:
-    step, regions = history[-1], solution.space.geometry.labels.regions
+    step = history[-1]
+    regions = solution.space.geometry.labels.regions
     summary = {"converged": history.converged, "reason": history.reason, "steps": len(history)}
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
@@ -76,9 +79,11 @@ def _vector(values: Any, noise: float) -> str:
 
 
 def lines_of(solution: Solution, summary: dict[str, Any]) -> Iterator[str]:
-    geometry, noise = solution.space.geometry, Noise(solution.flow, summary["relative_eta"])
+    geometry = solution.space.geometry
+    noise = Noise(solution.flow, summary["relative_eta"])
     for name, own in summary["boundaries"].items():
-        faces, size = geometry.labels.boundaries[name], own["size"]
+        faces = geometry.labels.boundaries[name]
+        size = own["size"]
         flux = rounded(own["flux"], noise.of_flux(faces))
         line = f"{printable(name):>12}: flux out {flux:<13} {'length' if geometry.dim == 2 else 'area'} {size:<10.6g}"
         if own["mean_pressure"] is None:
@@ -86,7 +91,8 @@ def lines_of(solution: Solution, summary: dict[str, Any]) -> Iterator[str]:
             continue
         in_force, in_torque, in_pressure = noise.of_stresses(faces)
         mean = rounded(own["mean_pressure"], in_pressure, noise.pressure_digits)
-        force, torque = _vector(own["force"], in_force), _vector(own["torque"], in_torque)
+        force = _vector(own["force"], in_force)
+        torque = _vector(own["torque"], in_torque)
         yield f"{line} mean pressure {mean:<11} force {force}, torque {torque}"
     for probe in summary.get("probes", ()):
         if probe["pressure"] is None:

@@ -10,18 +10,19 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
+from ..mesh.cells.polygons import checked_polygons
+from ..mesh.cells.skeleton import Skeleton, checked_nodes
 from ..mesh.convert import plane_nodes
+from ..mesh.curved.lagrange import placed_patches, with_patches
 from ..mesh.labels import Labels
-from ..mesh.lagrange import placed_patches, with_patches
 from ..mesh.meshes import flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
-from ..mesh.polygons import checked_polygons
-from ..mesh.shapes import SHAPES
-from ..mesh.skeleton import Skeleton, checked_nodes
+from ..mesh.shapes.analytic import SHAPES
 from .contents import Contents
 
 
 def mesh_of(contents: Contents) -> Any:
-    sides, polygons = Ragged.stack(contents.sides), None
+    sides = Ragged.stack(contents.sides)
+    polygons = None
     for block in contents.high_order:
         checked_nodes(contents.node, block.nodes.ravel(), contents.node.shape[1])
     if len(sides):
@@ -75,7 +76,9 @@ def _without_star(named: dict[str, Array], contents: Contents) -> dict[str, Arra
 
 
 def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
-    boundaries, interior, shapes = {}, set(contents.notes.get("interior", ())), {}
+    boundaries = {}
+    interior = set(contents.notes.get("interior", ()))
+    shapes = {}
     for name, faces in _group_faces(contents, skeleton).items():
         outer = skeleton.is_boundary[faces]
         if outer.any():
@@ -90,6 +93,7 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
     regions = {name: np.unique(np.concatenate(parts)) for name, parts in contents.regions.items()}
     if any(((cells < 0) | (cells >= skeleton.cell_count)).any() for cells in regions.values()):
         raise ValueError("a region in it lists cells that it does not have")
-    boundaries, regions = _without_star(boundaries, contents), _without_star(regions, contents)
+    boundaries = _without_star(boundaries, contents)
+    regions = _without_star(regions, contents)
     shapes = {name: shape for name, shape in shapes.items() if name in boundaries}
     return Labels(boundaries, shapes, frozenset(interior), regions=regions)

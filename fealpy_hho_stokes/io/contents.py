@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
-from ..mesh.elements import KINDS, HighOrderCells, quadratic_weights, solid_sides
+from ..mesh.cells.elements import KINDS, HighOrderCells, quadratic_weights, solid_sides
 
 
 @dataclass

@@ -12,16 +12,16 @@ from ..base.checks import one_of
 from ..base.files import decoded
 from ..base.memory import refuse_beyond_memory
 from ..base.options import SEAM_CHOICES
-from ..mesh.mending import mend_mesh
-from .abaqus import read_abaqus
+from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of
 from .contents import Contents
-from .fluent import read_fluent
-from .foreign import read_foreign
-from .gmsh import read_gmsh, version_of
-from .openfoam import folder_of, read_openfoam
-from .plain import read_freefem, read_pair, read_su2, read_typ2
-from .universal import read_universal
+from .formats.abaqus import read_abaqus
+from .formats.fluent import read_fluent
+from .formats.gmsh import read_gmsh, version_of
+from .formats.openfoam import folder_of, read_openfoam
+from .formats.plain import read_freefem, read_pair, read_su2, read_typ2
+from .formats.sandbox import read_foreign
+from .formats.universal import read_universal
 
 OWN_READERS = {
     ".typ2": read_typ2,
@@ -59,7 +59,8 @@ def read_mesh(path: str | PathLike[str], seams: str = "auto") -> Any:
 
 
 def _contents(path: Path) -> Contents:
-    size, suffix = path.stat().st_size, path.suffix.lower()
+    size = path.stat().st_size
+    suffix = path.suffix.lower()
     if folder := folder_of(path):
         return read_openfoam(folder)
     if not path.is_file() or size == 0:

@@ -20,7 +20,8 @@ from .writing import grid_for, write_grid
 
 def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array) -> dict[str, Array]:
     """At one point (n, d) of each of some cells."""
-    dim, parts = points.shape[1], chunks(np.arange(len(cells)), flow.velocity.coefficients[0].size)
+    dim = points.shape[1]
+    parts = chunks(np.arange(len(cells)), flow.velocity.coefficients[0].size)
 
     def values(field: Polynomials) -> Array:
         return np.concatenate([flow.at(field, cells[own], points[own, None])[:, 0] for own in parts])
@@ -37,7 +38,9 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
 
 
 def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int) -> None:
-    geometry, estimate, stream = flow.geometry, estimate_of(flow), None
+    geometry = flow.geometry
+    estimate = estimate_of(flow)
+    stream = None
     grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, 32))
     with suppress(ValueError):  # not every flow has one
         stream = stream_function(flow)

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.ragged import Ragged
 from ..mesh.geometry import Geometry
-from ..mesh.shapes import SHAPES
+from ..mesh.shapes.analytic import SHAPES
 from .contents import Contents
 
 FORMAT_VERSION = 2
@@ -20,7 +20,8 @@ PREFIX = "hho_stokes:"
 
 def packed(geometry: Geometry, points: int, cells: int, with_cells: bool) -> dict[str, Array]:
     """`points` and `cells` count the file's own, so that a reader can see that a filter has changed the grid."""
-    labels, none = geometry.labels, np.empty(0, np.int64)
+    labels = geometry.labels
+    none = np.empty(0, np.int64)
     shapes = {
         name: [type(shape).__name__, *astuple(shape)] if type(shape) in SHAPES.values() else None  # type: ignore[call-overload]
         for name, shape in labels.projections.items()
@@ -49,7 +50,8 @@ def packed(geometry: Geometry, points: int, cells: int, with_cells: bool) -> dic
         header["patch_degree"] = patches.degree
         arrays |= {"patch_corners": patches.corners.ravel(), "patch_displacements": patches.displacement.ravel()}
     for name, rows in lists.items():
-        arrays[f"{name}_nodes"], arrays[f"{name}_sizes"] = rows.values, rows.sizes
+        arrays[f"{name}_nodes"] = rows.values
+        arrays[f"{name}_sizes"] = rows.sizes
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     return {PREFIX + name: values for name, values in arrays.items()}
 
@@ -69,7 +71,8 @@ def unpacked(fields: Mapping[str, Array]) -> Contents:
         return Ragged(values, sizes)
 
     polygons, sides, faces = (rows(get(f"{n}_nodes"), get(f"{n}_sizes")) for n in ("polygon", "side", "group"))
-    members, regions = rows(np.arange(len(faces)), get("group_counts")), rows(get("region_cells"), get("region_counts"))
+    members = rows(np.arange(len(faces)), get("group_counts"))
+    regions = rows(get("region_cells"), get("region_counts"))
     contents = Contents(
         get("node").reshape(-1, header["dim"]),
         [polygons],

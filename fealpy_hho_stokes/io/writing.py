@@ -12,11 +12,11 @@ from scipy.spatial import cKDTree
 from ..base.arrays import Array
 from ..base.memory import refuse_beyond_memory
 from ..base.ragged import Ragged
-from ..mesh.bending import bending
+from ..mesh.cells.lattice import lattice
+from ..mesh.cells.polygons import oriented
 from ..mesh.convert import geometry_of
+from ..mesh.curved.bending import bending
 from ..mesh.geometry import Geometry
-from ..mesh.lattice import lattice
-from ..mesh.polygons import oriented
 from ..mesh.simplices import cell_simplices
 from . import vtu
 from .stored import packed

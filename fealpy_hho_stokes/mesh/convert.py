@@ -10,15 +10,15 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.backend import as_numpy
 from ..base.ragged import Ragged
+from .cells.polygons import checked_polygons
+from .cells.shells import skeleton_of_shells
+from .cells.skeleton import Skeleton, checked_nodes
+from .curved.lagrange import with_patches
 from .fealpy_meshes import dimension_of, faces_of, high_order_cells, polygons_of, shells_of
 from .geometry import Geometry
 from .labels import Labels
-from .lagrange import with_patches
 from .meshes import NamedMesh, PolyhedronMesh, flattened, skeleton_of_polygons
-from .polygons import checked_polygons
 from .seams import refuse_seams
-from .shells import skeleton_of_shells
-from .skeleton import Skeleton, checked_nodes
 
 
 def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
@@ -38,7 +38,8 @@ def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
 
 def _skeleton_of(mesh: Any) -> tuple[Skeleton, Ragged | None]:
     """A mesh's faces under its own numbers, and in 2D its polygons."""
-    node, polygons = as_numpy(mesh.entity("node")).astype(float), None
+    node = as_numpy(mesh.entity("node")).astype(float)
+    polygons = None
     node = node.reshape(-1, node.shape[-1])
     if isinstance(mesh, PolyhedronMesh):
         sides, cell = mesh.skeleton.outward_loops(np.arange(mesh.number_of_cells()))

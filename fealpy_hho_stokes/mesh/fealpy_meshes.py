@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.backend import as_numpy
 from ..base.ragged import Ragged
-from .elements import HighOrderCells, bilinear, solid_sides
+from .cells.elements import HighOrderCells, bilinear, solid_sides
 
 TENSOR_ORDER = {4: [0, 2, 3, 1], 8: [0, 4, 6, 2, 1, 5, 7, 3]}
 SOLID_OF_CORNERS = {4: "tetra", 6: "wedge", 8: "hexahedron"}
@@ -50,7 +50,8 @@ def rows_of(entity: Any) -> Ragged:
 def high_order_cells(mesh: Any) -> list[HighOrderCells]:
     if not _is(mesh, "LagrangeTriangleMesh", "LagrangeQuadrangleMesh"):
         return []
-    nodes, order = as_numpy(mesh.entity("cell")), int(mesh.p)
+    nodes = as_numpy(mesh.entity("cell"))
+    order = int(mesh.p)
     if _is(mesh, "LagrangeTriangleMesh"):
         index = [(order - i, i - j, j) for i in range(order + 1) for j in range(i + 1)]
         return [HighOrderCells("triangle", nodes, np.array(index) / order)]

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.arrays import Array, cholesky_pair, components, dot, norm, place, transposed
 from ..base.ragged import Ragged
+from .cells.polygons import area_vectors, rounding, tangents, triangulate
+from .cells.skeleton import Skeleton
 from .labels import Labels
-from .polygons import area_vectors, rounding, tangents, triangulate
-from .skeleton import Skeleton
 
 
 def diameters(node: Array, point_sets: Ragged) -> Array:
@@ -39,15 +39,19 @@ class Geometry:
         self.polygons = polygons  # 2D only: the nodes of each cell, counterclockwise
         self.labels = Labels()
         self.face_twin = np.arange(len(skeleton.faces))  # of two periodic faces, both name the first
-        self.dim, self.node = skeleton.dim, skeleton.node
-        self.cell_faces, self.face_cells = skeleton.cell_faces, skeleton.face_cells
-        self.cell_count, self.face_count = skeleton.cell_count, len(skeleton.faces)
+        self.dim = skeleton.dim
+        self.node = skeleton.node
+        self.cell_faces = skeleton.cell_faces
+        self.face_cells = skeleton.face_cells
+        self.cell_count = skeleton.cell_count
+        self.face_count = len(skeleton.faces)
         self.boundary_faces = np.flatnonzero(skeleton.is_boundary)
         self._measure_faces()
         self._measure_cells()
 
     def _measure_faces(self) -> None:
-        faces, dim = self.skeleton.faces, self.dim
+        faces = self.skeleton.faces
+        dim = self.dim
         area = area_vectors(self.node, faces)
         self.face_measure = norm(area)
         self.face_normal = area / self.face_measure[:, None]
@@ -56,12 +60,14 @@ class Geometry:
         along = tangents(self.node, faces, self.face_normal)
         self.face_simplices, self.simplex_nodes, self.simplex_measure = self._tile_faces()
 
-        face, weight = self.face_simplices.row, self.simplex_measure
+        face = self.face_simplices.row
+        weight = self.simplex_measure
         weight = weight / self.face_simplices.sum(weight)[face]
         corners = (self.node[self.simplex_nodes] - self.face_anchor[face, None]) @ transposed(along)[face]
         total = np.einsum("svi->si", corners)
         middle = self.face_simplices.sum(weight[:, None] * total) / dim
-        corners, total = corners - middle[face, None], total - dim * middle[face]
+        corners = corners - middle[face, None]
+        total = total - dim * middle[face]
         second = transposed(corners) @ corners + total[:, :, None] * total[:, None]
         lower, inverse = cholesky_pair(self.face_simplices.sum(second * weight[:, None, None]) / (dim * (dim + 1)))
         self.face_offset = np.einsum("ft,fti->fi", middle, along)
@@ -87,7 +93,8 @@ class Geometry:
         if len(folded):
             triangles, parent = triangulate(self.node, faces.take(folded))
             kept = ~np.isin(face, folded)
-            nodes, face = np.concatenate([nodes[kept], triangles]), np.concatenate([face[kept], folded[parent]])
+            nodes = np.concatenate([nodes[kept], triangles])
+            face = np.concatenate([face[kept], folded[parent]])
             area = measure(nodes, face)
         solid = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
         order = solid[np.argsort(face[solid], kind="stable")]
@@ -95,9 +102,13 @@ class Geometry:
 
     def _measure_cells(self) -> None:
         """Moments of a cell from those of its faces: ∫_T m = Σ_F height ∫_F m / (d + degree of m)."""
-        sides, dim = self.cell_faces, self.dim
-        face, cell = sides.values, sides.row
-        anchor, offset, measure = self.face_anchor[face], self.face_offset[face], self.face_measure[face]
+        sides = self.cell_faces
+        dim = self.dim
+        face = sides.values
+        cell = sides.row
+        anchor = self.face_anchor[face]
+        offset = self.face_offset[face]
+        measure = self.face_measure[face]
         normal = self.face_normal[face] * self.skeleton.side_sign[:, None]
         apex = self.face_anchor[sides.first]
         arm = anchor - apex[cell] + offset
@@ -153,7 +164,8 @@ class Geometry:
     @property
     def joined_face_cells(self) -> Array:
         """`face_cells`, in which the first of two periodic faces has its twin's cell behind it."""
-        second, cells = np.flatnonzero(self.face_twin != np.arange(self.face_count)), self.face_cells.copy()
+        second = np.flatnonzero(self.face_twin != np.arange(self.face_count))
+        cells = self.face_cells.copy()
         cells[self.face_twin[second], 1] = cells[second, 0]
         return cells
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Array, Field
 from ..base.backend import as_numpy
-from .patches import Patches
-from .skeleton import Skeleton
+from .cells.skeleton import Skeleton
+from .shapes.patches import Patches
 
 
 def _indices(what: str, entity: str, given: Any, count: int) -> Array:
@@ -41,7 +41,8 @@ class Labels:
     @classmethod
     def of(cls, mesh: Any, skeleton: Skeleton) -> Labels:
         """A checked copy of a mesh's labels."""
-        boundaries, regions = {}, {}
+        boundaries = {}
+        regions = {}
         for name, faces in getattr(mesh, "boundaries", {}).items():
             boundaries[str(name)] = _indices(f"boundary {name!r}", "face", faces, len(skeleton.faces))
             if not skeleton.is_boundary[boundaries[str(name)]].all():

@@ -19,8 +19,10 @@ class Locator:
         self.geometry = geometry
         self.cells = np.arange(geometry.cell_count) if cells is None else cells
         nodes = geometry.cell_nodes.take(self.cells)
-        points, self.center = geometry.node[nodes.values], geometry.cell_center[self.cells]
-        self.low, self.high = nodes.reduce(np.minimum, points), nodes.reduce(np.maximum, points)
+        points = geometry.node[nodes.values]
+        self.center = geometry.cell_center[self.cells]
+        self.low = nodes.reduce(np.minimum, points)
+        self.high = nodes.reduce(np.maximum, points)
         radius = nodes.reduce(np.maximum, norm(points - self.center[nodes.row]))
         self.slack = 1e-9 * radius + 16 * EPS * np.abs(self.center).max(axis=1)
         size_class = np.floor(np.log2(radius))
@@ -58,7 +60,9 @@ class Locator:
     def _holds(self, candidate: Array, points: Array) -> Array:
         """Convex cells answer from their faces, and others from their simplices."""
         geometry = self.geometry
-        cells, offset, slack = self.cells[candidate], points - self.center[candidate], self.slack[candidate]
+        cells = self.cells[candidate]
+        offset = points - self.center[candidate]
+        slack = self.slack[candidate]
         sides = geometry.cell_faces.positions(cells)
         normal = geometry.face_normal[geometry.cell_faces.values[sides.values]]
         beyond = dot(offset[sides.row], normal) * geometry.skeleton.side_sign[sides.values]
@@ -85,7 +89,8 @@ class Locator:
         gradient = np.linalg.pinv(corners[:, 1:] - corners[:, :1], rcond=1e-18).swapaxes(1, 2)
         gradient = np.concatenate([-gradient.sum(axis=1, keepdims=True), gradient], axis=1)
         pairs = Ragged.grouped(owner, np.arange(len(owner)), len(distinct)).take(position)
-        own, point = gradient[pairs.values], offset[pairs.row, None]
+        own = gradient[pairs.values]
+        point = offset[pairs.row, None]
         weights = dot(own, point - corners[pairs.values, :1])
         weights[:, 0] += 1
         holds = (weights >= -np.minimum(slack[pairs.row, None] * norm(own), 1e-3)).all(axis=1)

@@ -15,11 +15,11 @@ from fealpy.mesh.utils import estr2dim
 from ..base.arrays import Array, Field, norm
 from ..base.backend import as_numpy, using_backend
 from ..base.ragged import Ragged
+from .cells.polygons import checked_polygons
+from .cells.shells import skeleton_of_shells
+from .cells.skeleton import Skeleton, checked_nodes, join_sides, warped_faces
 from .geometry import Geometry
 from .labels import Labels
-from .polygons import checked_polygons
-from .shells import skeleton_of_shells
-from .skeleton import Skeleton, checked_nodes, join_sides, warped_faces
 
 ALL = slice(None)
 
@@ -121,7 +121,8 @@ class PolyhedronMesh(NamedMesh, Mesh):
         try:
             faces = [face.tolist() if hasattr(face, "tolist") else face for cell in cells for face in cell]
             node = as_numpy(node)
-            sides, sizes = Ragged.from_rows(faces), np.fromiter(map(len, cells), np.int64)
+            sides = Ragged.from_rows(faces)
+            sizes = np.fromiter(map(len, cells), np.int64)
             if not np.array_equal(sides.values, [index for face in faces for index in face]):
                 raise ValueError
         except (TypeError, ValueError, OverflowError):
@@ -136,7 +137,8 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     def _adopt(self, skeleton: Skeleton) -> None:
         Mesh.__init__(self, TD=3, itype=np.dtype(np.int64), ftype=np.dtype(float))
-        self.skeleton, self.meshtype = skeleton, "polyhedron"
+        self.skeleton = skeleton
+        self.meshtype = "polyhedron"
         self.node = skeleton.node.copy()
         self.face = (skeleton.faces.values.copy(), skeleton.faces.start.copy())
         self.cell = (skeleton.cell_nodes.values.copy(), skeleton.cell_nodes.start.copy())

@@ -27,7 +27,8 @@ class Ridges(NamedTuple):
 
 def boundary_ridges(geometry: Geometry) -> Ridges:
     loops = geometry.skeleton.faces.take(geometry.boundary_faces)
-    face, start = geometry.boundary_faces[loops.row], loops.values
+    face = geometry.boundary_faces[loops.row]
+    start = loops.values
     if geometry.dim == 2:
         is_end = loops.column
         other = lookup(2 * start + is_end, 2 * start + 1 - is_end)

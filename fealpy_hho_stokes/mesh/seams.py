@@ -15,7 +15,8 @@ def _refuse_overlaps(geometry: Geometry, points: Array, own: Array, point: Array
     """`points` lie in the cells `own`, unless those wind. Each `point` lies in its `holder`."""
     is_foreign = (holder != own[point]) & np.isin(point, point[holder == own[point]])
     if is_foreign.any():
-        first, other = point[is_foreign][0], holder[is_foreign][0]
+        first = point[is_foreign][0]
+        other = holder[is_foreign][0]
         raise ValueError(
             f"the cells {own[first]} and {other} overlap near {place(points[first])}. Most likely one shape was drawn "
             "over another but not subtracted from it; in Gmsh use BooleanDifference, or list the hole's Curve Loop "
@@ -42,7 +43,8 @@ def seam_faces(geometry: Geometry) -> Array:
 
 
 def describe(geometry: Geometry, faces: Array) -> str:
-    near, cell = place(geometry.face_center[faces[0]]), geometry.face_cells[faces[0], 0]
+    near = place(geometry.face_center[faces[0]])
+    cell = geometry.face_cells[faces[0], 0]
     return f"{len(faces)} boundary faces touch or overlap other cells, first near {near} at cell {cell}"
 
 

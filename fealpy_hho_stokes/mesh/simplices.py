@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, dot
-from .cutting import cut_cells
+from .cells.cutting import cut_cells
+from .cells.polygons import argmax_by_row, signed_volumes, triangulate
 from .geometry import Geometry
-from .polygons import argmax_by_row, signed_volumes, triangulate
 
 
 class Simplices(NamedTuple):

@@ -38,7 +38,8 @@ def plot_convergence(
 ) -> Axes:
     """η, and the true error √(e_u² + e_p²) where it is known, with a guide of the optimal slope."""
     ax = ax or plt.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
-    dofs, eta = [step.velocity_dofs for step in history], [step.eta for step in history]
+    dofs = [step.velocity_dofs for step in history]
+    eta = [step.eta for step in history]
     style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, **style}
     (line,) = ax.plot(dofs, eta, label=r"estimate $\eta$" if label is None else label, **style)
     if len(history) and all(step.errors for step in history):

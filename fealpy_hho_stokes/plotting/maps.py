@@ -15,9 +15,9 @@ from matplotlib.tri import Triangulation
 
 from ..adaptivity.estimator import estimate_of
 from ..base.arrays import Array, norm
+from ..mesh.cells.lattice import lattice
+from ..mesh.cells.polygons import signed_volumes
 from ..mesh.convert import geometry_of
-from ..mesh.lattice import lattice
-from ..mesh.polygons import signed_volumes
 from .section import AXES, Plane, Section
 
 TRIANGLE_BUDGET = 120_000
@@ -26,7 +26,8 @@ GRID_POINTS = 90_000  # on which streamlines are traced
 
 def _axes(section: Section, ax: Axes | None) -> Axes:
     """Axes that fit the section, with its outline drawn."""
-    (low, high), (segments, is_boundary) = section.bounds, section.lines
+    low, high = section.bounds
+    segments, is_boundary = section.lines
     width, height = high - low
     if ax is None:
         size = (9, max(1.2 + 8 * height / width, 2)) if width > 2 * height else (6, 4.8)
@@ -53,7 +54,8 @@ def _colorbar(ax: Axes, section: Section, image: Any, label: str, extend: str = 
 def plot_mesh(mesh: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """The faces of a mesh, or of a solution's mesh. Options are those of `LineCollection`."""
     section = Section(mesh.space.geometry if hasattr(mesh, "space") else geometry_of(mesh, check_seams=False), plane)
-    ax, segments = _axes(section, ax), section.lines[0]
+    ax = _axes(section, ax)
+    segments = section.lines[0]
     style = {"color": "#27496d", "linewidth": np.clip(30 / np.sqrt(len(segments)), 0.2, 0.5), "zorder": 2}
     ax.add_collection(LineCollection(list(segments), **(style | options)))
     return ax
@@ -64,7 +66,8 @@ def _limits(values: Array, area: Array) -> tuple[float, float, str]:
     order = np.argsort(values)
     share = np.cumsum(area[order]) / area.sum()
     low, high = values[order[np.searchsorted(share, [0.01, 0.99])]]
-    cut_low, cut_high = values.min() < low - (high - low) / 2, values.max() > high + (high - low) / 2
+    cut_low = values.min() < low - (high - low) / 2
+    cut_high = values.max() > high + (high - low) / 2
     extend = [["neither", "max"], ["min", "both"]][int(cut_low)][int(cut_high)]
     return low if cut_low else values.min(), high if cut_high else values.max(), extend
 
@@ -88,7 +91,8 @@ def _field(
     low, high, extend = _limits(values, np.repeat(area, len(weights)))
     scale = options.pop("norm", None) or Normalize(options.pop("vmin", low), options.pop("vmax", high))
     triangles = (len(weights) * np.arange(len(cells))[:, None, None] + small).reshape(-1, 3)
-    ax, has_bar = _axes(section, ax), options.pop("colorbar", True)
+    ax = _axes(section, ax)
+    has_bar = options.pop("colorbar", True)
     mesh = Triangulation(points[:, 0], points[:, 1], triangles)
     image = ax.tripcolor(mesh, values, shading="gouraud", norm=scale, rasterized=True, **options)
     if has_bar:
@@ -109,11 +113,13 @@ def plot_pressure(solution: Any, ax: Axes | None = None, plane: Plane = None, **
 
 def plot_indicators(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """η on each cell, on a log scale. Options: `colorbar=False`, and those of `PolyCollection`."""
-    section, eta = Section(solution.space.geometry, plane), estimate_of(solution.flow).eta
+    section = Section(solution.space.geometry, plane)
+    eta = estimate_of(solution.flow).eta
     cells, corners = section.triangles
     top = eta[cells].max() or 1.0
     values = np.maximum(eta[cells], 1e-6 * top)
-    ax, has_bar = _axes(section, ax), options.pop("colorbar", True)
+    ax = _axes(section, ax)
+    has_bar = options.pop("colorbar", True)
     options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False, **options}
     image = PolyCollection(
         list((section.geometry.cell_center[cells, None] + corners)[..., section.shown]),
@@ -130,7 +136,8 @@ def plot_indicators(solution: Any, ax: Axes | None = None, plane: Plane = None, 
 def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
     """The lines without their steps across a wall, which may be thinner than the grid."""
     segments, is_boundary = section.lines
-    walls, pieces = shapely.STRtree(shapely.linestrings(segments[is_boundary])), []
+    walls = shapely.STRtree(shapely.linestrings(segments[is_boundary]))
+    pieces = []
     for line in lines:
         steps = shapely.linestrings(np.stack([line[:-1], line[1:]], axis=1))
         pieces += np.split(line, np.unique(walls.query(steps, predicate="crosses")[0]) + 1)
@@ -140,7 +147,8 @@ def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
 def plot_streamlines(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
     """Streamlines that stop at walls; on a slice, of the velocity within it. Options are those of `streamplot`."""
     section = Section(solution.space.geometry, plane)
-    (low, high), ax = section.bounds, _axes(section, ax)
+    low, high = section.bounds
+    ax = _axes(section, ax)
     ratio = float(np.clip((high - low)[0] / (high - low)[1], 1 / 30, 30))
     shape = np.sqrt(GRID_POINTS * np.array([ratio, 1 / ratio])).astype(int)
     x, y = (np.linspace(low[i], high[i], shape[i]) for i in (0, 1))

@@ -15,7 +15,8 @@ from .section import Plane, Section
 
 
 def save_overview(solution: Any, history: Any, path: Path, plane: Plane) -> None:
-    section, last = Section(solution.space.geometry, plane), history[-1]
+    section = Section(solution.space.geometry, plane)
+    last = history[-1]
     width, height = section.bounds[1] - section.bounds[0]
     has_goal = last.goal_value is not None
     if width > 1.8 * height:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import one_of
-from ..mesh.bending import bent_pieces
+from ..mesh.curved.bending import bent_pieces
 from ..mesh.geometry import Geometry
 from ..mesh.simplices import cell_simplices
 
@@ -26,8 +26,11 @@ def _crossings(corners: Array, height: Array, pairs: list[tuple[int, int]]) -> A
 def _sliced(corners: Array, height: Array, patterns: dict[int, list[list[tuple[int, int]]]]) -> tuple[Array, Array]:
     """The pieces of simplices at height 0, and the simplex of each. `patterns` go by the corners below."""
     order = np.argsort(height, axis=1)
-    corners, height = np.take_along_axis(corners, order[..., None], axis=1), np.take_along_axis(height, order, axis=1)
-    below, pieces, owners = (height < 0).sum(axis=1), [], []
+    corners = np.take_along_axis(corners, order[..., None], axis=1)
+    height = np.take_along_axis(height, order, axis=1)
+    below = (height < 0).sum(axis=1)
+    pieces = []
+    owners = []
     for count, own_pieces in patterns.items():
         own = np.flatnonzero(below == count)
         pieces += [_crossings(corners[own], height[own], pairs) for pairs in own_pieces]
@@ -47,7 +50,8 @@ class Section:
     """`shown` are the two coordinates in the picture."""
 
     def __init__(self, geometry: Geometry, plane: Plane) -> None:
-        self.geometry, self.shown = geometry, [0, 1]
+        self.geometry = geometry
+        self.shown = [0, 1]
         if geometry.dim == 2:
             if plane is not None:
                 raise ValueError("only a 3D mesh has planes to show")
@@ -55,7 +59,8 @@ class Section:
         self.axis = AXES.index(one_of("axis", "y" if plane is None else plane[0], AXES))
         self.shown = [axis for axis in range(3) if axis != self.axis]
         heights = geometry.node[geometry.cell_nodes.values, self.axis]
-        low, high = heights.min(), heights.max()
+        low = heights.min()
+        high = heights.max()
         level = (low + high) / 2 if plane is None else float(plane[1])
         if not low <= level <= high:
             raise ValueError(
@@ -76,7 +81,8 @@ class Section:
     @cached_property
     def triangles(self) -> tuple[Array, Array]:
         """The cell of each triangle, and its corners (n, 3, d) from that cell's centroid."""
-        geometry, cells = self.geometry, np.arange(self.geometry.cell_count)
+        geometry = self.geometry
+        cells = np.arange(self.geometry.cell_count)
         if geometry.dim == 2:
             return self._simplices(cells)
         nodes = geometry.cell_nodes

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array, place
 from ..base.fields import sample
+from ..mesh.cells.lattice import lattice
 from ..mesh.geometry import Geometry
-from ..mesh.lattice import lattice
 
 REST = "*"
 
@@ -49,7 +49,8 @@ class Condition:
 
 def given_directions(kind: str, normals: Array) -> Array:
     """The projections (..., d, d) on the directions in which the velocity is given."""
-    (across, along), identity = GIVEN[kind], np.eye(normals.shape[-1])
+    across, along = GIVEN[kind]
+    identity = np.eye(normals.shape[-1])
     return along * identity + (across - along) * normals[..., None] * normals[..., None, :]
 
 
@@ -85,13 +86,15 @@ def warn_of_cut_faces(geometry: Geometry, key: Any, name: str | None = None) -> 
             warn_of_cut_faces(geometry, part)
     if not callable(key):
         return
-    faces, simplices = select(geometry, key), geometry.face_simplices.take(geometry.boundary_faces)
+    faces = select(geometry, key)
+    simplices = geometry.face_simplices.take(geometry.boundary_faces)
     face = geometry.boundary_faces[simplices.row]
     points = (0.95 * lattice(geometry.dim - 1, 8)[0] + 0.05 / geometry.dim) @ geometry.node[
         geometry.simplex_nodes[simplices.values]
     ]
     differs = (sample(title(key), key, points, ()) != 0) != np.isin(face, faces)[:, None]
-    cut, size = np.unique(face[differs.any(axis=1)]), geometry.face_measure[faces].sum()
+    cut = np.unique(face[differs.any(axis=1)])
+    size = geometry.face_measure[faces].sum()
     if len(faces) and geometry.face_measure[cut].sum() > 1e-3 * size:
         warnings.warn(
             f"{name or title(key)} cuts through {describe_faces(geometry, cut)}. Faces are taken whole, by their "

@@ -7,7 +7,9 @@ import numpy as np
 from ..base.arrays import Array
 
 EXPONENT = 856399 / 1572564  # λ
-_PLUS, _MINUS, _COS = 1 + EXPONENT, 1 - EXPONENT, np.cos(EXPONENT * 3 * np.pi / 2)
+_PLUS = 1 + EXPONENT
+_MINUS = 1 - EXPONENT
+_COS = np.cos(EXPONENT * 3 * np.pi / 2)
 
 
 def distance(points: Array) -> Array:
@@ -20,8 +22,10 @@ def _polar(points: Array) -> tuple[Array, Array, Array, list[Array]]:
     theta = np.where(theta < -np.pi / 4, theta + 2 * np.pi, theta)  # the cut lies outside the domain
     psi = [np.zeros_like(theta)] * 4
     for rate, sign in ((_PLUS, 1), (_MINUS, -1)):
-        sin, cos = np.sin(rate * theta), np.cos(rate * theta)
-        value, slope = sign * (sin * _COS / rate - cos), sign * (cos * _COS + rate * sin)
+        sin = np.sin(rate * theta)
+        cos = np.cos(rate * theta)
+        value = sign * (sin * _COS / rate - cos)
+        slope = sign * (cos * _COS + rate * sin)
         psi = [a + b for a, b in zip(psi, (value, slope, -(rate**2) * value, -(rate**2) * slope), strict=True)]
     return distance(points), np.cos(theta), np.sin(theta), psi
 

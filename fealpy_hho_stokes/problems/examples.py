@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..base.checks import one_of, positive_number
 from ..base.ragged import Ragged
 from ..base.variants import Variants
+from ..mesh.cells.polygons import triangulate
 from ..mesh.convert import geometry_of
 from ..mesh.generation.extrusion import boxes, extrude
 from ..mesh.generation.grids import checked_counts, squares
@@ -20,9 +21,8 @@ from ..mesh.generation.voronoi_polygons import voronoi
 from ..mesh.generation.voronoi_polyhedra import voronoi_box
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from, skeleton_of_polygons
-from ..mesh.polygons import triangulate
 from ..mesh.refinement.refine import refine, with_projections
-from ..mesh.shapes import Circle
+from ..mesh.shapes.analytic import Circle
 from . import corner
 from .formulas import NAMES
 from .problem import StokesProblem
@@ -171,7 +171,8 @@ class Cylinder(Example):
         mesh = self.first_mesh(counts[0] * counts[1])
         if key != "uniform_tri":
             return refine(mesh) if key == "uniform_quad" else mesh
-        geometry, triangles = geometry_of(mesh), Ragged.from_rows(triangulate(mesh.node, mesh.polygons)[0])
+        geometry = geometry_of(mesh)
+        triangles = Ragged.from_rows(triangulate(mesh.node, mesh.polygons)[0])
         skeleton = skeleton_of_polygons(geometry.node, triangles)[0]
         return mesh_from(skeleton, triangles, geometry.labels.inherited(geometry.skeleton.find_faces(skeleton.faces)))
 

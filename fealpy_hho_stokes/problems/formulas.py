@@ -196,7 +196,9 @@ class Formula:
     is_thread_safe = True
 
     def __init__(self, parts: list[Any], shape: tuple[int, ...], dtype: type = float) -> None:
-        self.parts, self.shape, self.dtype = parts, shape, dtype
+        self.parts = parts
+        self.shape = shape
+        self.dtype = dtype
         self._uses_z = any(part.has(COORDINATES[2]) for part in parts)
         self._evaluate = sympy.lambdify(COORDINATES, parts, "numpy", cse=True)
 

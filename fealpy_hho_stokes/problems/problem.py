@@ -74,7 +74,8 @@ class StokesProblem:
     ) -> None:
         names = with_constants(constants)
         self._dim: int | None = None
-        vector, scalar = partial(vector_field, names=names), partial(scalar_field, names=names)
+        vector = partial(vector_field, names=names)
+        scalar = partial(scalar_field, names=names)
         viscosities = by_region("the viscosity", viscosity, partial(_viscosity, names=names))
         if stress is None:
             stress = "gradient" if list(viscosities) == [REST] and not callable(viscosities[REST]) else "symmetric"
@@ -138,7 +139,9 @@ class StokesProblem:
         return problem
 
     def _manufacture(self, velocity: Any, pressure: Any, traction: Any, names: Names) -> None:
-        statement, u, p = self.statement, expressions(velocity, names), expression(pressure, names)
+        statement = self.statement
+        u = expressions(velocity, names)
+        p = expression(pressure, names)
         viscosity = statement.viscosity.get(REST) if len(statement.viscosity) == 1 else None
         if not isinstance(viscosity, (float, Formula)):
             raise ValueError("a manufactured solution needs a viscosity that is a number or a formula")
@@ -217,7 +220,8 @@ class StokesProblem:
 
     def _entries_at(self, points: Array) -> list[tuple[Entry, Array]]:
         """Each entry, with flags for the boundary points at which it holds."""
-        is_left, found = np.ones(np.shape(points)[:-1], dtype=bool), []
+        is_left = np.ones(np.shape(points)[:-1], dtype=bool)
+        found = []
         for entry in self.statement.ordered_entries:
             if entry.kind not in ("velocity", "traction"):
                 raise ValueError(f"FEALPy's protocol cannot express {entry.name}")
@@ -230,7 +234,8 @@ class StokesProblem:
 
     def _values_at(self, points: Array, kind: str, normal: Array | None = None) -> Array:
         points = np.asarray(points, dtype=float)
-        values, normals = np.zeros(points.shape), np.broadcast_to(0.0 if normal is None else normal, points.shape)
+        values = np.zeros(points.shape)
+        normals = np.broadcast_to(0.0 if normal is None else normal, points.shape)
         for entry, holds in self._entries_at(points):
             if entry.kind == kind and holds.any():
                 if entry.is_stress and normal is None:

@@ -57,7 +57,8 @@ class CellField:
             shared = cells[field.part[cells] >= 0]
             if len(shared):
                 rule = cell_rule(geometry, shared, 2)
-                one, other = field(rule.entity, rule.points), field._values(i, rule.points)
+                one = field(rule.entity, rule.points)
+                other = field._values(i, rule.points)
                 differs = np.abs(one - other).reshape(len(one), -1).max(axis=1) > 1e-12 * np.abs(one).max()
                 if differs.any():
                     cell = rule.entity[differs][0]
@@ -85,7 +86,8 @@ class CellField:
         """The values (s, q, *shape) at points (s, q, d) of cells (s,)."""
         if len(self.parts) == 1:
             return self._values(0, points)
-        values, part = np.empty(points.shape[:-1] + self.shape), self.part[cells]
+        values = np.empty(points.shape[:-1] + self.shape)
+        part = self.part[cells]
         for i in np.unique(part):
             values[part == i] = self._values(i, points[part == i])
         return values

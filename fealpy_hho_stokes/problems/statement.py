@@ -65,7 +65,8 @@ class Statement:
     def conditions(self, geometry: Geometry) -> list[Condition]:
         """One condition for every boundary face."""
         conditions: list[Condition] = []
-        is_bare, owner = geometry.skeleton.is_boundary.copy(), np.full(geometry.face_count, -1)
+        is_bare = geometry.skeleton.is_boundary.copy()
+        owner = np.full(geometry.face_count, -1)
         for entry in self.ordered_entries:
             faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)
             for other in np.unique(owner[faces[~is_bare[faces]]]):
@@ -74,7 +75,8 @@ class Statement:
                 message = f"{entry.name} holds on the boundary only, not where that group runs inside"
                 warnings.warn(message, stacklevel=2)
             faces = faces[is_bare[faces]]
-            owner[faces], is_bare[faces] = len(conditions), False
+            owner[faces] = len(conditions)
+            is_bare[faces] = False
             conditions.append(entry.on(faces))
         if is_bare.any():
             bare = describe_faces(geometry, np.flatnonzero(is_bare))
@@ -101,7 +103,8 @@ def _refuse_conflict(geometry: Geometry, first: Condition, second: Condition) ->
     rule = face_rule(geometry, second.faces, 4)
     arguments = rule.points, geometry.face_normal[rule.entity, None]
     if first.kind == second.kind != "periodic":
-        one, other = first.values(*arguments), second.values(*arguments)
+        one = first.values(*arguments)
+        other = second.values(*arguments)
         if np.abs(one - other).max() <= 1e-12 * np.abs(one).max():
             return
     raise ValueError(f"{first.name} and {second.name} disagree on {describe_faces(geometry, second.faces)}")

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..base.arrays import Array, dot, norm
+from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
-from ..mesh.true_boundary import displacement
 from ..problems.conditions import Condition
 from ..scheme.flow import Flow
 from ..scheme.viscosity import viscosity_at
@@ -69,9 +69,11 @@ def size(geometry: Geometry, faces: Array) -> float:
 
 
 def flux(flow: Flow, faces: Array) -> float:
-    geometry, boundary = flow.geometry, flow.boundary
+    geometry = flow.geometry
+    boundary = flow.boundary
     is_given = np.isin(boundary.kind[boundary.rows(faces)], ("velocity", "slip"))
-    total, faces = boundary.outflow[boundary.rows(faces[is_given])].sum(), faces[~is_given]
+    total = boundary.outflow[boundary.rows(faces[is_given])].sum()
+    faces = faces[~is_given]
     total += dot(flow.face_velocity[faces, 0], geometry.face_normal[faces]) @ np.sqrt(geometry.face_measure[faces])
     if len(geometry.labels.curved_faces) and len((walls := outer_walls(geometry, faces, _degree(flow))).points):
         total += dot(_on_ribbons(flow, walls, lambda *where: flow.at(flow.velocity, *where)), walls.area).sum()
@@ -87,7 +89,9 @@ def _conserved_traction(flow: Flow, rule: TrueRule) -> Array:
 
 def _transposed_slope(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
     """∇uᵀ N dS (s, q, d). Without divergence it depends on the boundary's values alone, so given ones are used."""
-    geometry, face, velocity = flow.geometry, rule.flat.entity, condition.velocity
+    geometry = flow.geometry
+    face = rule.flat.entity
+    velocity = condition.velocity
     if condition.kind != "velocity" or velocity is None:
         slopes = dot(flow.gradient_at(_cells(flow, rule), rule.points).swapaxes(2, 3), rule.area[:, :, None])
         if condition.kind == "pressure":  # no tangential velocity, so on a plane the normal one does not grow
@@ -117,8 +121,10 @@ def _power(vectors: Array, points: Array, about: Array) -> Array:
 
 def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     """∫ div(σᵀ w) = ∫ σ : ∇w − f·w, for each rigid motion w."""
-    rule, dim = true_rule(flow.geometry, faces, flow.boundary.quadrature_degree), flow.geometry.dim
-    cells, (points, weights) = _cells(flow, rule), rule.in_gap(flow.space.p + 4)
+    rule = true_rule(flow.geometry, faces, flow.boundary.quadrature_degree)
+    dim = flow.geometry.dim
+    cells = _cells(flow, rule)
+    points, weights = rule.in_gap(flow.space.p + 4)
     slopes = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
     total = np.einsum("ij,jmi->m", np.einsum("sq,sqij->ij", weights, _stress(flow, cells, points)), slopes)
     if flow.data.source:
@@ -141,7 +147,8 @@ def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
 
 def force_and_torque(flow: Flow, faces: Array, about: Array, symmetric: bool) -> tuple[Array, Array]:
     """Of the fluid on a boundary: (d,), and (1,) or (3,). `symmetric` asks for that stress, whatever the problem's."""
-    geometry, dim = flow.geometry, flow.geometry.dim
+    geometry = flow.geometry
+    dim = flow.geometry.dim
     if len(faces) == 0:
         return np.zeros(dim), np.zeros(2 * dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
@@ -158,9 +165,11 @@ def force_and_torque(flow: Flow, faces: Array, about: Array, symmetric: bool) ->
 
 def mean_pressure(flow: Flow, faces: Array) -> float:
     """From p = ν N·∇u N − N·σN and the conserved tractions, which converge faster than p_h."""
-    geometry, total = flow.geometry, 0.0
+    geometry = flow.geometry
+    total = 0.0
     for condition, rule in _by_condition(flow, faces):
-        cells, flat = _cells(flow, rule), rule.flat
+        cells = _cells(flow, rule)
+        flat = rule.flat
         traction = _conserved_traction(flow, rule) - dot(
             _stress(flow, cells, flat.points), geometry.face_normal[flat.entity, None, None]
         )
@@ -171,7 +180,8 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         total += dot(stretch - traction, rule.normal).sum()
     if len(geometry.labels.curved_faces) and len((rest := slivers(geometry, faces, _degree(flow))).points):
         pressure = flow.at(flow.pressure, geometry.face_cells[rest.ridges.face, 0], rest.points)[..., 0]
-        boundary, rows = flow.boundary, flow.boundary.rows(rest.ridges.face)
+        boundary = flow.boundary
+        rows = flow.boundary.rows(rest.ridges.face)
         for condition in flow.data.conditions:
             own = np.isin(rest.ridges.face, condition.faces) & (boundary.kind[rows] == "pressure")
             if own.any() and condition.traction:
@@ -184,7 +194,8 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
 def mean_velocity(flow: Flow, cells: Array) -> Array:
     geometry = flow.geometry
     total = np.sqrt(geometry.cell_measure[cells]) @ flow.cell_velocity[cells, 0]
-    volume, faces = geometry.cell_measure[cells].sum(), geometry.labels.curved_faces
+    volume = geometry.cell_measure[cells].sum()
+    faces = geometry.labels.curved_faces
     if len(faces := faces[np.isin(geometry.face_cells[faces, 0], cells)]):
         rule = true_rule(geometry, faces, _degree(flow))
         points, weights = rule.in_gap(flow.space.p + 1)

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.arrays import EPS, Array, dot, norm, place
+from ..mesh.curved.true_boundary import displacement, rim_displacement
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import boundary_ridges
-from ..mesh.true_boundary import displacement, rim_displacement
 from ..problems.conditions import Condition, given_directions
-from ..problems.protocol import Data
+from ..problems.data import Data
 from ..space.quadrature import face_rule
 
 SMALLEST = 1e-4  # of the largest given speed
@@ -61,7 +61,8 @@ def _velocity(geometry: Geometry, conditions: list[Condition], faces: Array, poi
 
 
 def _at_ridges(data: Data, threshold: float) -> Jumps:
-    geometry, conditions = data.geometry, data.conditions
+    geometry = data.geometry
+    conditions = data.conditions
     kind = np.zeros(geometry.face_count, dtype="U8")
     for condition in conditions:
         kind[condition.faces] = condition.kind
@@ -103,8 +104,10 @@ def _within_faces(data: Data, condition: Condition, threshold: float) -> Jumps:
         )
         steps = dot(values, values)
         rows = np.flatnonzero(steps.max(axis=1) > threshold**2)
-        faces, steepest = faces[rows], steps[rows].argmax(axis=1)
-        start, end = points[rows, steepest, None], points[rows, steepest + 1, None]
+        faces = faces[rows]
+        steepest = steps[rows].argmax(axis=1)
+        start = points[rows, steepest, None]
+        end = points[rows, steepest + 1, None]
         if len(faces) == 0:
             break
     return Jumps(start[:, 0], np.stack([faces, faces], axis=1))

@@ -50,7 +50,8 @@ class Boundary:
 
     def __init__(self, conditions: list[Condition], operators: Operators) -> None:
         geometry = self.geometry = operators.geometry
-        self.faces, self.quadrature_degree = geometry.boundary_faces, 2 * operators.degree + 10
+        self.faces = geometry.boundary_faces
+        self.quadrature_degree = 2 * operators.degree + 10
         self.basis: Basis = operators.face_basis.take(self.faces)
         self.given = np.empty((len(self.faces), geometry.dim, geometry.dim))
         self.kind = np.empty(len(self.faces), dtype="U8")
@@ -72,7 +73,8 @@ class Boundary:
         return np.bincount(self.piece, values)
 
     def _mean_pressures(self, conditions: list[Condition]) -> Array:
-        geometry, pushes = self.geometry, np.zeros(len(self.faces))
+        geometry = self.geometry
+        pushes = np.zeros(len(self.faces))
         for condition in conditions:
             if condition.traction and condition.kind != "periodic":
                 rule = true_rule(geometry, condition.faces, 1)
@@ -87,13 +89,15 @@ class Boundary:
                 yield condition, self.rows(faces), true_rule(self.geometry, faces, degree)
 
     def _project(self, conditions: list[Condition]) -> None:
-        geometry, basis = self.geometry, self.basis
+        geometry = self.geometry
+        basis = self.basis
         coefficients = np.zeros((2, len(self.faces), basis.size(basis.degree), geometry.dim))
         self.velocity, self.traction = coefficients
         self.missed = np.zeros((len(self.faces), 2))
         self.outflow, self._gross_flow = np.zeros((2, len(self.faces)))
         for condition, rows, rule in self._rules(conditions, self.quadrature_degree):
-            values, face = condition.values(rule.points, rule.normal), rule.flat.entity
+            values = condition.values(rule.points, rule.normal)
+            face = rule.flat.entity
             outward = dot(values[:, :, 0], rule.area)
             self.outflow[rows] = rule.flat.sum(outward.sum(axis=1))
             self._gross_flow[rows] = rule.flat.sum(np.abs(outward).sum(axis=1))
@@ -133,7 +137,8 @@ class Boundary:
 
     def balance(self, conditions: list[Condition]) -> None:
         """Take a closed piece's net outflow off its faces, in proportion to ∫|g·n|: walls stay tight."""
-        net, gross = self._by_piece(self.outflow) * self.is_closed, self._by_piece(self._gross_flow)
+        net = self._by_piece(self.outflow) * self.is_closed
+        gross = self._by_piece(self._gross_flow)
         through = (gross + np.abs(net)) / 2
         speeds = np.sqrt(self.geometry.face_measure[self.faces]) * norm(self.velocity[:, 0])
         noise = 1e-8 * through + 1e-10 * self._by_piece(speeds)
@@ -173,7 +178,8 @@ class Boundary:
         """(closed pieces, cells): the first coefficients of a constant over `scale`, of norm 1 on each closed piece."""
         geometry: Geometry = self.geometry
         cells = np.flatnonzero(self.is_closed[geometry.cell_piece])
-        piece, weight = geometry.cell_piece[cells], (geometry.cell_measure / scale**2)[cells]
+        piece = geometry.cell_piece[cells]
+        weight = (geometry.cell_measure / scale**2)[cells]
         values = np.sqrt(weight / np.bincount(piece, weight)[piece])
         shape = (self.is_closed.sum(), geometry.cell_count)
         return sparse.csr_matrix((values, (np.cumsum(self.is_closed)[piece] - 1, cells)), shape)

@@ -21,8 +21,10 @@ class Condensation:
     """
 
     def __init__(self, batch: CellOperators, viscosity: Viscosity) -> None:
-        count, pressures = len(batch.cells), batch.cell_size
-        viscous, coupling = viscosity.matrix(batch), batch.gradient()
+        count = len(batch.cells)
+        pressures = batch.cell_size
+        viscous = viscosity.matrix(batch)
+        coupling = batch.gradient()
         coupling *= -viscosity.pressure_scale(batch.cells)[:, None, None, None]
         if viscosity.is_symmetric:
             coupling = np.moveaxis(coupling, 1, 3).reshape(count, 1, pressures, -1)

@@ -28,9 +28,11 @@ from .viscosity import Viscosity
 
 def gap_ratios(geometry: Geometry) -> Array:
     """For each cell, its largest gap over its half-width across that face."""
-    ratios, faces = np.zeros(geometry.cell_count), geometry.labels.curved_faces
+    ratios = np.zeros(geometry.cell_count)
+    faces = geometry.labels.curved_faces
     if len(faces):
-        rule, width = true_rule(geometry, faces, 4), np.empty(geometry.face_count)
+        rule = true_rule(geometry, faces, 4)
+        width = np.empty(geometry.face_count)
         width[geometry.cell_faces.values] = geometry.side_half_width
         face = rule.flat.entity
         np.maximum.at(ratios, geometry.face_cells[face, 0], norm(rule.shift).max(axis=1) / width[face])
@@ -51,15 +53,21 @@ class _Transfer(NamedTuple):
 
 
 def _transfer(operators: Operators, boundary: Boundary, kind: str, faces: Array) -> _Transfer:
-    geometry, dim, degree = operators.geometry, operators.geometry.dim, boundary.quadrature_degree
-    rule, identity = true_rule(geometry, faces, degree), np.eye(dim)
-    cell, normal = geometry.face_cells[rule.flat.entity, 0], geometry.face_normal[faces]
+    geometry = operators.geometry
+    dim = operators.geometry.dim
+    degree = boundary.quadrature_degree
+    rule = true_rule(geometry, faces, degree)
+    identity = np.eye(dim)
+    cell = geometry.face_cells[rule.flat.entity, 0]
+    normal = geometry.face_normal[faces]
     offset = rule.flat.points - geometry.cell_center[cell, None]
-    here, there = operators.cell_basis(cell, offset), operators.cell_basis(cell, offset + rule.shift)
+    here = operators.cell_basis(cell, offset)
+    there = operators.cell_basis(cell, offset + rule.shift)
     tests = (
         operators.face_basis(rule.flat.entity, rule.flat.offset)[:, : operators.face_size] * rule.flat.weights[:, None]
     )
-    turn, given = turning(kind, rule.normal, normal[rule.flat.owner, None]), boundary.given[boundary.rows(faces)]
+    turn = turning(kind, rule.normal, normal[rule.flat.owner, None])
+    given = boundary.given[boundary.rows(faces)]
 
     def moments(functions: Array, factor: Array) -> Array:
         """(faces, f, i, functions, ...): the integrals of ψ_f φ factor[i, ...]."""
@@ -78,7 +86,8 @@ def _transfer(operators: Operators, boundary: Boundary, kind: str, faces: Array)
         wanted /= np.sqrt(geometry.face_measure[faces])[:, None, None]
         change = wanted - np.einsum("ni,niaj->naj", normal, velocity[:, 0])
         velocity[:, 0] += normal[:, :, None, None] * change[:, None]
-    rows, size = (len(faces), operators.face_size * dim, -1), operators.cell_size
+    rows = (len(faces), operators.face_size * dim, -1)
+    size = operators.cell_size
     velocity = (given[:, None] @ velocity.reshape(*velocity.shape[:3], -1)).reshape(rows)
     if kind == "velocity":
         return _Transfer(faces, velocity, np.empty((*rows[:2], 0)))
@@ -91,7 +100,10 @@ def _transfer(operators: Operators, boundary: Boundary, kind: str, faces: Array)
 
 def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
     """(n, c d d, l d + c): the coefficients of σ / unit, from a cell's velocities and its scaled pressure."""
-    count, size, dim, identity = len(batch.cells), batch.cell_size, batch.dim, np.eye(batch.dim)
+    count = len(batch.cells)
+    size = batch.cell_size
+    dim = batch.dim
+    identity = np.eye(batch.dim)
     slopes = viscosity.weighted(batch.cells, batch.gradient().swapaxes(1, 2).reshape(count, size, -1))
     slopes = slopes.reshape(count, size, dim, -1) * (viscosity.mean[batch.cells] / viscosity.unit)[:, None, None, None]
     viscous = np.einsum("ncja,ik->ncijak", slopes, identity)
@@ -116,9 +128,13 @@ class CurvedCells:
         boundary: Boundary,
         viscosity: Viscosity,
     ) -> None:
-        batch, matrix = batch.take(rows), whole_matrices(condensation.block.take(rows))
-        count, dim, inside = len(rows), batch.dim, batch.cell_size * batch.dim
-        width, size = batch.face_size * dim, matrix.shape[1]
+        batch = batch.take(rows)
+        matrix = whole_matrices(condensation.block.take(rows))
+        count = len(rows)
+        dim = batch.dim
+        inside = batch.cell_size * batch.dim
+        width = batch.face_size * dim
+        size = matrix.shape[1]
         # On the unknowns before condensation: the cell's velocity, then x.
         velocity, traction = np.zeros((2, count, size, inside + size))
         curved = np.intersect1d(batch.faces, operators.geometry.labels.curved_faces)
@@ -161,7 +177,8 @@ class CurvedCells:
 def curved_cells(
     condensations: list[Condensation], operators: Operators, boundary: Boundary, viscosity: Viscosity
 ) -> list[CurvedCells]:
-    geometry, tasks = operators.geometry, []
+    geometry = operators.geometry
+    tasks = []
     cells = geometry.face_cells[geometry.labels.curved_faces, 0]
     for batch, condensation in zip(operators.batches, condensations, strict=True) if len(cells) else ():
         for rows in chunks(np.flatnonzero(np.isin(batch.cells, cells)), (batch.size * batch.dim) ** 2 / 2):

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array, dot, sum_by
 from ..base.memory import memory_limit, refuse_beyond_memory
 from ..base.timing import timed
-from ..problems.protocol import Data
+from ..problems.data import Data
 from ..solvers import routes
 from ..solvers.communicator import Communicator
 from ..solvers.krylov import SolverError
@@ -48,9 +48,15 @@ class _RightSide:
 
 def _routes(space: HHOStokesSpace, data: Data, solver: str, ranks: int) -> list[str]:
     """The solver's routes, or a ValueError if the first cannot fit in memory."""
-    geometry, dim, k = space.geometry, space.GD, space.p
-    sides, coupled = geometry.cell_faces.sizes.astype(float), dim**2 if data.is_symmetric else 1
-    c, r, f, g = dimension(dim, k), dimension(dim, k + 1), dimension(dim - 1, k), dimension(dim - 1, k + 1)
+    geometry = space.geometry
+    dim = space.GD
+    k = space.p
+    sides = geometry.cell_faces.sizes.astype(float)
+    coupled = dim**2 if data.is_symmetric else 1
+    c = dimension(dim, k)
+    r = dimension(dim, k + 1)
+    f = dimension(dim - 1, k)
+    g = dimension(dim - 1, k + 1)
     operators = r * (2 * r + (dim + 1) * c) + sides * r * (g + f)
     condensed = (dim + 1) * c * c + sides * dim * c * f + coupled * (c * c + sides * c * f + (sides * f) ** 2)
     own = 8 * (operators + condensed).sum()
@@ -71,7 +77,10 @@ class Discretization:
     def __init__(
         self, pde: Any, space: HHOStokesSpace, pressure_robust: bool, comm: Communicator, solver: str | None = None
     ) -> None:
-        self.space, self.geometry, self.comm, self.solver = space, space.geometry, comm, solver
+        self.space = space
+        self.geometry = space.geometry
+        self.comm = comm
+        self.solver = solver
         data = self.data = Data(pde, self.geometry)
         self.routes = _routes(space, data, solver, comm.size) if solver else []
         check_conditions(data, space.p)
@@ -90,7 +99,9 @@ class Discretization:
         return Operators(self.geometry, self.space.p, self.space.stabilization, self.comm.own_cells(self.geometry))
 
     def _condense(self) -> None:
-        geometry, operators, boundary = self.geometry, self.operators, self.forcing.boundary
+        geometry = self.geometry
+        operators = self.operators
+        boundary = self.forcing.boundary
         self._cells = operators.map(lambda batch: Condensation(batch, self.viscosity), operators.batches)
         self._curved = curved_cells(self._cells, operators, boundary, self.viscosity)
         is_free = geometry.face_twin == np.arange(geometry.face_count)
@@ -118,7 +129,10 @@ class Discretization:
         )
 
     def _right_side(self, forcing: Forcing) -> _RightSide:
-        operators, system, boundary, unit = self.operators, self._system, forcing.boundary, self.viscosity.unit
+        operators = self.operators
+        system = self._system
+        boundary = forcing.boundary
+        unit = self.viscosity.unit
         local = operators.map(lambda batch: forcing.load.local(batch) / unit, operators.batches)
         parts = operators.map(lambda pair: pair[0].condensed_load(pair[1]), list(zip(self._cells, local, strict=True)))
         load = np.append(
@@ -155,7 +169,8 @@ class Discretization:
         with timed("condense"):
             self._condense()
             sides = [self._right_side(forcing) for forcing in forcings]
-        system, start = self._system, None
+        system = self._system
+        start = None
         if guess is not None:
             pressure = guess[1].copy()
             pressure[:, 0] -= self.forcing.boundary.common_pressure * np.sqrt(self.geometry.cell_measure)
@@ -187,11 +202,14 @@ class Discretization:
 
     def _pressure_shift(self, boundary: Boundary, pressure: Array) -> Array:
         """The constant for each cell that restores the common pressure, or gives a closed piece the mean zero."""
-        geometry, piece = self.geometry, self.geometry.cell_piece
-        integral, volume = np.sqrt(geometry.cell_measure) * pressure[:, 0], geometry.cell_measure.copy()
+        geometry = self.geometry
+        piece = self.geometry.cell_piece
+        integral = np.sqrt(geometry.cell_measure) * pressure[:, 0]
+        volume = geometry.cell_measure.copy()
         if boundary.is_closed.any() and len(faces := geometry.labels.curved_faces):
             rule = true_rule(geometry, faces, self.space.p + 6)
-            cell, (points, weights) = geometry.face_cells[rule.flat.entity, 0], rule.in_gap(self.space.p)
+            cell = geometry.face_cells[rule.flat.entity, 0]
+            points, weights = rule.in_gap(self.space.p)
             values = self._polynomials(pressure[..., None], self.space.p)(
                 cell, points - geometry.cell_center[cell, None]
             )
@@ -201,8 +219,12 @@ class Discretization:
         return np.where(boundary.is_closed[piece], -mean[piece], boundary.common_pressure)
 
     def _flow(self, forcing: Forcing, side: _RightSide, result: routes.Result) -> Flow:
-        operators, comm, geometry, boundary = self.operators, self.comm, self.geometry, forcing.boundary
-        solution, size = self._whole_solution(result.solution, side.given), operators.cell_size
+        operators = self.operators
+        comm = self.comm
+        geometry = self.geometry
+        boundary = forcing.boundary
+        solution = self._whole_solution(result.solution, side.given)
+        size = operators.cell_size
         on_faces, scaled_pressure = self._system.split(solution)
         inside = operators.map(
             lambda pair: pair[0].cell_velocity(pair[1][:, :size], on_faces, scaled_pressure),

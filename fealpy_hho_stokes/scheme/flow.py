@@ -8,7 +8,7 @@ from typing import Any
 
 from ..base.arrays import Array
 from ..mesh.geometry import Geometry
-from ..problems.protocol import Data
+from ..problems.data import Data
 from ..solvers.communicator import Communicator
 from ..space.basis import Polynomials
 from ..space.operators import Operators

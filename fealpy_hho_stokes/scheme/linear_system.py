@@ -11,10 +11,13 @@ from .flow import Flow
 
 
 def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
-    space, viscosity, blocks = discrete.space, discrete.viscosity, []
+    space = discrete.space
+    viscosity = discrete.viscosity
+    blocks = []
     numbers = [part.astype(np.int64) for part in space.split(np.arange(space.number_of_global_dofs()))]
     for batch in discrete.operators.batches:
-        matrix, unknowns = viscosity.unit * viscosity.matrix(batch), batch.gather(*numbers)
+        matrix = viscosity.unit * viscosity.matrix(batch)
+        unknowns = batch.gather(*numbers)
         for rows in [unknowns.reshape(len(matrix), -1)] if viscosity.is_symmetric else np.moveaxis(unknowns, 2, 0):
             blocks.append((rows, rows, matrix))
     return assembled(blocks, (space.number_of_global_dofs(),) * 2)
@@ -22,7 +25,9 @@ def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
 
 def _free_part(discrete: Discretization, size: int) -> sparse.csr_matrix:
     """The projection that removes given velocities, and gives each periodic face its twin's."""
-    space, boundary, dim = discrete.space, discrete.forcing.boundary, discrete.geometry.dim
+    space = discrete.space
+    boundary = discrete.forcing.boundary
+    dim = discrete.geometry.dim
     rows, columns = (
         space.face_to_dof(own).reshape(-1, dim) for own in (boundary.faces, discrete.geometry.face_twin[boundary.faces])
     )
@@ -38,21 +43,27 @@ def linear_system(discrete: Discretization, flow: Flow | None) -> tuple[sparse.c
 
     The data on curved faces depend on the flow, so for those it must be given.
     """
-    space, operators, (_, force, boundary) = discrete.space, discrete.operators, discrete.forcing
+    space = discrete.space
+    operators = discrete.operators
+    _, force, boundary = discrete.forcing
     load, given = np.zeros((2, space.number_of_global_dofs()))
-    parts, size = [force.local(batch) for batch in operators.batches], operators.cell_size
+    parts = [force.local(batch) for batch in operators.batches]
+    size = operators.cell_size
     on_cells, on_faces = space.split(load)
     on_cells[:] = operators.on_cells([part[:, :size] for part in parts], on_cells.shape[1:])
     on_faces[:] = operators.on_faces([part[:, size:] for part in parts], on_faces.shape[1:])
     if flow is None:
-        velocity, traction = boundary.velocity, boundary.traction.copy()
+        velocity = boundary.velocity
+        traction = boundary.traction.copy()
         traction[:, 0] += boundary.traction_of(boundary.common_pressure) * boundary.is_open[:, None]
     else:
-        velocity, traction = flow.face_velocity[boundary.faces] @ boundary.given, flow.traction
+        velocity = flow.face_velocity[boundary.faces] @ boundary.given
+        traction = flow.traction
     on_faces += boundary.on_faces(traction, operators.face_size)
     space.split(given)[1][:] = boundary.on_faces(velocity, operators.face_size)
 
-    divergence, means = space.divergence_matrix(), sparse.kron(boundary.constant_pressures(), np.eye(1, size))
+    divergence = space.divergence_matrix()
+    means = sparse.kron(boundary.constant_pressures(), np.eye(1, size))
     blocks = [[_viscous_matrix(discrete), -divergence.T, None], [-divergence, None, means.T], [None, means, None]]
     matrix = sparse.bmat(blocks, "csr")
     load, given = (np.pad(vector, (0, matrix.shape[0] - len(vector))) for vector in (load, given))

@@ -29,7 +29,8 @@ class Load:
             return
 
         def integrate(cells: Array) -> None:
-            rule, basis = self.rule(geometry, cells), operators.cell_basis.take(cells)
+            rule = self.rule(geometry, cells)
+            basis = operators.cell_basis.take(cells)
             self.moments[cells], self.missed[cells] = basis.split(
                 rule, source(rule.entity, rule.points), operators.degree
             )
@@ -37,7 +38,8 @@ class Load:
         operators.over_cells(
             integrate, points_per_cell(geometry, self.quadrature_degree) * (operators.cell_size + geometry.dim)
         )
-        self.moments, self.missed = comm.sum(self.moments), comm.sum(self.missed)
+        self.moments = comm.sum(self.moments)
+        self.missed = comm.sum(self.missed)
 
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
         """Where the force is sampled."""
@@ -51,7 +53,8 @@ class Load:
 
     def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
         """ν osc² = h_T² ‖f − π f‖²_T + Σ over traction faces h_F ‖t − π t‖²_F."""
-        geometry, faces = operators.geometry, boundary.faces
+        geometry = operators.geometry
+        faces = boundary.faces
         missed = boundary.missed[:, 1] + squares(boundary.traction[:, operators.face_size :])
         on_faces = np.bincount(
             geometry.face_cells[faces, 0], geometry.face_diameter[faces] * missed, geometry.cell_count
@@ -65,9 +68,11 @@ class PointLoad(Load):
     def __init__(self, cell: int, point: Array, force: Array, operators: Operators, comm: Communicator) -> None:
         super().__init__(None, operators, comm)
         offset = point - operators.geometry.cell_center[cell]
-        self._cell, self._moments = cell, operators.cell_basis(np.array([cell]), offset[None, None])[0] * force
+        self._cell = cell
+        self._moments = operators.cell_basis(np.array([cell]), offset[None, None])[0] * force
 
     def local(self, batch: CellOperators) -> Array:
-        load, rows = super().local(batch), batch.cells == self._cell
+        load = super().local(batch)
+        rows = batch.cells == self._cell
         load[rows] = batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
         return load

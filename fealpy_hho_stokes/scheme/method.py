@@ -11,8 +11,8 @@ from ..base.timing import timed
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
-from ..mesh.periodic import paired, with_matching_nodes
-from ..problems.protocol import stated_conditions
+from ..mesh.repair.periodic import paired, with_matching_nodes
+from ..problems.data import stated_conditions
 from ..solvers.communicator import Communicator
 from ..space.spaces import HHOStokesSpace
 from .discretization import Discretization
@@ -20,12 +20,15 @@ from .discretization import Discretization
 
 def _with_periodic_sides(pde: Any, mesh: Any) -> tuple[Any, Geometry]:
     """A mesh whose periodic sides match, and which keeps them so under refinement."""
-    geometry, statement = geometry_of(mesh), stated_conditions(pde)
+    geometry = geometry_of(mesh)
+    statement = stated_conditions(pde)
     if not (statement and statement.periodic):
         geometry.labels = replace(geometry.labels, periodic_sides=())
         return mesh, geometry
     geometry = statement.with_periodic_sides(geometry)
-    skeleton, polygons, labels = geometry.skeleton, geometry.polygons, geometry.labels
+    skeleton = geometry.skeleton
+    polygons = geometry.polygons
+    labels = geometry.labels
     if geometry.dim == 2:
         skeleton, polygons, labels = with_matching_nodes(geometry)
         if labels.patches:

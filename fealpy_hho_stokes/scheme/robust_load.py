@@ -28,7 +28,8 @@ from .load import Load
 def _fitted(source: CellField, geometry: Geometry, cells: Array, degree: int) -> Polynomials:
     """f as a polynomial, for cells whose rays would sample it outside."""
     rule = cell_rule(geometry, cells, 2 * degree)
-    basis, values = basis_from(geometry.cell_frame[cells], degree, rule), source(rule.entity, rule.points)
+    basis = basis_from(geometry.cell_frame[cells], degree, rule)
+    values = source(rule.entity, rule.points)
     coefficients = basis.project(rule, values, degree)
     coefficients += basis.project(rule, values - basis.combine(coefficients, degree)(rule.owner, rule.offset), degree)
     return basis.combine(coefficients, degree)
@@ -37,10 +38,12 @@ def _fitted(source: CellField, geometry: Geometry, cells: Array, degree: int) ->
 def _on_rays(source: CellField, operators: Operators, cells: Array, owner: Array, offset: Array) -> Array:
     """f at offsets (s, q, d) from the centroids of cells[owner]."""
     geometry = operators.geometry
-    points, winding = geometry.cell_center[cells[owner], None] + offset, ~geometry.is_star_shaped[cells]
+    points = geometry.cell_center[cells[owner], None] + offset
+    winding = ~geometry.is_star_shaped[cells]
     if not winding.any():
         return source(cells[owner], points)
-    values, fitted = np.empty(offset.shape), winding[owner]
+    values = np.empty(offset.shape)
+    fitted = winding[owner]
     if not fitted.all():
         values[~fitted] = source(cells[owner[~fitted]], points[~fitted])
     fit = _fitted(source, geometry, cells[winding], max(operators.degree + 2, 5))
@@ -64,7 +67,8 @@ class RobustLoad(Load):
     """
 
     def __init__(self, source: CellField, operators: Operators, comm: Communicator) -> None:
-        geometry, k = operators.geometry, operators.degree
+        geometry = operators.geometry
+        k = operators.degree
         self.moments = np.zeros((geometry.cell_count, operators.cell_basis.size(k + 1), geometry.dim))
         self.cell_potential = np.zeros((geometry.cell_count, operators.cell_size))
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
@@ -72,7 +76,8 @@ class RobustLoad(Load):
         points = len(simplex_rule(geometry.dim - 1, self.quadrature_degree)[1]) * (self.quadrature_degree // 2 + 2)
         numbers = points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
         operators.over_cells(lambda cells: self._integrate(source, operators, cells), numbers)
-        self.moments, self.cell_potential = comm.sum(self.moments), comm.sum(self.cell_potential)
+        self.moments = comm.sum(self.moments)
+        self.cell_potential = comm.sum(self.cell_potential)
         self.side_potential = comm.sum(self.side_potential)
 
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
@@ -80,7 +85,8 @@ class RobustLoad(Load):
             return super().rule(geometry, cells)
         sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
         stations, shares = simplex_rule(1, self.quadrature_degree + geometry.dim - 1)
-        base, t = rule.weights * geometry.side_height[sides.values[rule.owner], None], stations[:, :1]
+        base = rule.weights * geometry.side_height[sides.values[rule.owner], None]
+        t = stations[:, :1]
         weights = (shares[:, None] * t ** (geometry.dim - 1) * base[:, None]).reshape(len(ray), -1)
         return Rule(
             cells, sides.row[rule.owner], geometry.cell_center[cells], stacked(t[..., None] * ray[:, None]), weights
@@ -88,9 +94,12 @@ class RobustLoad(Load):
 
     def _integrate(self, source: CellField, operators: Operators, cells: Array) -> None:
         """Over the cones from the centroids to the faces, where a monomial of degree a scales like tᵃ along a ray."""
-        geometry, dim, degree = operators.geometry, operators.geometry.dim, operators.degree + 1
+        geometry = operators.geometry
+        dim = operators.geometry.dim
+        degree = operators.degree + 1
         sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
-        faces, owner = rule.entities, sides.row[rule.owner]
+        faces = rule.entities
+        owner = sides.row[rule.owner]
         stations, weights = simplex_rule(1, self.quadrature_degree + dim - 1)
         t = stations[:, 0]
         f = _on_rays(source, operators, cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
@@ -126,7 +135,9 @@ class RobustLoad(Load):
 
         All three vanish for a gradient force.
         """
-        geometry, cell_size, face_size = operators.geometry, operators.cell_size, operators.face_size
+        geometry = operators.geometry
+        cell_size = operators.cell_size
+        face_size = operators.face_size
 
         def parts(batch: CellOperators) -> tuple[Array, Array]:
             outward = self.side_potential[batch.sides][..., None] * batch.normal[:, :, None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array, place, transposed
-from ..problems.protocol import Data
+from ..problems.data import Data
 from ..solvers.communicator import Communicator
 from ..space.operators import CellOperators, Operators
 from ..space.quadrature import cell_rule, points_per_cell
@@ -33,7 +33,8 @@ class Viscosity:
                 'stress="symmetric" needs a degree of at least 1: at degree 0 the faces cannot hold a rotation, so '
                 'Korn\'s inequality fails. A varying viscosity takes that stress unless you say stress="gradient"'
             )
-        self.is_symmetric, self.factor = data.is_symmetric, 2 if data.is_symmetric else 1
+        self.is_symmetric = data.is_symmetric
+        self.factor = 2 if data.is_symmetric else 1
         self.quadrature_degree = 2 * operators.degree + 4
         self.mass: Array | None = None
         if any(map(callable, data.viscosity.parts)):
@@ -45,11 +46,13 @@ class Viscosity:
         self.unit = float(self.mean.min())
 
     def _weighted_masses(self, data: Data, operators: Operators) -> Array:
-        geometry, size = operators.geometry, operators.cell_size
+        geometry = operators.geometry
+        size = operators.cell_size
         mass = np.zeros((geometry.cell_count, size, size))
 
         def integrate(cells: Array) -> None:
-            rule, corners = cell_rule(geometry, cells, self.quadrature_degree), geometry.cell_nodes.take(cells)
+            rule = cell_rule(geometry, cells, self.quadrature_degree)
+            corners = geometry.cell_nodes.take(cells)
             values = operators.cell_basis(rule.entity, rule.offset)[:, :size]
             weights = rule.weights * viscosity_at(data, rule.entity, rule.points)
             mass[cells] = rule.sum((values * weights[:, None]) @ transposed(values))
@@ -71,7 +74,9 @@ class Viscosity:
 
     def matrix(self, batch: CellOperators) -> Array:
         """a_T / unit: (n, l, l) for each component alike, or for the symmetric stress (n, l d, l d)."""
-        count, size, dim = len(batch.cells), batch.size, batch.dim
+        count = len(batch.cells)
+        size = batch.size
+        dim = batch.dim
         relative = (self.mean[batch.cells] / self.unit)[:, None, None]
         if self.mass is None and not self.is_symmetric:
             matrix = batch.viscous()

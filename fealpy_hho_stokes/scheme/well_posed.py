@@ -11,7 +11,7 @@ from ..base.arrays import Array, norm, place, sum_by
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import facets_of_curves
 from ..problems.conditions import describe_faces, given_directions
-from ..problems.protocol import Data
+from ..problems.data import Data
 from ..space.gaps import true_rule
 from .curved import too_coarse_for_gaps
 
@@ -25,9 +25,11 @@ def rigid_motions(arm: Array) -> Array:
 
 def _free_motion(data: Data, piece: int) -> Array | None:
     """A rigid motion of a piece that costs no energy and that no condition hinders."""
-    geometry, dim = data.geometry, data.geometry.dim
+    geometry = data.geometry
+    dim = data.geometry.dim
     centers = geometry.cell_center[geometry.cell_piece == piece]
-    origin, reach = centers.mean(axis=0), np.ptp(centers, axis=0).max() + geometry.cell_diameter.min()
+    origin = centers.mean(axis=0)
+    reach = np.ptp(centers, axis=0).max() + geometry.cell_diameter.min()
     count = dim * (dim + 1) // 2 if data.is_symmetric else dim
     held, whole = np.zeros((2, count, count))
     for condition in data.conditions:
@@ -54,7 +56,8 @@ def _free_motion(data: Data, piece: int) -> Array | None:
 
 
 def _refuse_free_motions(data: Data) -> None:
-    geometry, dim = data.geometry, data.geometry.dim
+    geometry = data.geometry
+    dim = data.geometry.dim
     walls = [condition.faces for condition in data.conditions if condition.kind == "velocity"]
     is_held = geometry.cell_piece[geometry.face_cells[np.concatenate([np.empty(0, dtype=int), *walls]), 0]]
     for piece in np.setdiff1d(geometry.cell_piece, is_held):

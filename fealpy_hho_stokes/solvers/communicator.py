@@ -14,7 +14,8 @@ from ..mesh.geometry import Geometry
 
 
 class Communicator:
-    rank, size = 0, 1
+    rank = 0
+    size = 1
 
     def own_cells(self, geometry: Geometry) -> Array:
         return np.arange(geometry.cell_count)

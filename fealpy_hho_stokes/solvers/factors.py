@@ -29,7 +29,8 @@ def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Arra
 
     def entries(i: int) -> tuple[Array, Array]:
         own = position[system.blocks[i].faces]
-        row, column = own[:, :, None], own[:, None]
+        row = own[:, :, None]
+        column = own[:, None]
         cell, a, b = np.nonzero((row >= 0) & (column >= (row if upper else 0)))
         matrices = local(i)
         size = matrices.shape[1] // own.shape[1]
@@ -47,11 +48,13 @@ def constrained(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -
     """A matrix for all components, in which the given directions of mixed faces couple to nothing. In place."""
     number = np.full(len(system.is_free), -1)
     number[system.mixed_faces] = np.arange(len(system.mixed_faces))
-    row, column = np.repeat(faces, np.diff(matrix.indptr)), faces[matrix.indices]
+    row = np.repeat(faces, np.diff(matrix.indptr))
+    column = faces[matrix.indices]
     free = np.kron(np.eye(matrix.blocksize[0] // system.dim), system.free_directions)
     diagonal = np.flatnonzero((row == column) & (number[row] >= 0))
     stiffness = np.einsum("nii->n", matrix.data[diagonal])[:, None, None] / matrix.blocksize[0]
-    left, right = number[row] >= 0, number[column] >= 0
+    left = number[row] >= 0
+    right = number[column] >= 0
     matrix.data[left] = free[number[row[left]]] @ matrix.data[left]
     matrix.data[right] = matrix.data[right] @ free[number[column[right]]]
     matrix.data[diagonal] += stiffness * (np.eye(matrix.blocksize[0]) - free[number[row[diagonal]]])
@@ -61,7 +64,8 @@ def constrained(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -
 def for_all_components(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -> sparse.csr_matrix:
     """A scalar matrix, repeated for each component and constrained. Only mixed faces couple the components."""
     whole = sparse.kron(matrix.tocsr(), sparse.identity(system.dim), format="csr")
-    size, position = matrix.blocksize[0], lookup(faces, system.mixed_faces)
+    size = matrix.blocksize[0]
+    position = lookup(faces, system.mixed_faces)
     unknowns = unknowns_of(position[:, None], size * system.dim).reshape(-1, system.dim)
     given = assembled(
         [(unknowns, unknowns, np.repeat(np.eye(system.dim) - system.free_directions, size, axis=0))], whole.shape
@@ -73,7 +77,8 @@ def for_all_components(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: A
 
 def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
     """The transpose. The entries go straight into cvxopt's arrays, since copies cost as much as the factor."""
-    size, shape = upper.blocksize[0], upper.data.shape
+    size = upper.blocksize[0]
+    shape = upper.data.shape
     rows, columns = (cvxopt.matrix(0, (upper.data.size, 1)) for _ in range(2))
     block_row = np.repeat(np.arange(len(upper.indptr) - 1), np.diff(upper.indptr))
     np.asarray(rows).reshape(shape)[:] = unknowns_of(upper.indices, size)[:, None]
@@ -82,7 +87,8 @@ def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
 
 
 def _cholmod(upper: sparse.bsr_matrix) -> Operator:
-    size, matrix = upper.shape[0], _as_cvxopt(upper)
+    size = upper.shape[0]
+    matrix = _as_cvxopt(upper)
     del upper
     theirs = dict(cholmod.options)
     cholmod.options.update(supernodal=2, nmethods=1)  # keep our ordering

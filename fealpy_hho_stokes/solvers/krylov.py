@@ -26,25 +26,32 @@ class SolverError(RuntimeError):
 
 def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: float, steps: int) -> tuple[Array, int]:
     """A correction that brings the residual's norm to `aim`, or as near as `steps` steps can."""
-    basis, directions = np.empty((steps + 1, len(residual))), np.empty((steps, len(residual)))
-    triangle, rotation, start = np.zeros((steps, steps)), np.eye(steps + 1), np.linalg.norm(residual)
+    basis = np.empty((steps + 1, len(residual)))
+    directions = np.empty((steps, len(residual)))
+    triangle = np.zeros((steps, steps))
+    rotation = np.eye(steps + 1)
+    start = np.linalg.norm(residual)
     basis[0] = residual / start
     for j in range(steps):
         directions[j] = precondition(basis[j])
-        new, column = multiply(directions[j]), np.zeros(j + 1)
+        new = multiply(directions[j])
+        column = np.zeros(j + 1)
         length = np.linalg.norm(new)
         for _ in range(2):  # again only after heavy cancellation
             overlap = basis[: j + 1] @ new
             new -= overlap @ basis[: j + 1]
             column += overlap
-            before, length = length, np.linalg.norm(new)
+            before = length
+            length = np.linalg.norm(new)
             if length > 0.05 * before:
                 break
         triangle[: j + 1, j] = rotation[: j + 1, : j + 1] @ column
         pivot = np.hypot(triangle[j, j], length)
         if not pivot > 0:
             raise SolverError("the linear solver broke down")
-        cos, sin, triangle[j, j] = triangle[j, j] / pivot, length / pivot, pivot
+        cos = triangle[j, j] / pivot
+        sin = length / pivot
+        triangle[j, j] = pivot
         rotation[j : j + 2] = np.array([[cos, sin], [-sin, cos]]) @ rotation[j : j + 2]
         if abs(rotation[j + 1, 0]) * start <= aim:
             break
@@ -78,14 +85,22 @@ def gmres(
         scale = load + float(np.linalg.norm(weighted))
         return scale, tolerance * float(np.linalg.norm(weighted[: system.velocity_size])) + 2 * EPS * scale
 
-    rhs, solution = system.restrict(rhs.copy()) * weight, np.zeros(system.size)
+    rhs = system.restrict(rhs.copy()) * weight
+    solution = np.zeros(system.size)
     load = float(np.linalg.norm(rhs))
-    residual, size, scale, aim, taken = rhs, load, load, (tolerance + EPS) * load, 0
+    residual = rhs
+    size = load
+    scale = load
+    aim = (tolerance + EPS) * load
+    taken = 0
     if start is not None and np.linalg.norm(left := rhs - multiply(system.restrict(start))) < load:
-        solution, residual, size = start, left, float(np.linalg.norm(left))
+        solution = start
+        residual = left
+        size = float(np.linalg.norm(left))
         scale, aim = measures(solution)
         aim = min(aim, (tolerance + EPS) * load)
-    longest, has_stalled = int(np.clip(BASIS_BYTES // (16 * system.size), 30, 300)), False
+    longest = int(np.clip(BASIS_BYTES // (16 * system.size), 30, 300))
+    has_stalled = False
     while size > aim and taken < MOST_STEPS and not has_stalled:
         allowed = min(longest, MOST_STEPS - taken)
         correction, steps = _cycle(
@@ -96,8 +111,10 @@ def gmres(
             allowed,
         )
         solution += correction
-        residual, taken = rhs - multiply(solution), taken + steps
-        before, size = size, float(np.linalg.norm(residual))
+        residual = rhs - multiply(solution)
+        taken = taken + steps
+        before = size
+        size = float(np.linalg.norm(residual))
         scale, aim = measures(solution)
         has_stalled = size > before / 2
     # Round-off shows as a cycle that meets its aim in theory only. Slow convergence is no such excuse.

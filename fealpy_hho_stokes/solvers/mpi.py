@@ -52,7 +52,8 @@ class MpiCommunicator(Communicator):
 
     def __init__(self) -> None:
         self.world = MPI.COMM_WORLD
-        self.rank, self.size = self.world.rank, self.world.size
+        self.rank = self.world.rank
+        self.size = self.world.size
         self._has_failed = False
         if self.size > 1:
             _abort_on_uncaught_errors()

@@ -56,12 +56,14 @@ class Level:
     def smooth(self, residual: Array) -> Array:
         """Chebyshev's correction for a residual."""
         least = self.largest / SMOOTHED_RANGE[self.steps]
-        middle, half = (self.largest + least) / 2, (self.largest - least) / 2
+        middle = (self.largest + least) / 2
+        half = (self.largest - least) / 2
         correction = step = residual / middle
         ratio = half / middle
         for _ in range(self.steps - 1):
             residual = residual - self.matrix @ step
-            before, ratio = ratio, 1 / (2 * middle / half - ratio)
+            before = ratio
+            ratio = 1 / (2 * middle / half - ratio)
             step = ratio * before * step + 2 * ratio / half * residual
             correction = correction + step
         return correction
@@ -70,7 +72,9 @@ class Level:
 def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
     """A little above it, from Lanczos' iteration with a fixed seed."""
     vector = np.random.default_rng(0).standard_normal(size, dtype=np.float32)
-    vector, previous, length = vector / np.linalg.norm(vector), np.zeros_like(vector), 0.0
+    length = 0.0
+    previous = np.zeros_like(vector)
+    vector = vector / np.linalg.norm(vector)
     tridiagonal = np.zeros((16, 16))
     for j in range(15):
         new = (matrix @ vector[None])[0] - length * previous
@@ -78,7 +82,9 @@ def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
         new -= overlap * vector
         if (length := float(np.linalg.norm(new))) < 1e-5:
             break
-        tridiagonal[j + 1, j], previous, vector = length, vector, new / length
+        tridiagonal[j + 1, j] = length
+        previous = vector
+        vector = new / length
     return 1.05 * float(np.linalg.eigvalsh(tridiagonal)[-1])
 
 
@@ -108,7 +114,8 @@ def _levels(
     matrix: sparse.csr_matrix, prolongations: list[sparse.csr_matrix], dtype: type
 ) -> tuple[list[Level], Operator]:
     """Galerkin's levels below a matrix with a unit diagonal, and a solver for the coarsest."""
-    levels, root = [], np.ones(matrix.shape[0])
+    levels = []
+    root = np.ones(matrix.shape[0])
     for prolong in prolongations:
         prolong = sparse.diags(root) @ prolong
         coarse = prolong.T @ (matrix @ prolong)
@@ -124,7 +131,8 @@ def _scaled(left: Array, matrix: sparse.spmatrix, right: Array) -> sparse.csr_ma
 
 def multigrid(system: SaddleSystem) -> Operator:
     """An approximate inverse of A, for arrays (faces, f, d). Single precision halves its memory traffic."""
-    faces, size = np.flatnonzero(system.is_free), system.face_size
+    faces = np.flatnonzero(system.is_free)
+    size = system.face_size
     if len(faces) == 0:
         return np.zeros_like
     matrix = face_matrix(system, lambda i: system.blocks[i].laplacian(system.dim), faces, upper=False)
@@ -132,9 +140,11 @@ def multigrid(system: SaddleSystem) -> Operator:
     scale = np.linalg.inv(np.linalg.cholesky(matrix.data[row == matrix.indices]))  # lower triangular: means stay means
     matrix.data = scale[row] @ matrix.data @ transposed(scale)[matrix.indices]
     means = sparse.csr_matrix((matrix.data[:, 0, 0], matrix.indices, matrix.indptr), shape=(len(faces),) * 2)
-    prolongations, width = _prolongations(means, system.face_constant[faces] / scale[:, 0, 0]), system.dim
+    prolongations = _prolongations(means, system.face_constant[faces] / scale[:, 0, 0])
+    width = system.dim
     if len(system.mixed_faces):  # their directions couple the components
-        matrix, width = for_all_components(system, matrix, faces), 1
+        matrix = for_all_components(system, matrix, faces)
+        width = 1
         prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
     is_mean = np.arange(matrix.shape[0]) // (system.dim // width) % size == 0
     dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
@@ -157,7 +167,8 @@ def multigrid(system: SaddleSystem) -> Operator:
     scale_back = scale_matrix.T
 
     def invert(rhs: Array) -> Array:
-        scaled, solution = scale_matrix @ rhs[faces].reshape(-1, system.dim), np.zeros_like(rhs)
+        scaled = scale_matrix @ rhs[faces].reshape(-1, system.dim)
+        solution = np.zeros_like(rhs)
         result = cycle(0, np.ascontiguousarray(scaled.reshape(-1, width).T, dtype))
         solution[faces] = (scale_back @ result.T.reshape(scaled.shape)).reshape(len(faces), size, -1)
         return solution

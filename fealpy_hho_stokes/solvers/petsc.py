@@ -54,18 +54,22 @@ class Layout:
         order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < comm.size)]
         self.number = np.full(system.size, -1, dtype=PETSc.IntType)
         self.number[order] = np.arange(len(order))
-        self.own, self.size = np.flatnonzero(rank == comm.rank), len(order)
+        self.own = np.flatnonzero(rank == comm.rank)
+        self.size = len(order)
         self.own_velocities = int(np.searchsorted(self.own, system.velocity_size))
 
 
 def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
     """Bounds on the entries of our rows, in our own columns and in other ranks'."""
-    cells, f, c = system.face_cells, system.face_size, system.cell_size
+    cells = system.face_cells
+    f = system.face_size
+    c = system.cell_size
     coupled = system.dim if system.is_coupled else 1
     sides = np.bincount(cells[cells >= 0])
     is_shared = np.zeros(len(sides), dtype=bool)
     is_shared[cells[(cells[:, 1] >= 0) & (layout.cell_rank[cells[:, 0]] != layout.cell_rank[cells[:, 1]])]] = True
-    lengths, own = [], len(layout.own)
+    lengths = []
+    own = len(layout.own)
     for counts, most in ((np.ones_like(is_shared), own), (is_shared, layout.size - own)):
         length = np.empty(system.size, dtype=PETSc.IntType)
         velocity, pressure = system.split(length)
@@ -77,7 +81,8 @@ def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
 
 def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, Array]]:
     """The entries of the system's vectors for the rows and the columns of each of a block's matrices."""
-    u, width = unknowns_of(block.faces, system.face_size * system.dim), block.width
+    u = unknowns_of(block.faces, system.face_size * system.dim)
+    width = block.width
     p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
     yield from ((u[:, i::width], u[:, i::width], block.viscous) for i in range(width))
     yield from ((p, u, block.coupling), (u, p, transposed(block.coupling)), (p, p, -block.pressure))
@@ -101,7 +106,8 @@ class _Corrected:
     """The assembled matrix plus the corrections, which would spoil its multigrid."""
 
     def __init__(self, solver: _Solve, matrix: Any) -> None:
-        self.solver, self.matrix = solver, matrix
+        self.solver = solver
+        self.matrix = matrix
 
     def mult(self, _: Any, vector: Any, product: Any) -> None:
         solver = self.solver
@@ -114,7 +120,8 @@ class _Preconditioner:
     """One of ours for a field, which works on whole arrays."""
 
     def __init__(self, field: _Field, invert: Operator) -> None:
-        self.field, self.invert = field, invert
+        self.field = field
+        self.invert = invert
 
     def apply(self, _: Any, residual: Any, result: Any) -> None:
         field = self.field
@@ -141,8 +148,11 @@ class _Solve:
     """PETSc objects are destroyed by `stack`, in the same order on all ranks."""
 
     def __init__(self, system: SaddleSystem, comm: MpiCommunicator, stack: ExitStack) -> None:
-        self.system, self.comm, self.stack = system, comm, stack
-        self.layout, self.weight = Layout(system, comm), row_weights(system, comm.sum(system.viscous_diagonal()))
+        self.system = system
+        self.comm = comm
+        self.stack = stack
+        self.layout = Layout(system, comm)
+        self.weight = row_weights(system, comm.sum(system.viscous_diagonal()))
 
     def keep(self, thing: Any) -> Any:
         self.stack.callback(thing.destroy)
@@ -152,7 +162,9 @@ class _Solve:
         return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.comm.world))
 
     def matrix(self) -> Any:
-        layout, weight, lengths = self.layout, self.weight, _row_lengths(self.system, self.layout)
+        layout = self.layout
+        weight = self.weight
+        lengths = _row_lengths(self.system, self.layout)
         self.comm.agree()
         matrix = self.keep(
             PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.comm.world)
@@ -169,7 +181,8 @@ class _Solve:
 
     def constrained(self, matrix: Any) -> Any:
         """The matrix in which the given directions of mixed faces couple to nothing."""
-        system, layout = self.system, self.layout
+        system = self.system
+        layout = self.layout
         rows = layout.number[unknowns_of(system.mixed_faces[:, None], system.face_size * system.dim)]
         rows = rows.reshape(-1, system.dim)
         directions = np.repeat(np.eye(system.dim) - system.free_directions, system.face_size, axis=0)
@@ -186,7 +199,9 @@ class _Solve:
 
     def operator(self, matrix: Any) -> Any:
         """The matrix with its corrections and its null space."""
-        operator, constants, whole = matrix, [], np.zeros(self.system.size)
+        operator = matrix
+        constants = []
+        whole = np.zeros(self.system.size)
         if self.comm.sum(np.array([len(self.system.corrections)]))[0]:
             operator = self.keep(PETSc.Mat().createPython(matrix.getSizes(), _Corrected(self, matrix), self.comm.world))
             operator.setUp()
@@ -205,7 +220,8 @@ class _Solve:
 
     def split_components(self, krylov: Any) -> None:
         """The components couple weakly at most, so each gets its own multigrid, at a third of the memory traffic."""
-        system, preconditioner = self.system, krylov.getPC()
+        system = self.system
+        preconditioner = krylov.getPC()
         start, end = krylov.getOperators()[1].getOwnershipRange()
         whole = np.zeros(system.size)
         system.split(whole)[0][:, 0, 0] = system.face_constant * system.is_free
@@ -222,7 +238,8 @@ class _Solve:
             preconditioner.setFieldSplitIS((name, own))
 
     def split(self, preconditioner: Any) -> None:
-        world, layout = self.comm.world, self.layout
+        world = self.comm.world
+        layout = self.layout
         velocity, pressure = (
             self.keep(PETSc.IS().createGeneral(layout.number[own], comm=world))
             for own in np.split(layout.own, [layout.own_velocities])
@@ -241,11 +258,13 @@ class _Solve:
             self.add_our_preconditioners(on_velocity, on_pressure)
 
     def add_our_preconditioners(self, on_velocity: Any, on_pressure: Any) -> None:
-        system, (faces, cells) = self.system, np.split(self.layout.own, [self.layout.own_velocities])
+        system = self.system
+        faces, cells = np.split(self.layout.own, [self.layout.own_velocities])
         shapes = [part.shape for part in system.split(self.weight)]
         velocity = _Field(faces, self.weight[faces], shapes[0], self.comm)
         pressure = _Field(cells - system.velocity_size, self.weight[cells], shapes[1], self.comm)
-        theirs, (forces, motion) = on_velocity.getPC(), (self.vector(velocity.weight) for _ in range(2))
+        theirs = on_velocity.getPC()
+        forces, motion = (self.vector(velocity.weight) for _ in range(2))
 
         def invert_viscous(whole: Array) -> Array:
             forces.array[:] = whole.ravel()[faces] * velocity.weight
@@ -264,7 +283,8 @@ class _Solve:
 
     def prepare(self) -> Any:
         with timed("factor"):
-            matrix, krylov = self.matrix(), self.keep(PETSc.KSP().create(self.comm.world))
+            matrix = self.matrix()
+            krylov = self.keep(PETSc.KSP().create(self.comm.world))
             krylov.setOperators(self.operator(matrix), matrix)
             krylov.setFromOptions()
             if krylov.getPC().getType() == "fieldsplit":
@@ -272,16 +292,20 @@ class _Solve:
         return krylov
 
     def solve(self, krylov: Any, rhs: Array, start: Array | None) -> tuple[Array, int]:
-        system, own = self.system, self.layout.own
+        system = self.system
+        own = self.layout.own
         krylov.setInitialGuessNonzero(start is not None and krylov.getType() != "preonly")
         start = np.zeros(system.size) if start is None else system.restrict(start) / self.weight
         with timed("iterate"):
             load = self.vector((system.restrict(rhs.copy()) * self.weight)[own])
-            result, residual = self.vector(start[own]), self.vector(np.zeros(len(own)))
+            result = self.vector(start[own])
+            residual = self.vector(np.zeros(len(own)))
             krylov.solve(load, result)
         krylov.getOperators()[0].mult(result, residual)
         residual.axpy(-1, load)
-        size, scale, steps = residual.norm(), load.norm() + result.norm(), krylov.getIterationNumber()
+        size = residual.norm()
+        scale = load.norm() + result.norm()
+        steps = krylov.getIterationNumber()
         reason = krylov.getConvergedReason()
         if reason <= 0 or not size <= max(100 * krylov.getTolerances()[0], 1e-12) * scale:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}

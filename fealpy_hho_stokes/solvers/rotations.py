@@ -21,7 +21,8 @@ MOST_BODIES = 300
 
 def _bodies(system: SaddleSystem) -> list[Array]:
     """For each level of stiffness, the floating body that each face belongs to, or -1."""
-    cells, levels = system.face_cells, []
+    cells = system.face_cells
+    levels = []
     for level in range(1, int(np.log(system.cell_viscosity.max()) / np.log(CONTRAST)) + 1):
         is_stiff = np.append(system.cell_viscosity >= CONTRAST**level, False)
         if level > 1 and (is_stiff[:-1] == (system.cell_viscosity >= CONTRAST ** (level - 1))).all():
@@ -34,17 +35,20 @@ def _bodies(system: SaddleSystem) -> list[Array]:
 
 def _motions(system: SaddleSystem) -> sparse.csr_matrix:
     """A row for each rigid motion of each body."""
-    dim, rows = system.dim, []
+    dim = system.dim
+    rows = []
     for body in _bodies(system):
         numbers, sizes = np.unique(body[body >= 0], return_counts=True)
         for number in numbers[np.argsort(-sizes)[:MOST_BODIES]]:
             faces = np.flatnonzero(body == number)
-            linear, constant = system.face_linear[faces].copy(), system.face_constant[faces]
+            linear = system.face_linear[faces].copy()
+            constant = system.face_constant[faces]
             linear[:, 0] -= constant[:, None] * (constant @ linear[:, 0]) / (constant @ constant)
             motions = np.zeros((dim * (dim + 1) // 2, len(faces), system.face_size, dim))
             motions[np.arange(dim), :, 0, np.arange(dim)] = constant
             for motion, (i, j) in zip(motions[dim:], itertools.combinations(range(dim), 2), strict=True):
-                motion[:, :dim, i], motion[:, :dim, j] = -linear[..., j], linear[..., i]
+                motion[:, :dim, i] = -linear[..., j]
+                motion[:, :dim, j] = linear[..., i]
             _, position, mixed = np.intersect1d(faces, system.mixed_faces, return_indices=True)
             motions[:, position] = motions[:, position] @ system.free_directions[mixed]
             columns = unknowns_of(faces[None], system.face_size * dim)
@@ -58,7 +62,8 @@ def with_rotations(system: SaddleSystem, invert_viscous: Operator, comm: Communi
     if not system.is_coupled or system.cell_viscosity.max() < CONTRAST:
         return invert_viscous
     motions = _motions(system)
-    energy, by_unknown = np.zeros((motions.shape[0],) * 2), motions.T.tocsr()
+    energy = np.zeros((motions.shape[0],) * 2)
+    by_unknown = motions.T.tocsr()
     for block in system.blocks:
         own = by_unknown[unknowns_of(block.faces, system.face_size * system.dim).ravel()]
         count = np.arange(len(block.cells) + 1)

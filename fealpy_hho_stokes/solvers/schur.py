@@ -25,7 +25,9 @@ SMALL_SYSTEM = 4000
 
 def _face_inverses(system: SaddleSystem, comm: Communicator) -> tuple[Array, Array]:
     """L⁻¹ (faces, f, f) for A's diagonal blocks L Lᵀ, zero on fixed faces; and each face's share of the volume."""
-    size, blocks, shares = system.face_size, [], []
+    size = system.face_size
+    blocks = []
+    shares = []
     for block in system.blocks:
         count, sides = block.faces.shape
         blocks.append(np.einsum("nmimj->nmij", block.laplacian(system.dim).reshape(count, sides, size, sides, size)))
@@ -65,9 +67,11 @@ def _is_cheap_to_factor(matrix: sparse.csr_matrix) -> bool:
 def _darcy(system: SaddleSystem, couplings: list[Array], gain: Array, kept: Array, comm: Communicator) -> Operator:
     """The inverse of C + B W Bᵀ on the `kept` pressures (cells, c), where W is `gain` times the blocks' inverse."""
     number = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)
-    count, width = int(kept.sum()), system.face_size * system.dim
+    count = int(kept.sum())
+    width = system.face_size * system.dim
     none = np.empty((0, 1), dtype=int)
-    rows, cells = [(none, none, none)], [(none, none, none)]  # a rank may have no cells
+    rows = [(none, none, none)]
+    cells = [(none, none, none)]  # a rank may have no cells
     for block, coupling in zip(system.blocks, couplings, strict=True):
         cell, mode = np.nonzero(kept[block.cells])
         values = coupling[cell, mode] * np.sqrt(gain[block.faces[cell]])[..., None]

@@ -95,7 +95,8 @@ class SaddleSystem:
 
     def split(self, vector: Array) -> tuple[Array, Array]:
         """Views of the velocities and the pressures."""
-        velocity, pressure = vector[: self.velocity_size], vector[self.velocity_size :]
+        velocity = vector[: self.velocity_size]
+        pressure = vector[self.velocity_size :]
         return velocity.reshape(-1, self.face_size, self.dim), pressure.reshape(-1, self.cell_size)
 
     def unknowns(self, block: Block | Correction) -> Array:
@@ -114,7 +115,8 @@ class SaddleSystem:
 
     def corrected(self, vector: Array) -> Array:
         """The corrections' part of the product."""
-        result, unknowns = np.zeros(self.size), self._corrected_unknowns
+        result = np.zeros(self.size)
+        unknowns = self._corrected_unknowns
         for correction, own in zip(self.corrections, unknowns, strict=True):
             np.add.at(result, own.ravel(), (correction.matrix @ vector[own][..., None]).ravel())
         return result
@@ -135,7 +137,8 @@ class SaddleSystem:
     def multiply(self, vector: Array) -> Array:
         """The product, with the rows and columns of given velocities too."""
         result = np.zeros(self.size)
-        (velocity, pressure), (forces, divergence) = self.split(vector), self.split(result)
+        velocity, pressure = self.split(vector)
+        forces, divergence = self.split(result)
 
         def local(i: int) -> Array:
             block = self.blocks[i]

@@ -29,7 +29,8 @@ class Polynomials:
 
     def gradient(self) -> Polynomials:
         """Component i d + j is the derivative of component i along x_j."""
-        variables, degree = self.frame.shape[2], max(self.degree - 1, 0)
+        variables = self.frame.shape[2]
+        degree = max(self.degree - 1, 0)
         slopes = derivatives(variables, self.degree)[:, : dimension(variables, degree)]
         local = np.tensordot(self.coefficients, slopes, axes=(1, 2))  # (n, c, variables, monomials)
         coefficients = np.moveaxis(self.frame[:, None] @ local, 3, 1)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, dot, norm, stacked
+from ..mesh.cells.polygons import spanned
+from ..mesh.curved.true_boundary import FLAT, displacement, rim_displacement, shape_numbers
 from ..mesh.geometry import Geometry
-from ..mesh.polygons import spanned
 from ..mesh.ridges import Ridges, boundary_ridges
-from ..mesh.true_boundary import FLAT, displacement, rim_displacement, shape_numbers
 from .quadrature import Rule, face_rule, simplex_rule
 
 STEP = 1e-3  # of a face's axis, for differences of fourth order
@@ -73,7 +73,8 @@ class TrueRule:
 
 def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
     flat = face_rule(geometry, faces, degree)
-    face, axes = flat.entity, geometry.face_axes[flat.entity]
+    face = flat.entity
+    axes = geometry.face_axes[flat.entity]
     scale = flat.weights / dot(spanned(axes), geometry.face_normal[face])[:, None]
     if (shape_numbers(geometry)[faces] == FLAT).all():
         return TrueRule(
@@ -95,7 +96,8 @@ class Ribbons(NamedTuple):
 def _line_rule(degree: int) -> tuple[Array, Array, Array]:
     """Points in (0, 1), weights, and the matrix that differentiates values at those points."""
     points, weights = simplex_rule(1, max(degree, 13))
-    legendre, x = np.polynomial.legendre, 2 * points[:, 0] - 1
+    legendre = np.polynomial.legendre
+    x = 2 * points[:, 0] - 1
     slopes = 2 * legendre.legval(x, legendre.legder(np.eye(len(x)))).T
     return points[:, 0], weights, slopes @ np.linalg.inv(legendre.legvander(x, len(x) - 1))
 
@@ -127,7 +129,8 @@ def _ribbons(geometry: Geometry, ridges: Ridges, degree: int, start: str, end: s
 
 def _bent_ridges(geometry: Geometry, faces: Array) -> tuple[Ridges, Array]:
     """The ridges of some faces that have a curved face on either side, and all faces' shapes."""
-    ridges, shape = boundary_ridges(geometry), shape_numbers(geometry)
+    ridges = boundary_ridges(geometry)
+    shape = shape_numbers(geometry)
     is_bent = (shape[ridges.face] != FLAT) | (shape[ridges.neighbour] != FLAT)
     return ridges.take(np.flatnonzero(is_bent & np.isin(ridges.face, faces))), shape
 

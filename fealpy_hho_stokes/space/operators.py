@@ -29,11 +29,16 @@ class CellOperators:
     """
 
     def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
-        self.cells, self.sides, self.faces = cells, sides, geometry.cell_faces.values[sides]
-        self.dim, self.degree = geometry.dim, faces.degree - 1
-        self.cell_size, self.face_size = dimension(self.dim, self.degree), faces.size(self.degree)
+        self.cells = cells
+        self.sides = sides
+        self.faces = geometry.cell_faces.values[sides]
+        self.dim = geometry.dim
+        self.degree = faces.degree - 1
+        self.cell_size = dimension(self.dim, self.degree)
+        self.face_size = faces.size(self.degree)
         self.size = self.cell_size + sides.shape[1] * self.face_size
-        self.sign, self.height = geometry.skeleton.side_sign[sides], geometry.side_height[sides]
+        self.sign = geometry.skeleton.side_sign[sides]
+        self.height = geometry.side_height[sides]
         self.normal = geometry.face_normal[self.faces] * self.sign[..., None]
         self.face_weight = 1 / geometry.face_diameter[self.faces]
         if stabilization == "scaled":
@@ -77,7 +82,8 @@ class CellOperators:
 
     def gradient(self) -> Array:
         """(n, d, c, l): (G v, q)_T = −(v_T, ∇q)_T + Σ_F (v_F, q n)_F. The divergence D is its trace."""
-        count, cell_size = len(self.cells), self.cell_size
+        count = len(self.cells)
+        cell_size = self.cell_size
         matrix = np.empty((count, self.dim, cell_size, self.size))
         np.negative(self.derivatives[:, :cell_size].swapaxes(1, 2), out=matrix[..., :cell_size])
         matrix[..., cell_size:] = transposed(self._normal_traces()).reshape(count, self.dim, cell_size, -1)
@@ -98,7 +104,8 @@ class CellOperators:
 
     def differences(self, unknowns: Array, reconstructed: Array) -> Array:
         """Weighted δ_F and δ_T whose squares sum to s_T, for j sets of unknowns (n, l, j) and their r (n, r, j)."""
-        cell_size, traces = self.cell_size, stacked(self.traces[:, :, : self.face_size])
+        cell_size = self.cell_size
+        traces = stacked(self.traces[:, :, : self.face_size])
         on_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
         on_faces = traces @ reconstructed - unknowns[:, cell_size:]
         weight = np.repeat(np.sqrt(self.face_weight), self.face_size, axis=1)[..., None]
@@ -131,10 +138,14 @@ class Operators:
     """The operators of some cells, in batches, and the bases of degree k + 1 on those cells and on all faces."""
 
     def __init__(self, geometry: Geometry, degree: int, stabilization: str, cells: Array) -> None:
-        self.geometry, self.degree, self.cells = geometry, degree, cells
+        self.geometry = geometry
+        self.degree = degree
+        self.cells = cells
         self.face_basis = face_basis(geometry, degree + 1)
-        self.cell_size, self.face_size = dimension(geometry.dim, degree), self.face_basis.size(degree)
-        batches, sizes = [], geometry.cell_faces.sizes[cells]
+        self.cell_size = dimension(geometry.dim, degree)
+        self.face_size = self.face_basis.size(degree)
+        batches = []
+        sizes = geometry.cell_faces.sizes[cells]
         for sides in np.unique(sizes):
             for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
                 batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))

@@ -82,7 +82,8 @@ def face_rule(geometry: Geometry, faces: Array, degree: int) -> Rule:
 
 def cell_rule(geometry: Geometry, cells: Array, degree: int, singular_distance: Field | None = None) -> Rule:
     """A rule whose points lie inside the cells, graded toward the points where `singular_distance` is zero."""
-    simplices, center = cell_simplices(geometry, cells), geometry.cell_center[cells]
+    simplices = cell_simplices(geometry, cells)
+    center = geometry.cell_center[cells]
     if singular_distance is not None:
         simplices = _graded(simplices, center, singular_distance)
     points, weights = simplex_rule(geometry.dim, degree)
@@ -91,7 +92,8 @@ def cell_rule(geometry: Geometry, cells: Array, degree: int, singular_distance: 
 
 def _graded(simplices: Simplices, center: Array, distance: Field) -> Simplices:
     """Halve the longest edges of simplices near the singularity. Along an edge in 3D their number grows fast."""
-    dim, done = center.shape[1], []
+    dim = center.shape[1]
+    done = []
     first, second = np.triu_indices(dim + 1, 1)
     for _ in range(24 if dim == 2 else 6):
         length = norm(simplices.corners[:, first] - simplices.corners[:, second])
@@ -100,8 +102,10 @@ def _graded(simplices: Simplices, center: Array, distance: Field) -> Simplices:
         if not near.any():
             break
         done.append(simplices.take(~near))
-        (owner, corners, volume), longest = simplices.take(near), length[near].argmax(axis=1)
-        rows, halves = np.arange(len(owner)), [corners, corners.copy()]
+        owner, corners, volume = simplices.take(near)
+        longest = length[near].argmax(axis=1)
+        rows = np.arange(len(owner))
+        halves = [corners, corners.copy()]
         middle = (corners[rows, first[longest]] + corners[rows, second[longest]]) / 2
         halves[0][rows, first[longest]] = halves[1][rows, second[longest]] = middle
         simplices = Simplices(np.tile(owner, 2), np.concatenate(halves), np.tile(volume / 2, 2))

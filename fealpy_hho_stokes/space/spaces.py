@@ -19,7 +19,7 @@ from ..base.options import MAX_DEGREE, STABILIZATIONS
 from ..base.ragged import Ragged
 from ..base.threads import chunks, map_chunks
 from ..mesh.convert import geometry_of
-from ..mesh.gap_locator import TrueLocator
+from ..mesh.curved.gap_locator import TrueLocator
 from ..mesh.geometry import Geometry
 from .basis import Polynomials
 from .monomials import dimension
@@ -32,7 +32,9 @@ ALL = slice(None)
 class _CellwiseSpace(FunctionSpace):
     """What both spaces share: functions take Cartesian points, and are NaN outside the mesh."""
 
-    ftype, itype, device = np.float64, np.int64, "cpu"
+    ftype = np.float64
+    itype = np.int64
+    device = "cpu"
     geometry: Geometry
     p: int
     value_shape: tuple[int, ...]
@@ -86,7 +88,8 @@ class _CellwiseSpace(FunctionSpace):
         return sample("the function to interpolate", function, points, self.value_shape).reshape(*points.shape[:2], -1)
 
     def _cell_projection(self, source: Any) -> Array:
-        operators, degree = self._velocity.operators, 2 * self.p + 6
+        operators = self._velocity.operators
+        degree = 2 * self.p + 6
         result = np.empty((self.geometry.cell_count, operators.cell_size, int(np.prod(self.value_shape))))
 
         def project(cells: Array) -> None:
@@ -114,12 +117,14 @@ class HHOStokesSpace(_CellwiseSpace):
     def __init__(
         self, mesh: Any, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
     ) -> None:
-        self.mesh, self.geometry = mesh, geometry or geometry_of(mesh)
+        self.mesh = mesh
+        self.geometry = geometry or geometry_of(mesh)
         self.GD = self.TD = dim = self.geometry.dim
         self.p = whole_number(f"the degree in {dim}D", p, 0, MAX_DEGREE[dim])
         self.stabilization = one_of("stabilization", stabilization, STABILIZATIONS)
         self.value_shape = (dim,)
-        self._cell_size, self._face_size = dimension(dim, self.p), dimension(dim - 1, self.p)
+        self._cell_size = dimension(dim, self.p)
+        self._face_size = dimension(dim - 1, self.p)
         self._cell_dofs = self.geometry.cell_count * self._cell_size * dim
 
     def __repr__(self) -> str:
@@ -156,7 +161,8 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def number_of_local_dofs(self, doftype: str = "cell") -> Any:
         """The unknowns inside a "cell" or on a "face"; for "all", an array of each cell's with its faces'."""
-        cell, face = self._cell_size * self.GD, self._face_size * self.GD
+        cell = self._cell_size * self.GD
+        face = self._face_size * self.GD
         counts = {"cell": cell, "face": face, "all": cell + face * self.geometry.cell_faces.sizes}
         return counts[one_of("doftype", "face" if doftype == "edge" and self.GD == 2 else doftype, counts)]
 
@@ -170,7 +176,8 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def cell_to_dof(self, index: Any = ALL) -> list[Array]:
         """An array for each cell: its own unknowns, and then those of its faces."""
-        inside, sides = Ragged.from_rows(self.interior_to_dof()), self.geometry.cell_faces
+        inside = Ragged.from_rows(self.interior_to_dof())
+        sides = self.geometry.cell_faces
         around = Ragged(self.face_to_dof(sides.values).ravel(), sides.sizes * self.number_of_local_dofs("face"))
         dofs = Ragged.grouped(np.append(inside.row, around.row), np.append(inside.values, around.values), len(sides))
         dofs = dofs.take(np.atleast_1d(np.arange(len(sides))[index]))
@@ -206,7 +213,8 @@ class HHOStokesSpace(_CellwiseSpace):
 
     def _matrix(self, local: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
         """From blocks (n, rows of a cell, l, d)."""
-        inside, on_faces = self.interior_to_dof(), self.face_to_dof()
+        inside = self.interior_to_dof()
+        on_faces = self.face_to_dof()
         blocks = []
         for batch in self.operators.batches:
             columns = np.hstack([inside[batch.cells], on_faces[batch.faces].reshape(len(batch.cells), -1)])
@@ -238,7 +246,9 @@ class PressureSpace(_CellwiseSpace):
 
     def __init__(self, velocity_space: HHOStokesSpace) -> None:
         self._parent = velocity_space
-        self.mesh, self.geometry, self.p = velocity_space.mesh, velocity_space.geometry, velocity_space.p
+        self.mesh = velocity_space.mesh
+        self.geometry = velocity_space.geometry
+        self.p = velocity_space.p
 
     @property
     def _velocity(self) -> HHOStokesSpace:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...base.checks import whole_number
 from ...base.ragged import Ragged
+from ..cells.skeleton import Skeleton
 from ..convert import geometry_of
 from ..labels import Labels
 from ..meshes import PolyhedronMesh, mesh_from
-from ..patches import Patches
-from ..shapes import Circle, Extruded
-from ..skeleton import Skeleton
+from ..shapes.analytic import Circle, Extruded
+from ..shapes.patches import Patches
 from .grids import UNIT_CUBE, checked_box, checked_counts, refuse_too_many_cells, squares, with_side_names
 
 
@@ -29,24 +29,29 @@ def extrude(
     >>> extrude(squares(2), layers=3).number_of_cells()
     12
     """
-    base, layers = geometry_of(mesh), whole_number("layers", layers, 1)
+    base = geometry_of(mesh)
+    layers = whole_number("layers", layers, 1)
     if base.polygons is None:
         raise ValueError("only a 2D mesh can be extruded")
     if len(caps) != 2 or set(caps) & set(base.labels.boundaries):
         raise ValueError(f"caps must be two names that the 2D mesh does not use, not {caps!r}")
-    nodes, cells, polygons = len(base.node), base.cell_count, base.polygons
+    nodes = len(base.node)
+    cells = base.cell_count
+    polygons = base.polygons
     refuse_too_many_cells(cells * layers, 3)
     low, high = checked_box(z, 1)[0]
     heights = np.linspace(low, high, layers + 1)
     node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
 
-    layer, level = np.arange(layers)[:, None, None], np.arange(layers + 1)[:, None]
+    layer = np.arange(layers)[:, None, None]
+    level = np.arange(layers + 1)[:, None]
     edges = base.skeleton.faces.values.reshape(-1, 2)
     walls = Ragged.from_rows((np.hstack([edges, edges[:, ::-1] + nodes]) + nodes * layer).reshape(-1, 4))
     wall_cells = np.where(base.face_cells < 0, -1, base.face_cells + cells * layer).reshape(-1, 2)
     floors = Ragged((polygons.values + nodes * level).ravel(), np.tile(polygons.sizes, layers + 1))
     above = np.arange(len(floors))
-    lowest, highest = above < cells, above >= cells * layers
+    lowest = above < cells
+    highest = above >= cells * layers
     floor_cells = np.stack([np.where(lowest, above, above - cells), np.where(lowest | highest, -1, above)], axis=1)
     faces = Ragged.stack([walls, floors.flipped(lowest)])
 
@@ -78,5 +83,6 @@ def _with_extruded_patches(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton
 
 def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> PolyhedronMesh:
     """n × n × n boxes, or nx × ny × nz."""
-    (nx, ny, nz), bounds = checked_counts(n, 3), checked_box(box, 3)
+    nx, ny, nz = checked_counts(n, 3)
+    bounds = checked_box(box, 3)
     return with_side_names(extrude(squares((nx, ny), box[:4]), nz, box[4:]), bounds)

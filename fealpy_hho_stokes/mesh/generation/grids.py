@@ -16,7 +16,8 @@ from ...base.memory import refuse_beyond_memory
 from ..fealpy_meshes import rows_of
 from ..meshes import NamedPolygonMesh
 
-UNIT_SQUARE, UNIT_CUBE = (0, 1, 0, 1), (0, 1, 0, 1, 0, 1)
+UNIT_SQUARE = (0, 1, 0, 1)
+UNIT_CUBE = (0, 1, 0, 1, 0, 1)
 BYTES_PER_CELL = {2: 700, 3: 700}  # the least that any generator needs
 SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
 

@@ -12,10 +12,10 @@ from scipy.spatial import Delaunay, cKDTree
 from ...base.arrays import Array, dot, norm
 from ...base.checks import whole_number
 from ...base.ragged import Ragged
+from ..cells.polygons import as_shapely, cross2, local_points, self_crossing, turns
 from ..meshes import NamedPolygonMesh, skeleton_of_polygons
-from ..polygons import as_shapely, cross2, local_points, self_crossing, turns
 from ..refinement.refine import with_projections
-from ..shapes import Circle
+from ..shapes.analytic import Circle
 from .grids import refuse_too_many_cells
 
 SHORT_EDGE = 0.2  # of the cells' spacing; a regular hexagon's edge is 0.62
@@ -47,8 +47,10 @@ def _corner_seeds(domain: shapely.Polygon) -> Array:
     oriented = shapely.orient_polygons(domain)
     points, ring = shapely.get_coordinates(shapely.get_rings(oriented), return_index=True)
     distinct = np.append(ring[1:] == ring[:-1], False)
-    points, loops = points[distinct], Ragged(np.arange(distinct.sum()), np.bincount(ring[distinct]))
-    after, turn = points[loops.next] - points, turns(points, loops)
+    points = points[distinct]
+    loops = Ragged(np.arange(distinct.sum()), np.bincount(ring[distinct]))
+    after = points[loops.next] - points
+    turn = turns(points, loops)
     sharp = (turn < -np.pi / 4) & (np.minimum(norm(after), norm(after[loops.previous])) > 1.5)
     inner_angle = np.pi - turn[sharp, None]
     # Slightly off, since a vertex exactly at the corner would leave slivers; it is pulled there later.
@@ -63,7 +65,8 @@ def _regions(seeds: Array, domain: shapely.Polygon) -> Array:
     points = np.concatenate([seeds, reach * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])])
     triangles = Delaunay(points).simplices
     a = points[triangles[:, 0]]
-    b, c = points[triangles[:, 1]] - a, points[triangles[:, 2]] - a
+    b = points[triangles[:, 1]] - a
+    c = points[triangles[:, 2]] - a
     center = a + (dot(b, b)[:, None] * c - dot(c, c)[:, None] * b)[:, ::-1] * [1, -1] / (2 * cross2(b, c))[:, None]
     triangle, corner = np.nonzero(triangles < len(seeds))
     owner = triangles[triangle, corner]
@@ -89,7 +92,8 @@ def _clipped(seeds: Array, domain: shapely.Polygon) -> Array:
     inside = shapely.get_coordinates(shapely.point_on_surface(parts))
     owner = cKDTree(seeds).query(inside)[1]
     kept = shapely.contains_xy(domain, inside) & cut[owner]
-    parts, owner = parts[kept], owner[kept]
+    parts = parts[kept]
+    owner = owner[kept]
     is_main = shapely.contains_xy(parts, seeds[owner])
     regions[owner[is_main]] = parts[is_main]
     scraps = list(parts[~is_main])
@@ -113,7 +117,8 @@ def _without_short_edges(node: Array, cells: Ragged, is_corner: Array) -> tuple[
         skeleton = skeleton_of_polygons(node, cells)[0]
         edges = skeleton.faces.values.reshape(-1, 2)
         rank = np.isin(np.arange(len(node)), edges[skeleton.is_boundary]).astype(int) + is_corner
-        length, lower = norm(node[edges[:, 0]] - node[edges[:, 1]]), rank[edges].min(axis=1)
+        length = norm(node[edges[:, 0]] - node[edges[:, 1]])
+        lower = rank[edges].min(axis=1)
         short = (length < SHORT_EDGE) & (lower <= skeleton.is_boundary) & ~blocked[edges].all(axis=1)
         if not short.any():
             return node, cells
@@ -122,7 +127,8 @@ def _without_short_edges(node: Array, cells: Ragged, is_corner: Array) -> tuple[
         np.minimum.at(turn, edges, np.arange(len(edges))[:, None])
         a, b = edges[(turn[edges] == np.arange(len(edges))[:, None]).all(axis=1)].T
         stays, goes = np.where(rank[a] >= rank[b], [a, b], [b, a])
-        moved, name = node.copy(), np.arange(len(node))
+        moved = node.copy()
+        name = np.arange(len(node))
         moved[stays] = np.where((rank[a] == rank[b])[:, None], (node[a] + node[b]) / 2, node[stays])
         name[goes] = stays
         merged = cells.renamed(name).without_repeats()
@@ -135,7 +141,8 @@ def _without_short_edges(node: Array, cells: Ragged, is_corner: Array) -> tuple[
         if len(spoilt):
             blocked[edges[np.isin(edges, cells.take(kept[spoilt]).values).any(axis=1)]] = True
         else:
-            node, cells = moved, merged
+            node = moved
+            cells = merged
 
 
 def _side_names(rings: list[Array], names: Sequence[Any] | None) -> list[str]:
@@ -201,10 +208,12 @@ def voronoi(
     refuse_too_many_cells(whole_number("cells", cells, 1), 2)
     outlines = [outline, *([holes] if isinstance(holes, Circle) else holes)]
     rings = _rings(outlines, cells)
-    sides, whole = np.array(_side_names(rings, names)), shapely.Polygon(rings[0], rings[1:])
+    sides = np.array(_side_names(rings, names))
+    whole = shapely.Polygon(rings[0], rings[1:])
     if not whole.is_valid:
         raise ValueError(f"the outline and holes do not bound a domain: {shapely.is_valid_reason(whole)}")
-    origin, spacing = rings[0].mean(axis=0), np.sqrt(whole.area / cells)
+    origin = rings[0].mean(axis=0)
+    spacing = np.sqrt(whole.area / cells)
     domain = shapely.transform(whole, lambda points: (points - origin) / spacing)
     shapely.prepare(domain)
     seeds = _random_points(domain, cells, seed)

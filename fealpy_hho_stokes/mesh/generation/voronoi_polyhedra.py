@@ -10,10 +10,10 @@ from scipy.spatial import Voronoi, cKDTree
 from ...base.arrays import Array, components, dot
 from ...base.checks import whole_number
 from ...base.ragged import Ragged
+from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
 from ..labels import Labels
 from ..meshes import PolyhedronMesh, flattened, mesh_from
-from ..skeleton import Skeleton
 from .grids import UNIT_CUBE, checked_box, refuse_too_many_cells, with_side_names
 
 
@@ -41,7 +41,8 @@ def _skeleton(seeds: Array, size: Array) -> Skeleton:
     close = cKDTree(node).query_pairs(1e-11, output_type="ndarray")
     cluster = components(close[:, 0], close[:, 1], len(node))
     _, first, renumbered = np.unique(cluster[faces.values], return_index=True, return_inverse=True)
-    node, faces = node[faces.values[first]], Ragged(renumbered, faces.sizes)
+    node = node[faces.values[first]]
+    faces = Ragged(renumbered, faces.sizes)
 
     offset = node[faces.values] - (faces.sum(node[faces.values]) / faces.sizes[:, None])[faces.row]
     along = offset[faces.start[:-1]]
@@ -56,7 +57,8 @@ def voronoi_box(cells: int, box: Sequence[float] = UNIT_CUBE, seed: int = 0, ite
     >>> voronoi_box(20).number_of_cells()
     20
     """
-    bounds, cells = checked_box(box, 3), whole_number("cells", cells, 1)
+    bounds = checked_box(box, 3)
+    cells = whole_number("cells", cells, 1)
     refuse_too_many_cells(cells, 3)
     extent = bounds[:, 1] - bounds[:, 0]
     size = extent / (extent.prod() / cells) ** (1 / 3)

@@ -12,9 +12,9 @@ from fealpy.old.mesh import HalfEdgeMesh2d
 from ...base.arrays import Array, lookup, norm, pair_keys
 from ...base.backend import using_backend
 from ...base.ragged import Ragged, follow_loops
+from ..cells.polygons import argmax_by_row, convex_pieces, rounding, turns
 from ..geometry import Geometry
 from ..meshes import skeleton_of_polygons
-from ..polygons import argmax_by_row, convex_pieces, rounding, turns
 
 BLUNT = np.radians(12)  # a smaller turn is no corner: its quadrilateral would flatten level by level
 MIN_CLEARANCE = 0.5  # below this the centroid sees a side at too shallow an angle, or not at all
@@ -26,7 +26,8 @@ class _SpokedMesh(HalfEdgeMesh2d):
     def __init__(
         self, node: Array, polygons: Ragged, twin: Array, centers: Array, halved: Array, hanging: Array
     ) -> None:
-        inner, lonely = len(twin), np.flatnonzero(twin < 0)
+        inner = len(twin)
+        lonely = np.flatnonzero(twin < 0)
         outer = inner + np.arange(len(lonely))
         opposite = twin.copy()
         opposite[lonely] = outer
@@ -40,7 +41,8 @@ class _SpokedMesh(HalfEdgeMesh2d):
             ]
         )
         super().__init__(node, halfedge, np.minimum(np.arange(len(polygons) + 1), 1), initlevel=False)
-        self.centers, self.halved = centers, np.pad(halved, (0, len(outer)))
+        self.centers = centers
+        self.halved = np.pad(halved, (0, len(outer)))
         self.split = np.flatnonzero(self.halved | self.halved[halfedge[:, 4]])
         dynamic = type(self.node)
         # With all cells at level 0, level -1 makes refine_poly send a spoke to a half-edge's end.
@@ -61,7 +63,8 @@ def _twins(polygons: Ragged) -> Array:
     order = np.argsort(keys)
     pair = np.flatnonzero(keys[order[1:]] == keys[order[:-1]])
     twin = np.full(len(keys), -1)
-    twin[order[pair]], twin[order[pair + 1]] = order[pair + 1], order[pair]
+    twin[order[pair]] = order[pair + 1]
+    twin[order[pair + 1]] = order[pair]
     return twin
 
 
@@ -89,8 +92,10 @@ def _spokes(node: Array, polygons: Ragged, corner: Array) -> tuple[Array, Array]
     length = norm(node[polygons.values[polygons.next[walk]]] - node[polygons.values[walk]])
     share = length / sides.sum(length)[sides.row]
     before = np.cumsum(share) - share - sides.row
-    node_miss, edge_miss = np.abs(before - 0.5), np.abs(before + share / 2 - 0.5)
-    best_node, best_edge = argmax_by_row(sides, -node_miss), argmax_by_row(sides, -edge_miss)
+    node_miss = np.abs(before - 0.5)
+    edge_miss = np.abs(before + share / 2 - 0.5)
+    best_node = argmax_by_row(sides, -node_miss)
+    best_edge = argmax_by_row(sides, -edge_miss)
     use_node = node_miss[best_node] < np.maximum(0.2, edge_miss[best_edge])
     halved, hanging = np.zeros((2, len(walk)), dtype=bool)
     halved[walk[best_edge[~use_node]]] = hanging[walk[best_node[use_node]]] = True
@@ -102,7 +107,8 @@ def _with_convex_cells(geometry: Geometry, polygons: Ragged, marked: Array) -> t
     awkward = marked & (geometry.cell_faces.reduce(np.minimum, geometry.side_clearance) < MIN_CLEARANCE)
     if not awkward.any():
         return geometry, np.arange(len(marked))
-    pieces, parent = [], np.flatnonzero(~awkward).tolist()
+    pieces = []
+    parent = np.flatnonzero(~awkward).tolist()
     for cell in np.flatnonzero(awkward):
         points = (geometry.node[polygons[cell]] - geometry.cell_center[cell]) @ geometry.cell_frame[cell]
         pieces += [polygons[cell][piece] for piece in convex_pieces(points)]
@@ -114,22 +120,27 @@ def _with_convex_cells(geometry: Geometry, polygons: Ragged, marked: Array) -> t
 @using_backend("numpy")
 def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, Array, Array, Array]:
     """The new nodes and polygons; the new boundary edges (n, 2); the old face of each; and each polygon's old cell."""
-    old, origin = geometry.skeleton, np.arange(geometry.cell_count)
+    old = geometry.skeleton
+    origin = np.arange(geometry.cell_count)
     while True:
         polygons = geometry.polygons
         assert polygons is not None
-        twin, (corner, straight) = _twins(polygons), _corners(geometry, polygons)
+        twin = _twins(polygons)
+        corner, straight = _corners(geometry, polygons)
         halved, hanging = _spokes(geometry.node, polygons, corner)
         # Halving one of these edges would put a second hanging node on the neighbour's side.
         crowded = np.flatnonzero(halved & (twin >= 0) & (straight | straight[polygons.next])[twin])
-        cell, neighbour = polygons.row[crowded], polygons.row[twin[crowded]]
+        cell = polygons.row[crowded]
+        neighbour = polygons.row[twin[crowded]]
         marked = marked.copy()
         while (spread := marked[cell] & ~marked[neighbour]).any():
             marked[neighbour[spread]] = True
         convex, whole = _with_convex_cells(geometry, polygons, marked)
         if convex is geometry:
             break
-        geometry, marked, origin = convex, marked[whole], origin[whole]
+        geometry = convex
+        marked = marked[whole]
+        origin = origin[whole]
 
     own = marked[polygons.row]
     mesh = _SpokedMesh(geometry.node, polygons, twin, geometry.cell_center, halved & own, hanging & own)
@@ -141,7 +152,8 @@ def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, A
 
     boundary = np.flatnonzero(cell[opposite] == 0)
     whole = np.concatenate([np.arange(count), mesh.split])  # first halves are appended in this order
-    inner, cell_parent = np.flatnonzero(whole < len(twin)), np.empty_like(first)
+    inner = np.flatnonzero(whole < len(twin))
+    cell_parent = np.empty_like(first)
     cell_parent[cell[inner]] = origin[polygons.row[whole[inner]]]
     whole = whole[boundary]
     keys = pair_keys(polygons.values[whole], polygons.values[polygons.next[whole]])

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.arrays import Array, dot, inherited, norm
-from ..cutting import cut_cells
+from ..cells.cutting import cut_cells
+from ..cells.polygons import argmax_by_row
+from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
-from ..polygons import argmax_by_row
-from ..skeleton import Skeleton
 
 SIZE_JUMP = 1.5  # a neighbour this much larger than a marked cell is refined too, which bounds its faces
 WINDOW = 0.5  # how far a cut may stray from the centroid, in standard deviations of the cell
@@ -18,7 +18,9 @@ def _balanced(geometry: Geometry, marked: Array) -> Array:
     pairs = geometry.face_cells[~geometry.skeleton.is_boundary]
     cell, neighbour = np.concatenate([pairs, pairs[:, ::-1]]).T
     larger = geometry.cell_diameter[neighbour] > SIZE_JUMP * geometry.cell_diameter[cell]
-    cell, neighbour, marked = cell[larger], neighbour[larger], marked.copy()
+    cell = cell[larger]
+    neighbour = neighbour[larger]
+    marked = marked.copy()
     while (spread := marked[cell] & ~marked[neighbour]).any():
         marked[neighbour[spread]] = True
     return marked
@@ -29,7 +31,8 @@ def _box_normals(cells: Geometry) -> tuple[Array, Array]:
     sides = cells.cell_faces
     is_box = sides.reduce(np.maximum, np.abs(cells.side_clearance - np.sqrt(3))) < 1e-6
     is_box &= np.abs(cells.cell_measure * np.linalg.det(cells.cell_frame) / 12**1.5 - 1) < 1e-6
-    normal, area = cells.face_normal[sides.values], cells.face_measure[sides.values]
+    normal = cells.face_normal[sides.values]
+    area = cells.face_measure[sides.values]
     first = normal[argmax_by_row(sides, area)]
     second = normal[argmax_by_row(sides, area * norm(np.cross(normal, first[sides.row])))]
     third = normal[argmax_by_row(sides, area * np.abs(dot(normal, np.cross(first, second)[sides.row])))]
@@ -45,7 +48,8 @@ def _grid_planes(cells: Geometry, origin: Array, extent: float) -> tuple[Array, 
     spread = norm(cells.cell_axes)
     axis = np.argmax(spread * [1, 1 - 1e-6, 1 - 2e-6], axis=1)
     rows = np.arange(len(axis))
-    middle, window = cells.cell_center[rows, axis] - origin[axis], WINDOW * spread[rows, axis]
+    middle = cells.cell_center[rows, axis] - origin[axis]
+    window = WINDOW * spread[rows, axis]
     position = middle
     finest = extent * 2.0 ** np.floor(np.log2(window / extent))
     for doublings in range(12):
@@ -60,9 +64,11 @@ def _grid_planes(cells: Geometry, origin: Array, extent: float) -> tuple[Array, 
 def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
     """The refined skeleton, and the parents of its faces and cells. Boxes refine as an octree."""
     cell_parent = np.arange(geometry.cell_count)
-    skeleton, face_parent = geometry.skeleton, np.arange(geometry.face_count)
+    skeleton = geometry.skeleton
+    face_parent = np.arange(geometry.face_count)
     used = skeleton.node[skeleton.faces.take(geometry.boundary_faces).values]
-    origin, extent = used.min(axis=0), float(np.ptp(used, axis=0).max())
+    origin = used.min(axis=0)
+    extent = float(np.ptp(used, axis=0).max())
     cells = np.flatnonzero(_balanced(geometry, marked))
     ancestor = np.full(geometry.cell_count, -1)
     ancestor[cells] = np.arange(len(cells))
@@ -71,12 +77,14 @@ def refine_polyhedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array
     for direction in range(3):
         cells = np.flatnonzero(ancestor >= 0)
         own = ancestor[cells]
-        point, normal = whole.cell_center[own], box_normal[own, direction]
+        point = whole.cell_center[own]
+        normal = box_normal[own, direction]
         general = np.flatnonzero(~is_box[own])
         if len(general):
             pieces = Geometry(skeleton.detached(cells[general]))
             point[general], normal[general] = _grid_planes(pieces, origin, extent)
         skeleton, faces, parent = cut_cells(skeleton, cells, point, normal, whole.cell_diameter[own])
-        face_parent, ancestor = inherited(face_parent, faces), ancestor[parent]
+        face_parent = inherited(face_parent, faces)
+        ancestor = ancestor[parent]
         cell_parent = cell_parent[parent]
     return skeleton, face_parent, cell_parent

@@ -13,11 +13,11 @@ from ...base.ragged import Ragged
 from ..convert import geometry_of
 from ..geometry import Geometry
 from ..meshes import NamedPolygonMesh, mesh_from
-from ..periodic import with_matching_faces
-from .curved import refine_curved
-from .curving import curved
+from ..repair.periodic import with_matching_faces
+from .near_curves import refine_curved
 from .polygons import refine_polygons
 from .polyhedra import refine_polyhedra
+from .projection import curved
 from .tetrahedra import is_tetrahedral, refine_tetrahedra
 
 

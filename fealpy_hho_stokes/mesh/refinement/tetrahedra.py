@@ -10,10 +10,10 @@ import numpy as np
 
 from ...base.arrays import Array, components, lookup, norm, pair_keys
 from ...base.ragged import Ragged
+from ..cells.polygons import signed_volumes
+from ..cells.skeleton import Skeleton, join_sides
 from ..geometry import Geometry
-from ..periodic import edge_twins
-from ..polygons import signed_volumes
-from ..skeleton import Skeleton, join_sides
+from ..repair.periodic import edge_twins
 
 EDGES = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
 FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])  # outward, each opposite its own vertex
@@ -43,7 +43,9 @@ def bisected(
     Edges that are `twins` are halved together, and rank alike, so that periodic sides go on matching.
     Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
     """
-    node, cell, origin = coarse.node, cell.copy(), np.arange(len(cell))
+    origin = np.arange(len(cell))
+    cell = cell.copy()
+    node = coarse.node
     inverted = signed_volumes(node[cell[:, 1:]] - node[cell[:, :1]]) < 0
     cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
     parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
@@ -52,15 +54,18 @@ def bisected(
     family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
     eldest = keys[np.unique(family, return_index=True)[1][family]]
     order = np.lexsort((eldest, norm(node[eldest >> 32] - node[eldest & 0xFFFFFFFF])))
-    keys, family = keys[order], family[order]
+    keys = keys[order]
+    family = family[order]
     edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
     halved = np.zeros(len(keys), dtype=bool)  # by family
     halved[family[edge[marked]]] = halved[family[lookup(keys, edge_keys)]] = True
     triangles = edge[:, FACE_EDGES].reshape(-1, 3)
-    triangles, longest = family[triangles], family[triangles.max(axis=1)]
+    longest = family[triangles.max(axis=1)]
+    triangles = family[triangles]
     while (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
         halved[longest[spread]] = True
-    keys, count = keys[halved[family]], len(node)
+    keys = keys[halved[family]]
+    count = len(node)
     node = np.concatenate([node, (node[keys >> 32] + node[keys & 0xFFFFFFFF]) / 2])
 
     while True:
@@ -68,11 +73,14 @@ def bisected(
         rows = np.flatnonzero(edge.max(axis=1) >= 0)
         if len(rows) == 0:
             break
-        middle, (a, b) = count + edge[rows].max(axis=1), EDGES[edge[rows].argmax(axis=1)].T
+        middle = count + edge[rows].max(axis=1)
+        a, b = EDGES[edge[rows].argmax(axis=1)].T
         copies = len(cell) + np.arange(len(rows))
         cell, parent, origin = (np.concatenate([array, array[rows]]) for array in (cell, parent, origin))
-        cell[rows, a], parent[rows, b] = middle, -1
-        cell[copies, b], parent[copies, a] = middle, -1
+        cell[rows, a] = middle
+        parent[rows, b] = -1
+        cell[copies, b] = middle
+        parent[copies, a] = -1
 
     skeleton, face = join_sides(
         node, Ragged.from_rows(cell[:, FACES].reshape(-1, 3)), np.repeat(np.arange(len(cell)), 4)

@@ -1,0 +1,205 @@
+"""Abaqus input files: parts, their placed instances, sets and surfaces. meshio puts sets on the wrong elements."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...base.arrays import Array
+from ...mesh.cells.elements import KINDS
+from ..contents import Contents
+from ..parsing.numbered import Elements, NumberedMesh
+from ..parsing.tokens import Numbers, whole
+from .abaqus_cards import SIDES, Card, cards_of, element_type
+
+STRIDE = 1 << 32  # between the numbers of one instance and the next
+NOT_SUPPORTED = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+NONE = np.empty(0, dtype=np.int64)
+
+
+def _fields(line: str) -> list[str]:
+    return [field.strip().strip('"') for field in line.rstrip(", \t").split(",")]
+
+
+def _numbers(fields: list[str], what: str) -> Array:
+    values = Numbers(" ".join(field or "0" for field in fields), what).data
+    if len(values) != len(fields) or not (np.abs(values) < 1e50).all():
+        raise ValueError(f"{what} must hold finite numbers, with commas between them")
+    return np.asarray(values)
+
+
+def _placed(points: Array, lines: list[str]) -> Array:
+    """An instance is shifted, and then turned about the axis through two points."""
+    if lines:
+        points = points + _numbers((_fields(lines[0]) + ["0"] * 3)[:3], "an *Instance")
+    if len(lines) > 1:
+        values = _numbers((_fields(lines[1]) + ["0"] * 7)[:7], "an *Instance")
+        axis = values[3:6] - values[:3]
+        if not np.linalg.norm(axis) > 0:
+            raise ValueError("an *Instance turns about an axis of no length")
+        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * (values[6] % 360), degrees=True)
+        points = values[:3] + turn.apply(points - values[:3])
+    return points
+
+
+class _Model:
+    """A scope is an instance's name, or "" for the assembly. Names are compared in lower case."""
+
+    def __init__(self) -> None:
+        self.mesh = NumberedMesh()
+        self.offsets = {"": 0}
+        self.sets: dict[tuple[str, str, str], Array] = {}  # by keyword, scope and name
+        self.spellings: dict[str, str] = {}
+        self.unknown: list[str] = []
+
+    def _name(self, name: str) -> str:
+        return self.spellings.setdefault(name.lower(), name)
+
+    def _members(self, keyword: str, scope: str, fields: list[str]) -> Array:
+        """Each field is a number or a set's name, perhaps after an instance's name and a dot."""
+        numbers = []
+        parts = []
+        for field in filter(None, map(str.lower, fields)):
+            instance, _, rest = field.partition(".")
+            own, name = (
+                (instance.strip('"'), rest.strip('"'))
+                if rest and instance.strip('"') in self.offsets
+                else (scope, field)
+            )
+            if re.fullmatch(r"[0-9]{1,9}", name):
+                numbers.append(int(name) + self.offsets[own])
+            elif (keyword, own, name) in self.sets:
+                parts.append(self.sets[keyword, own, name])
+            else:
+                raise ValueError(f"it uses the {keyword} {field!r:.60}, which it does not define")
+        return np.concatenate([np.array(numbers, dtype=np.int64), *parts])
+
+    def _extend(self, keyword: str, scope: str, card: Card, members: Array) -> None:
+        if not (name := card.options.get(keyword)):
+            return
+        key = keyword, scope, name.lower()
+        self.sets[key] = np.union1d(self.sets.get(key, NONE), members)
+        if "internal" not in card.options:
+            named = self.mesh.element_sets if keyword == "elset" else self.mesh.node_sets
+            named[self._name(name)] = np.union1d(named.get(self._name(name), NONE), members)
+
+    def _nodes(self, card: Card, scope: str, placement: list[str]) -> None:
+        if card.options.get("system", "R").upper() != "R":
+            raise ValueError("nodes in cylindrical or spherical coordinates are not supported; export Cartesian ones")
+        fields = [field for line in card.lines for field in (_fields(line) + ["0"] * 3)[:4]]
+        table = _numbers(fields, "a *Node block").reshape(-1, 4)
+        self.mesh.ids.append(whole(table[:, 0], "a *Node block") + self.offsets[scope])
+        self.mesh.points.append(_placed(table[:, 1:], placement) if len(table) else table[:, 1:])
+        self._extend("nset", scope, card, self.mesh.ids[-1])
+
+    def _elements(self, card: Card, scope: str) -> None:
+        if (known := element_type(card.option("type"))) is None:
+            self.unknown.append(card.option("type"))
+            self._extend("elset", scope, card, NONE)
+            return
+        values = whole(_numbers([field for line in card.lines for field in _fields(line)], "an *Element block"), "it")
+        if len(values) % (1 + known[1]):
+            raise ValueError(
+                f"its elements of type {card.option('type')} must have {known[1]} nodes; it may be cut off"
+            )
+        table = values.reshape(-1, 1 + known[1]) + self.offsets[scope]
+        nodes = table[:, [1, -1]] if known[0] == "line" else table[:, 1:21]  # a line lists its middle in the middle
+        self.mesh.elements.append(Elements(known[0], table[:, 0], nodes))
+        self._extend("elset", scope, card, table[:, 0])
+
+    def _set(self, card: Card, scope: str) -> None:
+        within = card.options.get("instance", scope).lower()
+        if within not in self.offsets:
+            raise ValueError(f"it uses the instance {within!r:.60}, which it does not define")
+        if card.keyword == "nset" and "elset" in card.options:
+            elements = self._members("elset", within, [card.option("elset")])
+            members = np.concatenate([NONE, *(b.nodes[np.isin(b.ids, elements)].ravel() for b in self.mesh.elements)])
+        elif "generate" in card.options:
+            known = np.concatenate(
+                [NONE, *(self.mesh.ids if card.keyword == "nset" else (b.ids for b in self.mesh.elements))]
+            )
+            own = known - self.offsets[within]
+            flags = np.zeros(len(known), dtype=bool)
+            for line in card.lines:
+                first, last, step = whole(_numbers((_fields(line) + ["1"] * 2)[:3], "a generated set"), "a set")
+                flags |= (first <= own) & (own <= last) & ((own - first) % max(step, 1) == 0)
+            members = known[flags]
+        else:
+            members = self._members(card.keyword, within, [field for line in card.lines for field in _fields(line)])
+        self._extend(card.keyword, scope, card, members)
+
+    def _surface(self, card: Card, scope: str) -> None:
+        name = self._name(card.option("name"))
+        kind = card.options.get("type", "element").lower()
+        rows = [[*_fields(line), ""] for line in card.lines]
+        if kind == "node":
+            self.mesh.node_sets[name] = self._members("nset", scope, [row[0] for row in rows])
+            return
+        self.mesh.element_sets.setdefault(name, NONE)  # so that it is reported if nothing comes of it
+        for label in (
+            dict.fromkeys(row[1].upper() for row in rows) if kind == "element" and "combine" not in card.options else ()
+        ):
+            members = self._members("elset", scope, [row[0] for row in rows if row[1].upper() == label])
+            for block in self.mesh.elements:
+                nodes = block.nodes[np.isin(block.ids, members)]
+                sides = SIDES.get(block.kind, "").split()
+                if len(nodes) and re.fullmatch(f"[SE][1-{max(len(sides), 1)}]", label) and sides:
+                    self.mesh.faces.append((name, nodes[:, list(map(int, sides[int(label[1]) - 1]))]))
+                elif len(nodes) and label in ("", "SPOS", "SNEG") and KINDS[block.kind][0] < self._dim():
+                    self.mesh.faces.append((name, nodes[:, : KINDS[block.kind][1]]))
+                elif len(nodes) and not label:  # the free faces of these elements
+                    self.mesh.node_sets[name] = np.union1d(self.mesh.node_sets.get(name, NONE), nodes)
+
+    def _dim(self) -> int:
+        return max(KINDS[block.kind][0] for block in self.mesh.elements)
+
+    def add(self, cards: list[Card], scope: str, placement: list[str]) -> None:
+        self.offsets.setdefault(scope, STRIDE * len(self.offsets))
+        for card in cards:
+            if card.keyword in NOT_SUPPORTED or (card.keyword == "system" and card.lines):
+                raise ValueError(f"its keyword *{card.keyword} is not supported; export the mesh with all nodes listed")
+            if card.keyword == "node":
+                self._nodes(card, scope, placement)
+            elif card.keyword == "element":
+                self._elements(card, scope)
+            elif card.keyword in ("nset", "elset"):
+                self._set(card, scope)
+        for card in cards:
+            if card.keyword == "surface":
+                self._surface(card, scope)
+
+
+def read_abaqus(path: Path) -> Contents:
+    parts: dict[str, list[Card]] = {}
+    instances: list[tuple[Card, list[Card]]] = []
+    assembly: list[Card] = []
+    current = assembly
+    for card in cards_of(path):
+        if card.keyword == "part":
+            current = parts.setdefault(card.option("name").lower(), [])
+        elif card.keyword == "instance":
+            instances.append((card, current := []))
+        elif card.keyword in ("endpart", "endinstance"):
+            current = assembly
+        else:
+            current.append(card)
+    if current is not assembly:
+        raise ValueError("it is cut off: a part or an instance does not end")
+    model = _Model()
+    for card, own in instances:
+        if card.option("part").lower() not in parts:
+            raise ValueError(f"it uses the part {card.option('part')!r:.60}, which it does not define")
+        model.add(parts[card.option("part").lower()] + own, card.option("name").lower(), card.lines)
+    for name, cards in parts.items() if not instances else ():
+        model.add(cards, name, [])
+    model.add(assembly, "", [])
+    if model.unknown and not any(KINDS[block.kind][0] > 1 for block in model.mesh.elements):
+        raise ValueError(f"its elements of type {model.unknown[0]!r:.30} are not supported; export plane or solid ones")
+    contents = model.mesh.contents()
+    contents.remarks += [
+        f"its elements of type {name!r:.30} are not supported, and are left out" for name in model.unknown
+    ]
+    return contents

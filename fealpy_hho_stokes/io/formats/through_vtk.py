@@ -1,0 +1,180 @@
+"""VTK's formats, through VTK: meshio cannot read polyhedra of mixed sizes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkFiltersCore import vtkAppendFilter
+from vtkmodules.vtkIOLegacy import vtkDataSetReader
+from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
+
+from ...base.arrays import Array
+from ...base.ragged import Ragged
+from ...mesh.cells.elements import KINDS, bilinear
+from ..contents import Contents
+from ..parsing.tags import add_tagged_cells, add_tagged_faces
+from ..stored import PREFIX, unpacked
+from ..vtu import POLYGON, POLYHEDRON
+
+_NUMBERS = {
+    "vertex": (0, 1, 2),
+    "line": (3, 4, 21, 35, 68),
+    "triangle": (5, 22, 34, 69),
+    "quad": (8, 9, 23, 28, 30, 70),
+    "tetra": (10, 24, 71),
+    "hexahedron": (11, 12, 25, 29, 33, 72),
+    "wedge": (13, 26, 31, 32, 73),
+    "pyramid": (14, 27, 74),
+    "penta_prism": (15,),
+    "hexa_prism": (16,),
+}
+TYPES = {number: kind for kind, numbers in _NUMBERS.items() for number in numbers}
+DIMENSIONS = {number: KINDS[kind][0] for number, kind in TYPES.items()} | {POLYGON: 2, POLYHEDRON: 3}
+TENSOR_ORDER = (8, 11)  # pixels and voxels
+DUPLICATE_OR_HIDDEN = 1 | 32  # in vtkGhostType
+
+
+def listening() -> Any:
+    """Collects what VTK would print."""
+    messages = vtkStringOutputWindow()
+    vtkOutputWindow.SetInstance(messages)
+    return messages
+
+
+def refuse_if_faulty(messages: Any, data: Any, path: Path) -> None:
+    lines = [line for line in messages.GetOutput().splitlines() if line.strip()]
+    if lines or data is None:
+        cause = re.sub(r"^\w+ \(\w+\): ", "", lines[min(1, len(lines) - 1)]).replace(str(path), "it") if lines else ""
+        raise ValueError(f"it is damaged or cut off, or a count in it is beyond its size (VTK: {cause})")
+
+
+def _grid(path: Path) -> tuple[Any, dict[str, Array]]:
+    """The data as an unstructured grid, and its field data."""
+    messages = listening()
+    reader = vtkDataSetReader() if path.suffix.lower() == ".vtk" else vtkXMLGenericDataObjectReader()
+    reader.SetFileName(str(path))
+    if path.suffix.lower() == ".vtk":
+        reader.ReadAllScalarsOn()
+    reader.Update()
+    data = reader.GetOutput()
+    refuse_if_faulty(messages, data, path)
+    if data.IsA("vtkUnstructuredGrid"):
+        return data, _arrays(data.GetFieldData())
+    converter = vtkAppendFilter()
+    converter.AddInputData(data)
+    converter.Update()
+    return converter.GetOutput(), _arrays(data.GetFieldData())
+
+
+def _arrays(data: Any) -> dict[str, Array]:
+    arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
+    return {str(array.GetName()): vtk_to_numpy(array) for array in arrays if array and not array.IsA("vtkBitArray")}
+
+
+def _rows(cells: Any) -> Ragged:
+    values = vtk_to_numpy(cells.GetConnectivityArray())
+    sizes = np.diff(vtk_to_numpy(cells.GetOffsetsArray()))
+    if (sizes < 0).any() or sizes.sum() != len(values):
+        raise ValueError("its cells' offsets are damaged")
+    return Ragged(values, sizes)
+
+
+def _nodes(rows: Ragged, number: int) -> Array:
+    """The nodes of cells of one type and size, corners first."""
+    corners = KINDS[TYPES[number]][1]
+    nodes = rows.values.reshape(len(rows), -1)
+    if nodes.shape[1] < corners:
+        raise ValueError(f"a {TYPES[number]} in it has fewer than {corners} nodes")
+    return nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:corners]] if number in TENSOR_ORDER else nodes
+
+
+def _weights(grid: Any, cell: int, kind: str) -> Array | None:
+    """Where the nodes of a cell of higher order lie, as VTK itself says."""
+    own = grid.GetCell(cell)
+    if kind not in ("triangle", "quad", "tetra", "hexahedron", "wedge") or own.IsLinear():
+        return None
+    r, s, t = np.reshape(own.GetParametricCoords(), (-1, 3)).T
+    if kind == "tetra":
+        return np.stack([1 - r - s - t, r, s, t], axis=1)
+    base = np.stack([1 - r - s, r, s], axis=1) if kind in ("triangle", "wedge") else bilinear(r, s)
+    return base if KINDS[kind][0] == 2 else np.hstack([base * (1 - t[:, None]), base * t[:, None]])
+
+
+def blocks_of(grid: Any) -> Iterator[tuple[int, Array, Ragged]]:
+    """The type, the numbers and the nodes of the cells that are alike. Ghost cells are left out."""
+    rows = _rows(grid.GetCells())
+    types = np.fromiter(map(grid.GetCellType, range(len(rows))), int)
+    ghosts = _arrays(grid.GetCellData()).get("vtkGhostType", np.zeros(len(rows), dtype=int))
+    is_real = ghosts.astype(int) & DUPLICATE_OR_HIDDEN == 0
+    if unknown := set(types.tolist()) - DIMENSIONS.keys():
+        raise ValueError(f"its cells of VTK's type {min(unknown)} are not supported; export linear or Lagrange cells")
+    sizes = np.where(np.isin(types, (POLYGON, POLYHEDRON)), 0, rows.sizes)
+    for number, size in np.unique(np.stack([types, sizes], axis=1)[is_real], axis=0):
+        own = np.flatnonzero((types == number) & (sizes == size) & is_real)
+        yield int(number), own, rows.take(own)
+
+
+def faces_of(number: int, rows: Ragged) -> Ragged:
+    return rows if number == POLYGON else Ragged.from_rows(_nodes(rows, number)[:, : KINDS[TYPES[number]][1]])
+
+
+def add_block(contents: Contents, grid: Any, number: int, own: Array, rows: Ragged) -> Array:
+    if number == POLYHEDRON:
+        sides = _rows(grid.GetPolyhedronFaceLocations()).take(own)
+        return contents.add_polyhedra(_rows(grid.GetPolyhedronFaces()).take(sides.values), sides.sizes)
+    if number == POLYGON:
+        return contents.add_polygons(rows)
+    return contents.add_cells(TYPES[number], _nodes(rows, number), _weights(grid, int(own[0]), TYPES[number]))
+
+
+def points_of(grid: Any) -> Array:
+    if grid.GetNumberOfCells() == 0 or grid.GetNumberOfPoints() == 0:
+        raise ValueError("it has no cells")
+    return vtk_to_numpy(grid.GetPoints().GetData()).astype(float)
+
+
+def _join_pieces(contents: Contents) -> None:
+    """The pieces of a parallel file each have their own copy of the points between them."""
+    _, first, copy_of = np.unique(contents.node, axis=0, return_index=True, return_inverse=True)
+    number = first[copy_of.ravel()]
+    for parts in (contents.polygons, contents.sides, *contents.groups.values()):
+        parts[:] = [part.renamed(number) for part in parts]
+    contents.high_order = [block._replace(nodes=number[block.nodes]) for block in contents.high_order]
+
+
+def read(path: Path) -> Contents:
+    grid, fields = _grid(path)
+    contents = Contents(points_of(grid))
+    data = _arrays(grid.GetCellData())
+    blocks = list(blocks_of(grid))
+    ours = unpacked(fields) if PREFIX + "header" in fields else None
+    if ours and ours.notes["grid"] != [len(contents.node), grid.GetNumberOfCells()]:
+        if ours.groups or ours.regions or ours.patches:
+            contents.remarks.append("another program has changed its cells, so its boundary names are lost")
+        ours = None
+    if ours and len(ours.node):  # a subdivided file carries the mesh that it came from
+        return ours
+    if ours and len(blocks) == 1 and "cell" in data:
+        order = np.argsort(data["cell"][blocks[0][1]])
+        blocks = [(blocks[0][0], blocks[0][1][order], blocks[0][2].take(order))]
+    dim = max((DIMENSIONS[number] for number, _, _ in blocks), default=0)
+    for number, own, rows in blocks if dim > 1 else ():
+        arrays = {name: values[own] for name, values in data.items()}
+        if DIMENSIONS[number] == dim - 1:
+            add_tagged_faces(contents, faces_of(number, rows), arrays, fields, dim)
+        elif DIMENSIONS[number] == dim:
+            add_tagged_cells(contents, add_block(contents, grid, number, own, rows), arrays, fields, dim)
+    if path.suffix.lower() == ".pvtu":
+        _join_pieces(contents)
+    if ours:
+        contents.groups = ours.groups
+        contents.notes = ours.notes
+        contents.regions = ours.regions
+        contents.patches = ours.patches
+    return contents

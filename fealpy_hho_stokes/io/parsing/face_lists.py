@@ -1,0 +1,51 @@
+"""Meshes that list faces with the cells on either side, as finite volume codes keep them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.ragged import Ragged
+from ..contents import Contents
+
+MOST_EDGES = 1000
+
+
+def _polygons(edges: Array, cell: Array, counts: Array) -> Ragged:
+    """Chain each cell's edges (n, 2), whatever their directions."""
+    ends = np.concatenate([edges, edges[:, ::-1]])
+    keys = np.tile(cell, 2) << 32 | ends[:, 0]
+    order = np.argsort(keys, kind="stable")
+    if (np.unique(keys, return_counts=True)[1] != 2).any() or counts.max() > MOST_EDGES:
+        raise ValueError("the faces of a cell in it do not form one loop")
+    keys = keys[order][::2]
+    neighbours = ends[order, 1].reshape(-1, 2)
+    start = np.cumsum(counts) - counts
+    previous = neighbours[start, 0]
+    current = keys[start] & 0xFFFFFFFF
+    values = np.empty(counts.sum(), dtype=np.int64)
+    for step in range(counts.max()):
+        rows = np.flatnonzero(counts > step)
+        values[start[rows] + step] = current[rows]
+        pair = neighbours[np.searchsorted(keys, rows << 32 | current[rows])]
+        previous[rows], current[rows] = current[rows], pair.sum(axis=1) - previous[rows]
+    return Ragged(values, counts)
+
+
+def from_faces(node: Array, faces: Ragged, face_cells: Array) -> Contents:
+    """`face_cells` (faces, 2) is negative outside. The cells keep their numbers."""
+    face, side = np.nonzero(face_cells >= 0)
+    cell = face_cells[face, side]
+    if len(cell) == 0 or cell.max() >= len(cell) or not np.bincount(cell).all():
+        raise ValueError("it is cut off: some of its cells have no faces")
+    if len(faces.values) == 0 or faces.values.min() < 0 or faces.values.max() >= len(node):
+        raise ValueError("a node index in it is out of range")
+    if not (faces.sizes == 2 if node.shape[1] == 2 else faces.sizes > 2).all():
+        raise ValueError("a face in it has the wrong number of nodes")
+    contents = Contents(node)
+    order = np.argsort(cell, kind="stable")
+    if node.shape[1] == 2:
+        contents.add_polygons(_polygons(faces.values.reshape(-1, 2)[face], cell, np.bincount(cell)))
+    else:
+        contents.add_polyhedra(faces.take(face[order]), np.bincount(cell))
+    return contents

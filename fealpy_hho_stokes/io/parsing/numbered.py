@@ -1,0 +1,60 @@
+"""Nodes and elements under their file's own numbers, with named sets of them, as in Abaqus and UNV files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.ragged import Ragged
+from ...mesh.cells.elements import KINDS
+from ..contents import Contents
+from .tokens import positions_of
+
+
+class Elements(NamedTuple):
+    kind: str
+    ids: Array
+    nodes: Array  # (n, nodes) by their numbers, corners first
+    weights: Array | None = None
+
+
+@dataclass
+class NumberedMesh:
+    ids: list[Array] = field(default_factory=list)
+    points: list[Array] = field(default_factory=list)
+    elements: list[Elements] = field(default_factory=list)
+    element_sets: dict[str, Array] = field(default_factory=dict)
+    node_sets: dict[str, Array] = field(default_factory=dict)
+    faces: list[tuple[str, Array]] = field(default_factory=list)  # a name, and node numbers (n, corners)
+
+    def contents(self) -> Contents:
+        dim = max((KINDS[block.kind][0] for block in self.elements if len(block.ids)), default=0)
+        if dim < 2 or not self.ids:
+            raise ValueError("it has no nodes, or no plane or solid elements of a supported type")
+        ids = np.concatenate(self.ids)
+        contents = Contents(np.concatenate(self.points))
+        every = positions_of(ids, np.concatenate([block.nodes.ravel() for block in self.elements]))
+        for block, nodes in zip(
+            self.elements, np.split(every, np.cumsum([b.nodes.size for b in self.elements])), strict=False
+        ):
+            own_dim, corners = KINDS[block.kind]
+            nodes = nodes.reshape(block.nodes.shape)
+            cells = contents.add_cells(block.kind, nodes, block.weights) if own_dim == dim else None
+            for name, members in self.element_sets.items():
+                if not (flags := np.isin(block.ids, members)).any():
+                    continue
+                if cells is not None:
+                    contents.add_region(name, cells[flags])
+                elif own_dim == dim - 1:
+                    contents.add_faces(name, Ragged.from_rows(nodes[flags, :corners]))
+        for name, nodes in self.faces:
+            if nodes.shape[1] >= dim:
+                contents.add_faces(name, Ragged.from_rows(positions_of(ids, nodes)))
+        contents.node_sets = {name: np.flatnonzero(np.isin(ids, members)) for name, members in self.node_sets.items()}
+        for name in dict.fromkeys([*self.element_sets, *(name for name, _ in self.faces)]):
+            if not any(name in named for named in (contents.groups, contents.regions, contents.node_sets)):
+                contents.drop(name, "it names neither faces nor cells")
+        return contents

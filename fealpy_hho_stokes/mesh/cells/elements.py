@@ -1,0 +1,108 @@
+"""The standard elements: their faces, and where the nodes of higher orders lie.
+
+A node's place is given by its weights on the corners, as in the element of order 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.ragged import Ragged
+
+
+def _prism(n: int) -> list[list[int]]:
+    return [list(range(n))[::-1], list(range(n, 2 * n))] + [[i, (i + 1) % n, n + (i + 1) % n, n + i] for i in range(n)]
+
+
+SOLIDS = {
+    "tetra": [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]],
+    "pyramid": [[3, 2, 1, 0], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
+    "wedge": _prism(3),
+    "hexahedron": _prism(4),
+    "penta_prism": _prism(5),
+    "hexa_prism": _prism(6),
+}
+FACES = {"triangle": [[0, 1], [1, 2], [2, 0]], "quad": [[0, 1], [1, 2], [2, 3], [3, 0]], **SOLIDS}
+# Each kind's dimension and corners.
+KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)} | {
+    kind: (3, max(map(max, faces)) + 1) for kind, faces in SOLIDS.items()
+}
+
+
+class HighOrderCells(NamedTuple):
+    kind: str
+    nodes: Array  # (n, nodes)
+    weights: Array  # (nodes, corners); zero for nodes inside, which do not shape the boundary
+
+
+def solid_sides(kind: str, corners: Array) -> tuple[Ragged, Array]:
+    """The faces of all solids (n, corners), and the number of each one's."""
+    faces = Ragged.from_rows(SOLIDS[kind])
+    sides = Ragged(corners[:, faces.values].ravel(), np.tile(faces.sizes, len(corners)))
+    return sides, np.full(len(corners), len(faces))
+
+
+def bilinear(s: Array, t: Array) -> Array:
+    """The weights of a quadrilateral's corners."""
+    return np.stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t], axis=-1)
+
+
+def _along(start: Array, end: Array, order: int) -> list[Array]:
+    return [start + (end - start) * i / order for i in range(1, order)]
+
+
+def _inside(corners: Array, order: int) -> list[Array]:
+    """The nodes inside a triangle or a quadrilateral, in rings from the outside in."""
+    if len(corners) == 3:
+        inner = ((order - 3) * corners + corners.sum(axis=0)) / order
+        order = order - 3
+    else:
+        near = 1 / order
+        far = 1 - 1 / order
+        inner = bilinear(np.array([near, far, far, near]), np.array([near, near, far, far])) @ corners
+        order = order - 2
+    if order <= 0:
+        return [inner[0]] if order == 0 else []
+    edges = [node for a, b in zip(inner, np.roll(inner, -1, axis=0), strict=True) for node in _along(a, b, order)]
+    return [*inner, *edges, *_inside(inner, order)]
+
+
+def node_weights(kind: str, count: int, order: int, edges: Sequence[str], faces: Sequence[str] = ()) -> Array:
+    """For an element that lists corners, then edges' nodes, then faces'. An edge is written "01", a face "021"."""
+    corners = np.eye(KINDS[kind][1])
+    rows = list(corners)
+    for edge in edges:
+        rows += _along(corners[int(edge[0])], corners[int(edge[1])], order)
+    for face in faces:
+        rows += _inside(corners[list(map(int, face))], order)
+    return np.array(rows + [0 * corners[0]] * count)[:count]
+
+
+# As VTK, meshio, Abaqus and XDMF list the nodes of quadratic elements.
+_QUADRATIC = {
+    "triangle": ("01 12 20", ""),
+    "quad": ("01 12 23 30", ""),
+    "tetra": ("01 12 20 03 13 23", ""),
+    "pyramid": ("01 12 23 30 04 14 24 34", "0123"),
+    "wedge": ("01 12 20 34 45 53 03 14 25", "0143 1254 2035"),
+    "hexahedron": ("01 12 23 30 45 56 67 74 04 15 26 37", "0374 1265 0154 3267 0123 4567"),
+}
+QUADRATIC_COUNTS = {
+    "triangle": (6, 7),
+    "quad": (8, 9),
+    "tetra": (10,),
+    "pyramid": (13, 14),
+    "wedge": (15, 18),
+    "hexahedron": (20, 27),
+}
+
+
+def quadratic_weights(kind: str, count: int) -> Array | None:
+    if count not in QUADRATIC_COUNTS.get(kind, ()):
+        return None
+    edges, faces = _QUADRATIC[kind]
+    return node_weights(kind, count, 2, edges.split(), faces.split())

@@ -1,0 +1,65 @@
+"""Simplices bent onto the true boundary, for pictures and files."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...base.arrays import Array, lookup
+from ...base.ragged import Ragged
+from ..cells.lattice import lattice
+from ..geometry import Geometry
+from .true_boundary import displacement
+
+
+def bending(geometry: Geometry, corners: Array, weights: Array) -> Array:
+    """How far the points with barycentric `weights` (q, m) of simplices (n, m, d) move. Neighbours move alike.
+
+    Each curved edge, and then each curved triangle, adds what is still missing on it, fading away from it.
+    """
+    shift = np.zeros((len(corners), len(weights), geometry.dim))
+    faces = geometry.labels.curved_faces
+    if len(faces) == 0 or len(corners) == 0:
+        return shift
+    simplices = geometry.face_simplices.take(faces)
+    curved = geometry.simplex_nodes[simplices.values]
+    face = faces[simplices.row]
+    nodes = np.unique(curved)
+    distance, nearest = cKDTree(geometry.node[nodes]).query(corners)
+    number = np.where(distance <= 1e-6 * np.ptp(corners, axis=1).max(axis=1, keepdims=True), nodes[nearest], -1)
+    for size in range(2, geometry.dim + 1):
+        subsets = list(itertools.combinations(range(geometry.dim), size))
+        known = Ragged.from_rows(curved[:, subsets].reshape(-1, size)).set_keys()
+        for subset in map(list, itertools.combinations(range(corners.shape[1]), size)):
+            found = lookup(known, Ragged.from_rows(number[:, subset]).set_keys())
+            rows = np.flatnonzero(found >= 0)
+            share = weights[:, subset].sum(axis=1, keepdims=True)
+            if len(rows) == 0:
+                continue
+            within = np.where(share > 0, weights[:, subset], 1 / size) / np.where(share > 0, share, 1)
+            own = corners[rows][:, subset]
+            missing = displacement(geometry, face[found[rows] // len(subsets)], within @ own)
+            if size == 3:
+                missing -= _edges_only(geometry, own, within)
+            shift[rows] += share**size * missing
+    return shift
+
+
+def _edges_only(geometry: Geometry, triangles: Array, weights: Array) -> Array:
+    total = np.zeros((len(triangles), len(weights), 3))
+    for edge in map(list, itertools.combinations(range(3), 2)):
+        share = weights[:, edge].sum(axis=1, keepdims=True)
+        total += share**2 * bending(geometry, triangles[:, edge], weights[:, edge] / np.where(share > 0, share, 1))
+    return total
+
+
+def bent_pieces(geometry: Geometry, corners: Array) -> tuple[Array, Array]:
+    """Simplices (n, m, d), with those at a curved boundary cut into small ones that follow it; and their parents."""
+    count = corners.shape[1]
+    is_bent = bending(geometry, corners, np.full((1, count), 1 / count)).any(axis=(1, 2))
+    weights, small = lattice(count - 1, int(np.clip(4000 / (is_bent.sum() + 1), 2, 12 if geometry.dim == 2 else 5)))
+    points = weights @ corners[is_bent] + bending(geometry, corners[is_bent], weights)
+    pieces = np.concatenate([corners[~is_bent], points[:, small].reshape(-1, *corners.shape[1:])])
+    return pieces, np.append(np.flatnonzero(~is_bent), np.repeat(np.flatnonzero(is_bent), len(small)))

@@ -1,0 +1,60 @@
+"""Find the cell of a point within the true shape, which may lie between a flat face and the true boundary."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...base.arrays import Array, dot
+from ...base.ragged import Ragged
+from ..geometry import Geometry
+from ..locator import Locator
+from .true_boundary import displacement
+
+ON_THE_BOUNDARY = 1e-3  # of the gap: a point that near counts as in the fluid
+
+
+class TrueLocator:
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        self.flat = Locator(geometry)
+        simplices = geometry.face_simplices.take(geometry.labels.curved_faces)
+        self.face = geometry.labels.curved_faces[simplices.row]
+        self.corners = geometry.node[geometry.simplex_nodes[simplices.values]]
+
+    def __call__(self, points: Array) -> Array:
+        """The cell of each point (n, d), or -1 outside the true shape."""
+        cells = self.flat(points)
+        finite = np.flatnonzero(np.isfinite(points).all(axis=1))
+        if len(self.face) == 0 or len(finite) == 0:
+            return cells
+        reach = 0.8 * self.geometry.face_diameter[self.face]
+        near = Ragged.from_rows(cKDTree(points[finite]).query_ball_point(self.corners.mean(axis=1), reach))
+        if len(near.values):
+            point = finite[near.values]
+            own = self.geometry.face_cells[self.face[near.row], 0]
+            is_added, is_removed = self._sides(near.row, points[point])
+            cells[point[is_removed]] = -1
+            is_added &= cells[point] < 0
+            cells[point[is_added]] = own[is_added]
+        return cells
+
+    def _sides(self, simplex: Array, points: Array) -> tuple[Array, Array]:
+        """Whether each point is in fluid beyond its face, or in a body before it. Solves x + t (P x − x) = point."""
+        face = self.face[simplex]
+        corners = self.corners[simplex]
+        normal = self.geometry.face_normal[face]
+        to_weights = np.linalg.pinv(self.corners[:, 1:] - self.corners[:, :1])
+        height = dot(points - corners[:, 0], normal)
+        foot = points
+        for _ in range(12):
+            weights = ((foot - corners[:, 0])[:, None] @ to_weights[simplex])[:, 0]
+            weights = np.column_stack([1 - weights.sum(axis=1), weights])
+            inside = np.maximum(weights, 0) / np.maximum(weights, 0).sum(axis=1, keepdims=True)
+            shift = displacement(self.geometry, face, inside[:, None] @ corners)[:, 0]
+            gap = dot(shift, normal)
+            foot = points - np.clip(height / np.where(gap == 0, np.inf, gap), 0, 1)[:, None] * shift
+        is_over = weights.min(axis=1) > -1e-6
+        slack = 1e-9 * self.geometry.face_diameter[face]
+        depth = gap - height + ON_THE_BOUNDARY * np.abs(gap) + slack
+        return is_over & (height > -slack) & (depth >= 0), is_over & (height <= slack) & (depth < 0)

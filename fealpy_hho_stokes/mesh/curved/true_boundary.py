@@ -1,0 +1,57 @@
+"""The way from a point x of a flat boundary face to its point P x on the true boundary."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...base.arrays import Array, dot
+from ...base.fields import sample
+from ..geometry import Geometry
+
+FLAT, CARRIED = -2, -1
+
+
+def shape_numbers(geometry: Geometry) -> Array:
+    """For each face: FLAT, CARRIED for a patch, or the position of its projection. A projection overrides a patch."""
+    labels = geometry.labels
+    numbers = np.full(geometry.face_count, FLAT)
+    if labels.patches:
+        numbers[labels.patches.faces] = CARRIED
+    for i, name in enumerate(labels.projections):
+        numbers[labels.faces(name)] = i
+    return numbers
+
+
+def displacement(geometry: Geometry, faces: Array, points: Array) -> Array:
+    """P x − x at points (s, q, d) of faces (s,)."""
+    labels = geometry.labels
+    shape = shape_numbers(geometry)[faces]
+    result = np.zeros(points.shape)
+    if labels.patches and (own := shape == CARRIED).any():
+        result[own] = labels.patches(faces[own], points[own])
+    for i, (name, projection) in enumerate(labels.projections.items()):
+        if (own := shape == i).any():
+            moved = sample(f"the projection of boundary {name!r}", projection, points[own], (geometry.dim,))
+            result[own] = moved - points[own]
+    return result
+
+
+def rim_displacement(geometry: Geometry, face: Array, neighbour: Array, points: Array) -> Array:
+    """From points (s, q, d) on the ridge between two faces to the curve in which their true shapes meet."""
+    shape = shape_numbers(geometry)
+    takes_lead = (shape[face] == CARRIED) | ((shape[face] > shape[neighbour]) & (shape[neighbour] != CARRIED))
+    lead = np.where(takes_lead, face, neighbour)
+    other = np.where(takes_lead, neighbour, face)
+    rim = points + displacement(geometry, lead, points)
+    # Projecting on both shapes in turn. A patch already ends at the rim.
+    rows = np.flatnonzero((shape[lead] != shape[other]) & (shape[lead] != CARRIED))
+    lead = lead[rows]
+    other = other[rows]
+    plane = (geometry.face_normal[other] * (shape[other] == FLAT)[:, None])[:, None]
+    for _ in range(60):
+        step = displacement(geometry, other, rim[rows]) - plane * dot(rim[rows] - points[rows], plane)[..., None]
+        if (np.abs(step) <= 1e-13 * geometry.face_diameter[other, None, None]).all():
+            break
+        rim[rows] += step
+        rim[rows] += displacement(geometry, lead, rim[rows])
+    return rim - points

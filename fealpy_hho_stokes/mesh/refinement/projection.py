@@ -1,0 +1,96 @@
+"""Move boundary nodes onto the shapes declared for them, without inverting cells."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Array, norm, place
+from ..cells.skeleton import Skeleton, warped_faces
+from ..geometry import Geometry
+from ..labels import Labels
+from .relaxation import Cones, with_followers
+
+LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
+SQUEEZED_SHARE = 0.5  # below this, inner nodes make room
+
+
+def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
+    """All nodes, those of curved boundaries moved onto them. A shape far from its boundary is an error."""
+    target = skeleton.node.copy()
+    if labels.patches:
+        loops = skeleton.faces.take(labels.patches.faces)
+        step = labels.patches(labels.patches.faces[loops.row], target[loops.values, None])[:, 0]
+        far = norm(step) > 1e-12 * norm(target[loops.values] - target[loops.values[loops.next]])
+        target[loops.values[far]] += step[far]
+    for name, projection in labels.projections.items():
+        faces = skeleton.faces.take(labels.faces(name))
+        if len(faces) == 0:
+            continue
+        nodes = np.unique(faces.values)
+        with np.errstate(all="ignore"):
+            moved = np.asarray(projection(target[nodes]), dtype=float)
+        if moved.shape != target[nodes].shape or not np.isfinite(moved).all():
+            raise ValueError(
+                f"the projection of boundary {name!r} must return finite points of shape {target[nodes].shape}"
+            )
+        distance = norm(moved - target[nodes])
+        longest = norm(skeleton.node[faces.values] - skeleton.node[faces.values[faces.next]]).max()
+        if distance.max() > longest / 2:
+            raise ValueError(
+                f"boundary {name!r} is not the shape declared for it: "
+                f"its node at {place(target[nodes[distance.argmax()]])} is {distance.max():.3g} away"
+            )
+        far = distance > 1e-7 * longest  # nodes that a file has rounded stay, and so do their flat faces
+        target[nodes[far]] = moved[far]
+    return target
+
+
+def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
+    """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
+    if labels.patches and skeleton.dim == 3:
+        faces = labels.patches.faces
+        skeleton, parent = skeleton.with_triangles(faces[skeleton.faces.sizes[faces] > 3])
+        labels = labels.inherited(parent)
+    shift = projected_nodes(skeleton, labels) - skeleton.node
+    moves = norm(shift) > 0
+    if not moves.any():
+        return _shifted(skeleton, labels, shift)
+    if skeleton.dim == 3:
+        warped = [
+            warped_faces(skeleton.node + part * shift, skeleton.faces)
+            for part in (1, np.sin(np.arange(len(shift)))[:, None])
+        ]
+        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))  # any share of the shifts must leave faces flat
+        labels = labels.inherited(parent)
+
+    geometry = Geometry(skeleton)
+    cones = Cones(geometry, moves)
+    if (cones.shares(shift) < SQUEEZED_SHARE).any():
+        shift = with_followers(geometry, labels, shift)
+        cones = Cones(geometry, norm(shift) > 0)
+    share = np.ones(len(shift))
+    for attempt in range(200):
+        squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
+        if not squeezed.any():
+            break
+        # Hold back the face's own nodes first, and then all of its cell's.
+        held = cones.corners[squeezed] if attempt % 3 < 2 else skeleton.cell_nodes.take(cones.cell[squeezed]).values
+        share[held] = np.where(share[held] > 0.1, share[held] / 2, 0)
+    else:
+        share[:] = 0
+    held = np.flatnonzero(moves & (share < 1))
+    if len(held):
+        warnings.warn(
+            f"{len(held)} nodes, first at {place(skeleton.node[held[0]])}, stop short of their curved boundary, "
+            "since their cells would invert. Later refinements try again; a finer first mesh avoids it",
+            stacklevel=3,
+        )
+    return _shifted(skeleton, labels, share[:, None] * shift)
+
+
+def _shifted(skeleton: Skeleton, labels: Labels, shift: Array) -> tuple[Skeleton, Labels]:
+    patches = labels.patches and labels.patches.following(skeleton, shift)
+    return Skeleton(skeleton.node + shift, skeleton.faces, skeleton.face_cells), replace(labels, patches=patches)

@@ -1,0 +1,1 @@
+"""The true shapes that faces stand for: spheres, cylinders and polynomial patches."""

@@ -1,0 +1,87 @@
+"""The shape that a mesh of order 2 or more carries: a polynomial over each curved boundary face."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.arrays import Array, inherited
+from ..cells.lattice import lattice
+from ..cells.skeleton import Skeleton
+
+
+def _lagrange_functions(weights: Array, degree: int) -> Array:
+    """The functions of a lattice's points, at barycentric coordinates (..., corners)."""
+    steps = np.arange(degree)
+    factors = np.cumprod((degree * weights[..., None] - steps) / (steps + 1), axis=-1)
+    factors = np.concatenate([np.ones((*weights.shape, 1)), factors], axis=-1)
+    index = np.rint(degree * lattice(weights.shape[-1] - 1, degree)[0]).astype(int)
+    values = factors[..., 0, index[:, 0]]
+    for corner in range(1, weights.shape[-1]):
+        values = values * factors[..., corner, index[:, corner]]
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Each patch lies over a flat simplex, and serves all faces within that simplex."""
+
+    of_face: Array  # (faces,) the patch, or -1
+    node: Array  # the mesh's nodes when the patches were made
+    corners: Array  # (n, d) in `node`
+    displacement: Array  # (n, lattice points, d) from the simplex to the true boundary
+    degree: int
+
+    @classmethod
+    def fitted(
+        cls, skeleton: Skeleton, faces: Array, degree: int, displacement: Callable[[Array], Array]
+    ) -> Patches | None:
+        """Over `faces`, which are simplices. `displacement` takes the points (n, q, d) of their lattices."""
+        if len(faces) == 0:
+            return None
+        corners = skeleton.faces.take(faces).values.reshape(len(faces), -1)
+        of_face = np.full(len(skeleton.faces), -1)
+        of_face[faces] = np.arange(len(faces))
+        points = lattice(skeleton.dim - 1, degree)[0] @ skeleton.node[corners]
+        return cls(of_face, skeleton.node, corners, displacement(points), degree)
+
+    @property
+    def faces(self) -> Array:
+        return np.flatnonzero(self.of_face >= 0)
+
+    def __call__(self, faces: Array, points: Array) -> Array:
+        """The displacement at points (s, q, d) of faces (s,)."""
+        patch = self.of_face[faces]
+        corners = self.node[self.corners[patch]]
+        weights = (points - corners[:, :1]) @ np.linalg.pinv(corners[:, 1:] - corners[:, :1])
+        weights = np.concatenate([1 - weights.sum(axis=-1, keepdims=True), weights], axis=-1)
+        return _lagrange_functions(weights, self.degree) @ self.displacement[patch]
+
+    def inherited(self, parent: Array) -> Patches:
+        return replace(self, of_face=inherited(self.of_face, parent))
+
+    def following(self, skeleton: Skeleton, shift: Array) -> Patches | None:
+        """The same shape over the faces of `skeleton`, once its nodes have moved by `shift`."""
+        faces = self.faces
+        own = Patches.fitted(skeleton, faces, self.degree, lambda points: self(faces, points))
+        if own is None:
+            return None
+        taken = lattice(skeleton.dim - 1, self.degree)[0] @ shift[own.corners]
+        return replace(own, node=skeleton.node + shift, displacement=own.displacement - taken)
+
+    def transformed(self, node: Array) -> Patches:
+        """For a mesh that has been moved, turned or scaled."""
+        if np.array_equal(node, self.node):
+            return self
+        if node.shape == self.node.shape:
+            before = self.node - self.node.mean(axis=0)
+            after = node - node.mean(axis=0)
+            matrix = np.linalg.lstsq(before, after, rcond=None)[0]
+            if np.abs(before @ matrix - after).max() <= 1e-9 * np.abs(after).max():
+                return replace(self, node=node, displacement=self.displacement @ matrix)
+        raise ValueError(
+            "the mesh's nodes have changed, and its curved faces can follow only a shift, a turn or a scaling. "
+            "Set mesh.patches = None to take the faces as flat"
+        )

@@ -1,0 +1,177 @@
+"""The checked data of any object with FEALPy's Stokes protocol, on one mesh."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, Field, dot
+from ..base.checks import positive_number
+from ..base.fields import as_rows, call, checked_values, sample
+from ..base.options import STRESSES
+from ..mesh.geometry import Geometry
+from .conditions import REST, Condition, describe_faces, select, warn_of_cut_faces
+from .problem import StokesProblem
+from .regions import ByRegion, CellField
+from .statement import Statement
+
+BOUNDARY_METHODS = ("is_dirichlet_boundary", "is_neumann_boundary", "dirichlet_velocity", "neumann_stress")
+
+
+def _stating(pde: Any, *names: str) -> StokesProblem | None:
+    """The StokesProblem whose own methods these are. It is `pde`, unless that has borrowed them."""
+    methods = {name: getattr(pde, name, None) for name in names}
+    owner = getattr(methods[names[0]], "__self__", None)
+    for name, method in methods.items():
+        if (
+            getattr(method, "__func__", None) is not getattr(StokesProblem, name)
+            or getattr(method, "__self__", None) is not owner
+        ):
+            return None
+    return owner
+
+
+def _needs_points(method: Callable[..., Any]) -> bool:
+    parameters = list(inspect.signature(method).parameters.values())
+    if not parameters or parameters[0].kind in (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD):
+        return False
+    return parameters[0].default is inspect.Parameter.empty
+
+
+def viscosity_of(pde: Any) -> ByRegion:
+    if isinstance(pde, type) or not hasattr(pde, "viscosity"):
+        raise ValueError(f"pde must be a StokesProblem, or an object with FEALPy's Stokes protocol, not {pde!r:.60}")
+    if problem := _stating(pde, "viscosity"):
+        return dict(problem.statement.viscosity)
+    if callable(pde.viscosity) and _needs_points(pde.viscosity):
+        return {REST: pde.viscosity}
+    return {REST: positive_number("the viscosity", pde.viscosity() if callable(pde.viscosity) else pde.viscosity)}
+
+
+def stated_conditions(pde: Any) -> Statement | None:
+    """The problem's statement, unless it gives its conditions by FEALPy's methods."""
+    problem = _stating(pde, *BOUNDARY_METHODS)
+    return problem.statement if problem else None
+
+
+def warn_of_cuts(pde: Any, geometry: Geometry) -> None:
+    statement = stated_conditions(pde)
+    for entry in statement.entries if statement else ():
+        warn_of_cut_faces(geometry, entry.key)
+
+
+class Data:
+    """A method that is missing, is not implemented or returns None counts as not given."""
+
+    def __init__(self, pde: Any, geometry: Geometry) -> None:
+        self.pde = pde
+        self.geometry = geometry
+        self.viscosity = CellField.on(geometry, "the viscosity", (), viscosity_of(pde))
+        dim = pde.geo_dimension() if hasattr(pde, "geo_dimension") else None
+        if dim not in (None, geometry.dim):
+            raise ValueError(f"the problem is {dim}D, but the mesh is {geometry.dim}D")
+        self._probe = as_rows(geometry.face_center[geometry.boundary_faces[:1]])
+        self.is_symmetric = self._stress() == "symmetric"
+        self.source = self._source()
+        self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
+        if (statement := stated_conditions(pde)) and hasattr(pde, "check_mesh"):
+            pde.check_mesh(geometry)
+        conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
+        self.conditions = [condition for condition in conditions if len(condition.faces)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Data, (self.pde, self.geometry)
+
+    def with_conditions(self, conditions: list[Condition]) -> Data:
+        """The same fluid under other conditions, and without a force."""
+        other = Data.__new__(Data)
+        vars(other).update(vars(self), conditions=conditions, source=None, exact=None)
+        return other
+
+    def _stress(self) -> str:
+        stress = getattr(self.pde, "stress", None)
+        if isinstance(stress, str) and stress in STRESSES:
+            return stress
+        return "symmetric" if callable(self.viscosity.parts[0]) else "gradient"
+
+    def _source(self) -> CellField | None:
+        given: ByRegion | None
+        if problem := _stating(self.pde, "source"):
+            name = "the source"
+            given = problem.statement.source
+        else:
+            method = self._given("source")
+            name = "the problem's source"
+            given = {REST: method} if method else None
+        return CellField.on(self.geometry, name, (self.geometry.dim,), given) if given else None
+
+    def _given(self, name: str, *extra: Array) -> Callable[..., Any] | None:
+        method = getattr(self.pde, name, None)
+        if method is not None and not callable(method):
+            raise ValueError(f"the problem's {name} must be a function of points, not {method!r:.60}")
+        try:
+            return None if method is None or call(method, self._probe, *extra) is None else method
+        except NotImplementedError:
+            return None
+
+    def _field(self, name: str, shape: tuple[int, ...]) -> Field | None:
+        method = self._given(name)
+        return partial(sample, f"the problem's {name}", method, shape=shape) if method else None
+
+    @cached_property
+    def exact(self) -> tuple[Field, Field, Field] | None:
+        """The velocity, its gradient and the pressure, if all are given."""
+        dim = self.geometry.dim
+        u = self._field("velocity", (dim,))
+        grad = self._field("grad_velocity", (dim, dim))
+        p = self._field("pressure", ())
+        return (u, grad, p) if u and grad and p else None
+
+    def _protocol_conditions(self) -> list[Condition]:
+        geometry = self.geometry
+        faces = self.geometry.boundary_faces
+        is_dirichlet = self._given("is_dirichlet_boundary")
+        is_neumann = self._given("is_neumann_boundary")
+        free = select(geometry, is_neumann) if is_neumann else faces[:0]
+        if not is_dirichlet and len(free) == len(faces) and self._given("dirichlet_velocity"):
+            free = faces[:0]  # as on FEALPy's main branch, where is_neumann_boundary speaks of the pressure
+        fixed = select(geometry, is_dirichlet) if is_dirichlet else np.setdiff1d(faces, free)
+        rest = np.setdiff1d(faces, fixed)
+        if is_neumann and len(neither := np.setdiff1d(rest, free)):
+            message = "are neither Dirichlet nor Neumann faces of the problem, and get a traction condition"
+            warnings.warn(f"{describe_faces(geometry, neither)} {message}", stacklevel=2)
+        shape = (geometry.dim,)
+        velocity = self._field("dirichlet_velocity", shape) or self._field("velocity", shape)
+        if velocity is None:
+            raise ValueError("the problem has no dirichlet_velocity")
+        conditions = [Condition("the problem's dirichlet_velocity", "velocity", fixed, lambda p, _: velocity(p))]
+        if len(rest):
+            conditions.append(Condition("the problem's neumann_stress", "traction", rest, None, self._traction()))
+        return conditions
+
+    def _traction(self) -> Callable[[Array, Array], Array]:
+        """From `neumann_stress(p)` or `neumann_stress(p, n)`, which returns a traction or a stress tensor."""
+        dim = self.geometry.dim
+        method = getattr(self.pde, "neumann_stress", None)
+        parameters = list(inspect.signature(method).parameters.values()) if callable(method) else []
+        takes_normal = len(parameters) > 1 and (
+            parameters[1].name in ("n", "normal") or parameters[1].default is inspect.Parameter.empty
+        )
+        stress = self._given("neumann_stress", self._probe) if takes_normal else self._given("neumann_stress")
+        if stress is None:
+            return lambda points, _: np.zeros(points.shape)
+
+        def traction(points: Array, normal: Array) -> Array:
+            rows = as_rows(points)
+            normals = as_rows(np.broadcast_to(normal, points.shape))
+            result = call(stress, rows, normals) if takes_normal else call(stress, rows)
+            values = checked_values("the problem's neumann_stress", result, rows, (dim,), (dim, dim))
+            values = values if values.ndim == 2 else dot(values, normals[:, None])
+            return values[: points.size // dim].reshape(points.shape)
+
+        return traction
