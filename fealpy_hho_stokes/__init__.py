@@ -1,6 +1,13 @@
 """Stokes flow by the hybrid high-order method, on polygons and polyhedra, for FEALPy.
 
-Names load on first use, so that the command's `--help` need not wait for FEALPy.
+State a `StokesProblem` on a mesh, which may be FEALPy's, or come from `read_mesh` or `generators`. `HHOStokesModel`
+solves it, once or adaptively, and gives a `Solution`. For a loop of your own there are `StokesResidualEstimator`,
+`mark` and `refine`. For a scheme of your own there are `HHOStokesSpace` and the four integrators.
+
+>>> from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
+>>> pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
+>>> round(HHOStokesModel(pde=pde, mesh=generators.squares(2)).solve().flux("right"), 9)
+1.0
 """
 
 from __future__ import annotations
@@ -11,8 +18,12 @@ from typing import TYPE_CHECKING, Any
 from . import registration
 
 if TYPE_CHECKING:
-    from .adaptivity.estimator import StokesResidualEstimator
+    from .adaptivity.errors import Errors
+    from .adaptivity.estimator.residual import Estimate, StokesResidualEstimator
     from .adaptivity.marking import mark
+    from .adaptivity.steps import Step
+    from .history import History
+    from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
     from .io.reading import read_mesh
     from .io.writing import write_mesh
     from .mesh.meshes import PolyhedronMesh
@@ -22,16 +33,27 @@ if TYPE_CHECKING:
     from .model import HHOStokesModel
     from .problems.examples import example
     from .problems.problem import StokesProblem
-    from .space.spaces import HHOStokesSpace
+    from .solution import Solution
+    from .space.spaces import HHOStokesSpace, PressureSpace
 
 __version__ = "0.1.0"
 __all__ = [
     "Circle",
     "Cylinder",
+    "Errors",
+    "Estimate",
+    "HHODivergenceIntegrator",
+    "HHOMassIntegrator",
+    "HHOSourceIntegrator",
     "HHOStokesModel",
     "HHOStokesSpace",
+    "HHOViscousIntegrator",
+    "History",
     "PolyhedronMesh",
+    "PressureSpace",
+    "Solution",
     "Sphere",
+    "Step",
     "StokesProblem",
     "StokesResidualEstimator",
     "example",
@@ -41,15 +63,26 @@ __all__ = [
     "refine",
     "write_mesh",
 ]
+# The module of each name. They load on first use, so that the command's `--help` need not wait for FEALPy.
 _HOMES = {
     "Circle": "mesh.shapes.analytic",
     "Cylinder": "mesh.shapes.analytic",
+    "Errors": "adaptivity.errors",
+    "Estimate": "adaptivity.estimator.residual",
+    "HHODivergenceIntegrator": "integrators",
+    "HHOMassIntegrator": "integrators",
+    "HHOSourceIntegrator": "integrators",
     "HHOStokesModel": "model",
     "HHOStokesSpace": "space.spaces",
+    "HHOViscousIntegrator": "integrators",
+    "History": "history",
     "PolyhedronMesh": "mesh.meshes",
+    "PressureSpace": "space.spaces",
+    "Solution": "solution",
     "Sphere": "mesh.shapes.analytic",
+    "Step": "adaptivity.steps",
     "StokesProblem": "problems.problem",
-    "StokesResidualEstimator": "adaptivity.estimator",
+    "StokesResidualEstimator": "adaptivity.estimator.residual",
     "example": "problems.examples",
     "mark": "adaptivity.marking",
     "mend_mesh": "mesh.repair.mending",

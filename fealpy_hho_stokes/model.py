@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
-import logging
+import numbers
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from fealpy.logs import TqdmLoggingHandler, handler
 from fealpy.model import ComputationalModel
 from scipy import sparse
 from tqdm import tqdm
 
-from .adaptivity.estimator import StokesResidualEstimator, checked_indicators
-from .adaptivity.goals import Goal
+from .adaptivity.estimator.protocol import Indicators
+from .adaptivity.estimator.residual import StokesResidualEstimator
+from .adaptivity.goals import goal_from
 from .adaptivity.loop import Loop
-from .adaptivity.marking import mark
-from .adaptivity.planning import FIRST_DEGREE, Aiming, Marking
+from .adaptivity.marking import PAPERS_THETA, mark
+from .adaptivity.planning import FIRST_DEGREE, DegreeStrategy, Marker, MarkerStrategy, Strategy, ToleranceStrategy
+from .adaptivity.solving import StepSolver
 from .adaptivity.steps import table_lines
 from .adaptivity.target import Target
 from .base.arrays import Array
-from .base.checks import flag, one_of, positive_number, whole_number
-from .base.options import MAX_DEGREE, SOLVERS, STABILIZATIONS
+from .base.checks import one_of, positive_number, whole_number
+from .base.logs import model_logger
+from .base.options import SOLVERS
 from .base.variants import Variants
 from .history import History
 from .mesh.fealpy_meshes import dimension_of
+from .mesh.protocol import Mesh
+from .model_options import AUTO, DEFAULTS, Option, checked_degree, checked_options, is_auto
 from .problems.data import viscosity_of, warn_of_cuts
 from .problems.examples import example
+from .problems.protocol import StokesPDE
 from .scheme.discretization import Discretization
 from .scheme.flow import Flow
 from .scheme.linear_system import linear_system
@@ -39,205 +44,421 @@ from .solvers.communicator import Communicator
 from .solvers.routes import communicator_for
 from .space.spaces import HHOStokesSpace
 
-Callback = Callable[["HHOStokesModel"], Any]
-DEFAULTS = {
-    "pde": None,
-    "mesh": None,
-    "space_degree": 1,
-    "stabilization": "classic",
-    "pressure_robust": False,
-    "solver": "auto",
-    "linear_tolerance": None,
-    "estimator": None,
-    "marker": None,
-    "pbar_log": False,
-    "log_level": "WARNING",
-}
-UNSET: Any = type("Unset", (), {"__repr__": lambda _: "default"})()
+Callback = Callable[["HHOStokesModel"], object]
+DEFAULT_TOL = 0.01  # the paper's, on the L-shape
+DEFAULT_GOAL_RTOL = 1e-3
+
+
+class _Default:
+    """For an argument whose default depends on the others, and for which None means something else."""
+
+    def __repr__(self) -> str:
+        return "default"
+
+
+DEFAULT: Any = _Default()
+
+
+def _solve_variant(solver: str) -> Callable[[HHOStokesModel], Solution]:
+    def solve(model: HHOStokesModel) -> Solution:
+        """Solve once on `model.mesh`, and return the Solution. It is also `model.solution`.
+
+        `solve()` takes the option `solver`. `solve["direct"]()` takes that solver just once, and so do "auto",
+        "iterative", "scipy" and "petsc". `solve.set("direct")` changes the option.
+        """
+        return model._solve_by(solver)  # noqa: SLF001
+
+    return solve
 
 
 class HHOStokesModel(ComputationalModel):
-    """Stokes flow by the hybrid high-order method. Options come as a dict, as keywords, or both.
+    """Stokes flow by the hybrid high-order method.
 
-    pde               a StokesProblem, an example's name, or any object with FEALPy's Stokes protocol
-    mesh              a FEALPy mesh, or one from `read_mesh` or `generators`; `pde.init_mesh()` by default
-    space_degree      k, for errors that fall like hᵏ⁺¹; or "auto" for the adaptive loop to choose it
-    stabilization     "classic", "split" or "scaled"; with "auto" the default is "scaled"
-    pressure_robust   whether gradient forces move the pressure alone
-    solver            "auto", "direct", "iterative", "scipy" or "petsc"
-    linear_tolerance  the relative residual at which a linear solve stops
-    estimator         any object whose `estimate(solution)` has `eta`, and perhaps `oscillation`
-    marker            a function from the cells' indicators to flags
+    `solve()` solves once. `run["adaptive"](...)` solves, estimates, marks and refines until a tolerance is met. With
+    a goal, such as a force or a flux, it refines for that figure and gives its error bar. `run` lists the goals.
+
+    Parameters:
+        options, keywords: the options below, as a dict, as keywords, or both.
+
+    Options:
+        pde: a StokesProblem, an example's name or key, or any object with FEALPy's Stokes protocol.
+        mesh: a FEALPy mesh, or one from `read_mesh` or `generators`. By default, `pde.init_mesh()`.
+        init_mesh: in place of `mesh`, the name of a variant of `pde.init_mesh`, such as "uniform_tri".
+        space_degree: k, for errors that fall like hᵏ⁺¹; or "auto" for the adaptive loop to choose it. The default is 1.
+        stabilization: "classic", "split" or "scaled". The default is "classic", or "scaled" with "auto".
+        pressure_robust: True lets gradient forces, such as gravity, move the pressure alone.
+        solver, or solve: "auto", "direct", "iterative", "scipy" or "petsc".
+        linear_tolerance: the relative residual at which a linear solve stops.
+        run: the variant that a plain `run()` takes: "onestep", "uniform_refine" or "adaptive".
+        estimator: any object whose `estimate(solution)` has `eta`, and perhaps `oscillation`.
+        marker: a function from the cells' indicators to flags.
+        pbar_log, log_level: as in FEALPy. "INFO" logs each step.
+
+    Attributes:
+        options: the dict of all options. A change takes effect at the next solve.
+        mesh, solution, history: those of the last finished step, also after an error or Ctrl-C.
+
+    A model can be pickled for another process. Only the same version of this package can read that pickle.
 
     >>> model = HHOStokesModel(pde="lshape", space_degree=2)
     >>> model.run["adaptive"](rtol=0.01).converged
     True
+    >>> from fealpy_hho_stokes import StokesProblem, generators
+    >>> channel = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
+    >>> model = HHOStokesModel(pde=channel, mesh=generators.squares(2))
+    >>> last = model.run["adaptive"](goal=("flux", "right"), rtol=1e-6)[-1]
+    >>> abs(last.goal_value - 1) <= last.goal_error < 1e-6
+    True
     """
 
-    def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
+    space_degree = Option()
+    stabilization = Option()
+    pressure_robust = Option()
+    solver = Option()
+    linear_tolerance = Option()
+    estimator = Option()
+    marker = Option()
+
+    def __init__(self, options: Mapping[str, object] | None = None, **keywords: object) -> None:
+        """Checks the options. The problem and the mesh may follow later, by `set_pde` and `set_init_mesh`."""
         if not isinstance(options, (Mapping, type(None))):
             raise ValueError(f"the options must be a dict or keywords, such as pde=..., not {type(options).__name__}")
-        given = {one_of("option", key, DEFAULTS): value for key, value in {**(options or {}), **keywords}.items()}
-        self.options: dict[str, Any] = DEFAULTS | given
-        self._start_logging(self.options["log_level"])
-        self.space_degree: Any = self.options["space_degree"]
-        if not (isinstance(self.space_degree, str) and self.space_degree == "auto"):
-            self.space_degree = whole_number(
-                'the degree, unless "auto",', self.space_degree, 0, max(MAX_DEGREE.values())
-            )
-        elif "stabilization" not in given:
-            self.options["stabilization"] = "scaled"
-        self.stabilization = one_of("stabilization", self.options["stabilization"], STABILIZATIONS)
-        self.pressure_robust = flag("pressure_robust", self.options["pressure_robust"])
-        self.solver = one_of("solver", self.options["solver"], SOLVERS)
-        communicator_for(self.solver)
-        tolerance = self.options["linear_tolerance"]
-        self.linear_tolerance = None if tolerance is None else positive_number("linear_tolerance", tolerance, most=0.01)
-        self.estimator = self.options["estimator"]
-        self.marker = self.options["marker"]
-        if self.estimator is None:
-            self.estimator = StokesResidualEstimator()
-        if isinstance(self.estimator, type) or not callable(getattr(self.estimator, "estimate", None)):
-            raise ValueError(f"the estimator must be an object with estimate(solution), not {self.estimator!r:.60}")
-        pde = self.options["pde"]
-        mesh = self.options["mesh"]
-        self.pde: Any = example(pde) if isinstance(pde, str) else pde
-        viscosity_of(self.pde)
-        if mesh is None and not hasattr(self.pde, "init_mesh"):
-            raise ValueError("the model needs a mesh, since this problem has no init_mesh")
-        self.mesh = self.pde.init_mesh() if mesh is None else mesh
+        given = {**(options or {}), **keywords}
+        for one, other in (("solver", "solve"), ("mesh", "init_mesh")):
+            if given.get(one) is not None and given.get(other) is not None and given[one] != given[other]:
+                raise ValueError(f"the options {one} and {other} choose the same thing; give only one of them")
+        self.options = checked_options(given)
         self.solution: Solution | None = None
         self.history: History | None = None
+        self._pde: StokesPDE | None = None
+        self._mesh: Mesh | None = None
+        self._applied: dict[str, object] = {}  # the options that the problem, the mesh and the logger were made from
+        self._default_stabilization = None if "stabilization" in given else self.stabilization
+        self.set_space_degree(self.space_degree)
+        self._apply_options()
 
-    def _start_logging(self, level: Any) -> None:
-        """FEALPy's models of one class share a logger. Ours pass their records to it, each at a level of its own."""
-        if not isinstance(level, int):
-            level = one_of("log_level", str(level).upper(), ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL"))
-        shared = logging.getLogger(type(self).__name__)
-        shared.propagate = False
-        self.logger = logging.Logger(shared.name, level)
-        self.logger.parent = shared
-        if not shared.handlers:
-            self.logger.addHandler(TqdmLoggingHandler() if self.options["pbar_log"] else handler)
+    # Options.
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"logger": self.logger.level}
+    def _has_changed(self, *names: str) -> bool:
+        """Whether any of these options has been replaced since this was last asked."""
+        before = [self._applied.get(name, DEFAULT) for name in names]
+        self._applied |= {name: self.options[name] for name in names}
+        return any(old is not self.options[name] for old, name in zip(before, names, strict=True))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def _apply_options(self) -> None:
+        """Check `options`, and act on what has changed in it. If that fails, the next call tries again."""
+        self.options.update(checked_options(self.options))
+        one_of("variant of run", self.options["run"], type(self).run.virtual_table)
+        communicator_for(self.solver)
+        if self.estimator is None:
+            self.estimator = StokesResidualEstimator()
+        applied = dict(self._applied)
+        try:
+            if self._has_changed("log_level", "pbar_log"):
+                self.logger = model_logger(type(self).__name__, self.options["log_level"], self.options["pbar_log"])
+            self._apply_problem_and_mesh()
+        except BaseException:
+            self._applied = applied
+            raise
+
+    def _apply_problem_and_mesh(self) -> None:
+        """A new problem brings its own first mesh, unless the user has given one."""
+        has_new_problem = self._has_changed("pde")
+        has_new_mesh = self._has_changed("mesh")
+        has_new_variant = self._has_changed("init_mesh")
+        if has_new_problem:
+            pde = self.options["pde"]
+            self._pde = example(pde) if isinstance(pde, (str, numbers.Integral)) else pde  # type: ignore[arg-type]
+            if self._pde is not None:
+                viscosity_of(self._pde)
+        if has_new_variant and not has_new_mesh and self.options["init_mesh"] is not None:
+            self.options["mesh"] = self._applied["mesh"] = None
+        if self.options["mesh"] is not None:
+            if has_new_mesh:
+                self._mesh = self.options["mesh"]
+        elif has_new_problem or has_new_mesh or has_new_variant:
+            can_mesh = hasattr(self._pde, "init_mesh") or (self._pde is not None and self.options["init_mesh"])
+            self._mesh = self._first_mesh(self.options["init_mesh"]) if can_mesh else None
+
+    def _first_mesh(self, variant: Mesh | str | None, **sizes: int) -> Mesh:
+        """A variant of the problem's `init_mesh`, or the given mesh itself."""
+        if not isinstance(variant, (str, type(None))):
+            return variant
+        init_mesh = getattr(self._pde, "init_mesh", None)
+        if init_mesh is None:
+            raise ValueError("the model needs a mesh, since this problem has no init_mesh")
+        if variant is None:
+            return init_mesh(**sizes)
+        variants = getattr(getattr(init_mesh, "vm", None), "virtual_table", ())  # FEALPy's ignore an unknown key
+        return init_mesh[one_of("variant of init_mesh", variant, map(str, variants))](**sizes)
+
+    @property
+    def pde(self) -> StokesPDE | None:
+        """The problem."""
+        self._apply_options()
+        return self._pde
+
+    @pde.setter
+    def pde(self, pde: StokesPDE) -> None:
+        mesh = self.mesh
+        self.set_pde(pde)
+        if mesh is not None:
+            self._mesh = mesh
+
+    @property
+    def mesh(self) -> Mesh | None:
+        """The mesh that the next solve takes. A run leaves its last mesh here."""
+        self._apply_options()
+        return self._mesh
+
+    @mesh.setter
+    def mesh(self, mesh: Mesh) -> None:
+        self._apply_options()
+        self._mesh = mesh
+
+    def set_pde(self, pde: StokesPDE | str | int) -> None:
+        """Set the problem. Unless you have given a mesh, the model then takes the new problem's first mesh.
+
+        Parameters:
+            pde: a problem, or the name or the key of an example.
+        """
+        self.options["pde"] = pde
+        self._apply_options()
+
+    def set_init_mesh(self, meshtype: Mesh | str | None = None, **sizes: int) -> None:
+        """Set the mesh.
+
+        Parameters:
+            meshtype: a mesh, or the name of a variant of the problem's `init_mesh`. By default, its own first mesh.
+            sizes: the arguments of that `init_mesh`, such as nx and ny.
+
+        >>> model = HHOStokesModel()
+        >>> model.set_pde(1)
+        >>> model.set_init_mesh("uniform_tri", nx=4, ny=4)
+        >>> model.set_space_degree(2)
+        >>> model.solve["direct"]()
+        <Solution of degree 2 on 32 cells in 2D: 720 unknowns>
+        """
+        self._apply_options()
+        self.mesh = self.options["mesh"] = self._first_mesh(meshtype, **sizes)
+
+    def set_space_degree(self, p: int | str = 1) -> None:
+        """Set the degree.
+
+        Parameters:
+            p: k, or "auto" for the adaptive loop to choose it. Unless you have chosen a stabilisation, "auto" also
+                takes "scaled".
+        """
+        self.space_degree = checked_degree(p)
+        if self.stabilization == self._default_stabilization:
+            self._default_stabilization = "scaled" if is_auto(p) else DEFAULTS["stabilization"]
+            self.stabilization = self._default_stabilization
+
+    def __getstate__(self) -> dict[str, object]:
+        self._apply_options()
+        return vars(self) | {"logger": self.logger.level, "_applied": None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
-        self._start_logging(state["logger"])
+        self.logger = model_logger(type(self).__name__, state["logger"], self.options["pbar_log"])
+        self._applied = dict(self.options)
 
     def __repr__(self) -> str:
         state = "unsolved" if self.solution is None else "solved"
-        problem = textwrap.shorten(repr(self.pde).strip("<>"), 160, placeholder=" ...")
+        problem = "no problem yet" if self._pde is None else repr(self._pde).strip("<>")
+        problem = textwrap.shorten(problem, 160, placeholder=" ...")
         return f"<HHOStokesModel of degree {self.space_degree}, {state}; {problem}>"
 
-    def _method(self) -> Method:
-        degree = FIRST_DEGREE[dimension_of(self.mesh)] if self.space_degree == "auto" else self.space_degree
-        solver = one_of("solver", self.solver, SOLVERS)
-        return Method(self.pde, degree, self.stabilization, self.pressure_robust, solver, self.linear_tolerance)
+    # One solve.
+
+    def _problem_and_mesh(self) -> tuple[StokesPDE, Mesh]:
+        self._apply_options()
+        if self._pde is None:
+            raise ValueError("pde must be given, as an option or with set_pde")
+        if self._mesh is None:
+            raise ValueError("the model needs a mesh, since this problem has no init_mesh")
+        return self._pde, self._mesh
+
+    def _method(self, solver: str | None = None) -> Method:
+        pde, mesh = self._problem_and_mesh()
+        return Method(
+            pde=pde,
+            degree=FIRST_DEGREE[dimension_of(mesh)] if is_auto(self.space_degree) else self.space_degree,
+            stabilization=self.stabilization,
+            pressure_robust=self.pressure_robust,
+            solver=solver or self.solver,
+            linear_tolerance=self.linear_tolerance,
+        )
 
     def _first_space(self) -> HHOStokesSpace:
-        space = self._method().space(self.mesh)
-        warn_of_cuts(self.pde, space.geometry)
+        pde, mesh = self._problem_and_mesh()
+        space = self._method().space(mesh)
+        warn_of_cuts(pde, space.geometry)
         return space
 
-    def solve(self) -> Solution:
-        """Solve on `self.mesh`. The result is also `self.solution`."""
-        comm = communicator_for(self.solver)
+    def _solve_by(self, solver: str) -> Solution:
+        method = self._method(solver)
+        comm = communicator_for(solver)
         with comm.together():
-            discrete = self._method().discretize(self._first_space(), comm)
-            solution = Solution(discrete.solve(tolerance=self.linear_tolerance)[0])
+            (flow,) = method.discretize(self._first_space(), comm).solve(tolerance=method.linear_tolerance)
+            solution = Solution(flow)
         self.solution = solution
         return solution
 
-    def linear_system(self) -> tuple[sparse.csr_matrix, Array]:
-        """The symmetric matrix and right-hand side before condensation, with identity rows for given velocities.
+    solve = Variants(_solve_variant(AUTO), AUTO, option="solver")
+    for _solver in SOLVERS:
+        solve.register(_solver)(_solve_variant(_solver))
 
-        The unknowns are those of `uh`, those of `ph`, and a multiplier for each closed piece's mean pressure.
+    def linear_system(self) -> tuple[sparse.csr_matrix, Array]:
+        """The whole system before condensation, for a solver of your own.
+
+        Returns:
+            The symmetric SciPy matrix, with identity rows for given velocities, and the right-hand side. The unknowns
+            are those of `uh`, those of `ph`, and a multiplier for the mean pressure of each closed piece.
         """
         space = self._first_space()
         is_curved = len(space.geometry.labels.curved_faces) > 0
-        discrete = Discretization(self.pde, space, self.pressure_robust, Communicator(), "auto" if is_curved else None)
+        solver = AUTO if is_curved else None
+        discrete = Discretization(self._method().pde, space, self.pressure_robust, Communicator(), solver)
         return linear_system(discrete, discrete.solve()[0] if is_curved else None)
 
+    # Runs.
+
     def _onestep(self, callback: Callback | None = None) -> History:
-        """Solve and estimate once."""
+        """Solve and estimate, once or in a loop, and return the `History`.
+
+        run["onestep"](callback=None)
+            One solve, with its estimate. A plain `run()` does this, unless the option `run` says otherwise.
+        run["uniform_refine"](maxit=4, callback=None)
+            `maxit` solves, with all cells refined in between.
+        run["adaptive"](tol, theta, maxit=100, max_dofs=1_000_000, callback=None, *, rtol, goal=None, marker=None)
+            Refine until a tolerance is met. `help(model.run["adaptive"])` has the details.
+
+        A goal is the figure to refine for. Each step then has a `goal_value`, and its bar in `goal_error`:
+
+            ("force", boundary, axis)     ("flux", boundary)    ("mean_pressure", boundary)
+            ("velocity", point, axis)     ("torque", boundary), with an axis in 3D
+
+        `callback(model)` follows each step.
+        """
         return self._uniform_refine(1, callback)
 
     def _uniform_refine(self, maxit: int = 4, callback: Callback | None = None) -> History:
-        """Solve `maxit` times, and refine all cells in between."""
-        return self._run(Marking(partial(np.ones_like, dtype=bool)), Target(), maxit, callback)
+        """Solve several times, and refine all cells in between.
+
+        Parameters:
+            maxit: the number of solves.
+            callback: a function that gets the model after each step.
+
+        Returns:
+            The History.
+        """
+        self._apply_options()
+        solver = StepSolver(Target(), self._indicators, communicator_for(self.solver))
+        mark_all = MarkerStrategy(partial(np.ones_like, dtype=bool))
+        return self._run(Loop(self._method, solver, [mark_all], whole_number("maxit", maxit, 1)), callback)
 
     def _adaptive(
         self,
-        tol: float | None = UNSET,
-        theta: float = UNSET,
+        tol: float | None = DEFAULT,
+        theta: float = DEFAULT,
         maxit: int = 100,
         max_dofs: int | None = 1_000_000,
         callback: Callback | None = None,
         *,
-        rtol: float | None = UNSET,
-        goal: Any = None,
-        marker: Callable[[Array], Any] | None = None,
+        rtol: float | None = DEFAULT,
+        goal: Sequence[object] | None = None,
+        marker: Marker | None = None,
     ) -> History:
-        """Solve, estimate, mark and refine until the estimate, or the goal's error, is below `tol` or `rtol`.
+        """Solve, estimate, mark and refine until a tolerance is met. It warns if a limit ends the run first.
 
-        If neither is given, `tol` is 0.01, or for a goal `rtol` is 0.001. With tol=None it does `maxit` solves.
-        `theta` asks for Dörfler's rule, which at 0.3 is the default unless `rtol`, a goal or "auto" allow larger steps.
-        No refined mesh with more than `max_dofs` velocity unknowns is solved. `callback(model)` follows each step.
+        Parameters:
+            goal: the figure to refine for: ("force", boundary, axis), ("flux", boundary), ("mean_pressure", boundary),
+                ("velocity", point, axis) or ("torque", boundary), with an axis in 3D. An axis is "x", "y" or "z".
+            rtol: bounds the goal's error over its value, or else √(η² + osc²) over the flow's energy norm.
+                The default is 0.001 for a goal without `tol`.
+            tol: bounds the goal's error, or else √(η² + osc²). The default is 0.01 without `rtol` and a goal.
+                With tol=None alone, the run does `maxit` solves.
+            theta: refine by Dörfler's rule, with this θ. The default is 0.3, but `rtol`, a goal and the degree "auto"
+                take larger steps.
+            marker: a function from the cells' indicators to flags, in place of `theta`.
+            maxit: the most solves.
+            max_dofs: the most velocity unknowns that refinement may reach, or None.
+            callback: a function that gets the model after each step.
+
+        Returns:
+            The History. Look at its `converged`, and at its last step's `goal_value` and `goal_error`.
         """
-        if rtol is UNSET:
-            rtol = 1e-3 if goal is not None and tol is UNSET else None
-        if tol is UNSET:
-            tol = 1e-2 if rtol is None and goal is None else None
+        _, mesh = self._problem_and_mesh()
+        if rtol is DEFAULT:
+            rtol = DEFAULT_GOAL_RTOL if goal is not None and tol is DEFAULT else None
+        if tol is DEFAULT:
+            tol = DEFAULT_TOL if rtol is None and goal is None else None
         target = Target(
-            None if tol is None else positive_number("tol", tol, or_zero=True),
-            None if rtol is None else positive_number("rtol", rtol, most=1),
-            None if goal is None else Goal.of(goal, dimension_of(self.mesh)),
+            tol=None if tol is None else positive_number("tol", tol, or_zero=True),
+            rtol=None if rtol is None else positive_number("rtol", rtol, most=1),
+            goal=None if goal is None else goal_from(goal, dimension_of(mesh)),
         )
-        is_bold = self.space_degree == "auto" or rtol is not None or goal is not None
-        marker = self.marker if marker is None else marker
-        if marker is None and (theta is not UNSET or not is_bold):
-            marker = partial(mark, theta=0.3 if theta is UNSET else positive_number("theta", theta, most=1))
-        if marker is not None and not callable(marker):
-            raise ValueError(f"the marker must be a function from indicators to flags, not {marker!r:.60}")
-        planner: Aiming | Marking = Aiming() if marker is None else Marking(marker)
-        limit = None if max_dofs is None else positive_number("max_dofs", max_dofs)
-        return self._run(planner, target, maxit, callback, max_dofs=limit, is_adaptive=True, stops_early=is_bold)
+        chooses_degree = is_auto(self.space_degree)
+        takes_large_steps = chooses_degree or not target.is_the_papers
+        strategies: list[Strategy] = [DegreeStrategy()] if chooses_degree else []
+        strategies.append(self._refinement_strategy(marker, theta, takes_large_steps))
+        loop = Loop(
+            method=self._method,
+            solver=StepSolver(target, self._indicators, communicator_for(self.solver), stops_early=takes_large_steps),
+            strategies=strategies,
+            maxit=whole_number("maxit", maxit, 1),
+            max_dofs=None if max_dofs is None else positive_number("max_dofs", max_dofs),
+            is_adaptive=True,
+            chooses_degree=chooses_degree,
+        )
+        return self._run(loop, callback)
 
-    run: Any = Variants(_onestep, "onestep")
+    run = Variants(_onestep, "onestep", option="run")
     run.register("uniform_refine")(_uniform_refine)
     run.register("adaptive")(_adaptive)
 
-    def _indicators(self, flow: Flow) -> tuple[Array, Array]:
-        return checked_indicators(self.estimator.estimate(Solution(flow)), flow.geometry.cell_count)
+    def _refinement_strategy(self, marker: Marker | None, theta: float, takes_large_steps: bool) -> Strategy:
+        """The user's marker, or else the user's θ, or else the default."""
+        if marker is None:
+            marker = self.marker
+        if marker is not None:
+            if not callable(marker):
+                raise ValueError(f"the marker must be a function from indicators to flags, not {marker!r:.60}")
+            return MarkerStrategy(marker)
+        if theta is not DEFAULT:
+            return MarkerStrategy(partial(mark, theta=positive_number("theta", theta, most=1)))
+        return ToleranceStrategy() if takes_large_steps else MarkerStrategy(partial(mark, theta=PAPERS_THETA))
 
-    def _run(
-        self, planner: Aiming | Marking, target: Target, maxit: int, callback: Callback | None, **options: Any
-    ) -> History:
-        maxit = whole_number("maxit", maxit, 1)
-        comm = communicator_for(self.solver)
-        loop = Loop(self._method, self._indicators, comm, planner, target, maxit, **options)
-        loop.chooses_degree = loop.is_adaptive and self.space_degree == "auto"
+    def _indicators(self, flow: Flow) -> Indicators:
+        return Indicators.of(self.estimator.estimate(Solution(flow)), flow.geometry.cell_count)
+
+    def _run(self, loop: Loop, callback: Callback | None) -> History:
+        """Take the loop's steps, and keep each one as soon as it is finished."""
+        comm = loop.solver.comm
         progress = tqdm(
-            unit="step", total=None if target else maxit, leave=False, delay=1, disable=comm.rank > 0 or None
+            unit="step",
+            total=None if loop.solver.target.has_tolerance else loop.maxit,
+            leave=False,
+            delay=1,
+            disable=True if comm.rank > 0 else None,  # None shows it on a terminal only
         )
         with progress, comm.together():
             space = self._first_space()
             history = self.history = History(space.p, space.GD)
             for flow, step in loop.steps(space):
                 self.solution = Solution(flow, step.errors)
-                self.mesh = self.solution.mesh
+                self._mesh = self.solution.mesh
                 history.append(step)
-                for line in table_lines(history, len(history)) if comm.rank == 0 else ():
-                    self.logger.info(line)
+                if comm.rank == 0:
+                    for line in table_lines(history, len(history)):
+                        self.logger.info(line)
                 progress.set_postfix_str(f"{step.velocity_dofs:,} unknowns, eta {step.eta:.3g}", refresh=False)
                 progress.update()
                 if callback:
                     callback(self)
-            history.converged = loop.converged
-            history.reason = loop.reason
-            for message in loop.doubts if loop.converged else [loop.reason]:
-                warnings.warn(message, stacklevel=3)
+            history.converged = loop.ending.converged
+            history.reason = loop.ending.reason
+            if loop.ending.warning:
+                warnings.warn(loop.ending.warning, stacklevel=3)
         return history

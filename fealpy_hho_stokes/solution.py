@@ -8,136 +8,236 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from fealpy.functionspace import Function
+from numpy.typing import ArrayLike
 
 from .adaptivity.errors import Errors, true_errors
-from .adaptivity.estimator import estimate_of
+from .adaptivity.estimator.residual import estimate_of
 from .base.arrays import Array
 from .base.checks import one_of
 from .base.fields import checked_points
 from .base.options import STRESSES
 from .base.threads import serial_blas
-from .problems.conditions import REST, select_some
-from .problems.regions import select_cells
+from .problems.data import stated_conditions
+from .problems.protocol import StokesPDE
+from .problems.selection import REST, Key, select_cells, select_some
 from .quantities import integrals
 from .quantities.jumps import Jumps, find_jumps
 from .quantities.stream import stream_function
+from .scheme.discretization import Discretization
 from .scheme.flow import Flow
+from .scheme.given_flow import flow_of_unknowns
 from .solvers.communicator import Communicator
 from .space.basis import Polynomials
+from .space.spaces import HHOStokesSpace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class Solution:
-    """It stays valid when its mesh is refined or changed. Fields are NaN at points outside the fluid.
+    """A computed flow: what `HHOStokesModel.solve` returns. It stays valid when its mesh is refined or changed.
 
-    space, uh, ph   the HHOStokesSpace, and the velocity and pressure as FEALPy functions
-    velocity_dofs   the number of cell and face unknowns, the boundary's included
-    route           how the linear system was solved, and `iterations` in how many steps
+    Wherever a method takes a boundary, that is a name, a predicate on points, a list of those, or "*" for all.
 
-    A boundary is a name, a predicate on points, a list of those, or "*" for all.
+    Attributes:
+        uh, ph: the velocity and the pressure, as FEALPy functions. Change or replace them, and all results follow.
+        space, mesh, pde: the HHOStokesSpace, its mesh, and the problem.
+        velocity_dofs: the number of cell and face unknowns, the boundary's included.
+        route, iterations: how the linear system was solved, and in how many steps.
+
+    >>> from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
+    >>> pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
+    >>> solution = HHOStokesModel(pde=pde, mesh=generators.squares(2)).solve()
+    >>> round(solution.flux("right"), 9), float(solution.velocity([0.5, 0.5])[0].round(9))
+    (1.0, 1.5)
     """
 
     def __init__(self, flow: Flow, errors: Errors | None = None) -> None:
-        self.flow = flow
+        """The model makes solutions from its record of a `flow`. To make one yourself, use `from_functions`."""
+        self._flow = flow
         self._errors = errors
+        self._stream_function: Polynomials | None = None
         self.pde = flow.data.pde
         self.space = flow.space
         self.mesh = flow.space.mesh
         self.uh = self.space.function(np.append(flow.cell_velocity, flow.face_velocity))
         self.ph = self.space.pressure_space.function(flow.cell_pressure.flatten())
         self.velocity_dofs = self.space.number_of_global_dofs()
-        self.route = flow.route
-        self.iterations = flow.iterations
+        self.route, self.iterations = flow.report
         if flow.comm.size > 1:  # so that one rank can ask for it alone
             estimate_of(flow)
+
+    @classmethod
+    def from_functions(cls, pde: StokesPDE, uh: Function, ph: Function | ArrayLike) -> Solution:
+        """The solution with unknowns that you have computed yourself, as from FEALPy's forms.
+
+        The estimator, the errors, forces, plots and files then work as for the model's own.
+
+        Parameters:
+            pde: the problem that they solve. Its viscosity, force and conditions enter the estimate and the forces.
+            uh: the velocity, a function of an HHOStokesSpace.
+            ph: the pressure, a function of that space's `pressure_space`, or its unknowns.
+
+        Returns:
+            A Solution with copies of them. Its `route` is "given".
+
+        >>> from fealpy_hho_stokes import example, generators
+        >>> pde, space = example("exponential"), HHOStokesSpace(generators.squares(4), p=3)
+        >>> uh, ph = space.interpolate(pde.velocity), space.pressure_space.interpolate(pde.pressure)
+        >>> Solution.from_functions(pde, uh, ph).errors().velocity < 1e-3
+        True
+        """
+        space = getattr(uh, "space", None)
+        if not isinstance(space, HHOStokesSpace):
+            raise ValueError("uh must be a function of an HHOStokesSpace, such as space.function(array)")
+        statement = stated_conditions(pde)
+        if statement and statement.periodic and not space.geometry.has_twins:
+            raise ValueError(
+                "a periodic problem needs a space whose periodic faces share their bases; "
+                "take the `space` of a solution of that problem"
+            )
+        with serial_blas():
+            discrete = Discretization(pde, space, pressure_robust=False, comm=Communicator())
+            velocity = space.unknowns(uh)
+            pressure = space.pressure_space.unknowns(ph)
+            return cls(flow_of_unknowns(space, discrete.forcing, discrete.viscosity, velocity, pressure))
+
+    @property
+    def flow(self) -> Flow:
+        """The record that estimators, plots and files read. It is internal, and follows `uh` and `ph`."""
+        flow = self._flow
+        cell_velocity, face_velocity = self.space.split(self.uh)
+        pressure = self.space.pressure_space.unknowns(self.ph)
+        is_unchanged = (
+            np.array_equal(cell_velocity, flow.cell_velocity)
+            and np.array_equal(face_velocity, flow.face_velocity)
+            and np.array_equal(pressure, flow.cell_pressure.ravel())
+        )
+        if not is_unchanged:
+            velocity = self.space.unknowns(self.uh)
+            self._flow = flow_of_unknowns(self.space, flow.forcing, flow.viscosity, velocity, pressure)
+            self._errors = None
+            self._stream_function = None
+        return self._flow
 
     def __repr__(self) -> str:
         cells = f"{self.space.geometry.cell_count:,} cells in {self.space.GD}D"
         return f"<Solution of degree {self.space.p} on {cells}: {self.velocity_dofs:,} unknowns>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Solution, (self.flow, self._errors)
 
-    def velocity(self, points: Any) -> Array:
-        """The reconstructed velocity (..., d) at points (..., d)."""
+    def velocity(self, points: ArrayLike) -> Array:
+        """The reconstructed velocity (..., d) at `points` (..., d). It is NaN outside the fluid."""
         return self.space.evaluate(self.flow.velocity, points, (self.space.GD,))
 
-    def grad_velocity(self, points: Any) -> Array:
-        """Its gradient (..., d, d), with ∂ⱼuᵢ at [..., i, j]."""
+    def grad_velocity(self, points: ArrayLike) -> Array:
+        """The velocity's gradient (..., d, d) at `points` (..., d), with ∂ⱼuᵢ at [..., i, j]."""
         return self.space.evaluate(self.flow.velocity_gradient, points, (self.space.GD,) * 2)
 
-    def pressure(self, points: Any) -> Array:
+    def pressure(self, points: ArrayLike) -> Array:
+        """The pressure (...) at `points` (..., d). It is NaN outside the fluid."""
         return self.space.evaluate(self.flow.pressure, points, ())
 
-    @cached_property
-    def _stream_function(self) -> Polynomials:
-        return stream_function(self.flow)
-
-    def stream_function(self, points: Any) -> Array:
-        """In 2D, ψ with ∂ψ/∂y = u₁. It is zero at the lowest of the leftmost nodes."""
+    def stream_function(self, points: ArrayLike) -> Array:
+        """In 2D, ψ (...) at `points` (..., 2), with ∂ψ/∂y = u₁. It is zero at the lowest of the leftmost nodes."""
+        flow = self.flow
+        if self._stream_function is None:
+            self._stream_function = stream_function(flow)
         return self.space.evaluate(self._stream_function, points, ())
 
     def errors(self) -> Errors:
-        """The errors against the problem's exact solution."""
+        """The `Errors` against the problem's exact solution, or a ValueError if it has none."""
+        flow = self.flow
         if self._errors is None:
             with serial_blas():
-                self._errors = true_errors(self.flow, Communicator(), np.arange(self.space.geometry.cell_count))
+                self._errors = true_errors(flow, Communicator(), np.arange(flow.geometry.cell_count))
         if self._errors is None:
             raise ValueError("the problem has no exact solution: errors need its velocity, grad_velocity and pressure")
         return self._errors
 
     @cached_property
     def _jumps(self) -> Jumps:
-        return find_jumps(self.flow.data)
+        return find_jumps(self._flow.data)
 
-    def _stressed_faces(self, boundary: Any, what: str) -> Array:
+    def _stressed_faces(self, boundary: Key, figure: str) -> Array:
+        """A boundary's faces, with a warning if a `figure` of the stress is infinite on them."""
         faces = select_some(self.space.geometry, boundary)
         if self._jumps.border(faces):
-            warnings.warn(f"the {what} on {boundary!r:.60} grows without bound, since {self._jumps}", stacklevel=3)
+            warnings.warn(f"the {figure} on {boundary!r:.60} grows without bound, since {self._jumps}", stacklevel=3)
         return faces
 
-    def flux(self, boundary: Any = REST) -> float:
-        """The volume flowing out through a boundary."""
+    def flux(self, boundary: Key = REST) -> float:
+        """The volume per time that leaves the domain through a `boundary`."""
         return integrals.flux(self.flow, select_some(self.space.geometry, boundary))
 
-    def force(self, boundary: Any = REST, stress: str | None = None) -> Array:
-        """The force (d,) of the fluid on a boundary, −∫ σn, with the problem's own σ or the "symmetric" one."""
-        if stress is not None and one_of("stress", stress, STRESSES) == "gradient" and self.flow.viscosity.is_symmetric:
-            raise ValueError("a flow with the symmetric stress has only that stress's force")
-        faces = self._stressed_faces(boundary, "force")
-        return integrals.force_and_torque(self.flow, faces, np.zeros(self.space.GD), stress == "symmetric")[0]
+    def force(self, boundary: Key = REST, stress: str | None = None) -> Array:
+        """The force of the fluid on a boundary.
 
-    def torque(self, boundary: Any = REST, about: Any = 0) -> Any:
-        """The torque of the fluid about a point, from the symmetric stress: a float in 2D, and a vector in 3D."""
+        Parameters:
+            boundary: by default, all of it.
+            stress: "symmetric" for the true stress. By default, the problem's own.
+
+        Returns:
+            −∫ σn, as an array (d,).
+        """
+        flow = self.flow
+        if stress is not None and one_of("stress", stress, STRESSES) == "gradient" and flow.viscosity.is_symmetric:
+            raise ValueError("a flow with the symmetric stress has only that stress's force")
+        return integrals.force(flow, self._stressed_faces(boundary, "force"), symmetric=stress == "symmetric")
+
+    def torque(self, boundary: Key = REST, about: ArrayLike = 0) -> float | Array:
+        """The torque of the fluid on a boundary, from the symmetric stress.
+
+        Parameters:
+            boundary: by default, all of it.
+            about: a point; by default the origin.
+
+        Returns:
+            A float in 2D, and an array (3,) in 3D.
+        """
         dim = self.space.GD
-        faces = self._stressed_faces(boundary, "torque")
-        point = np.zeros(dim) if np.ndim(about) == 0 and about == 0 else checked_points(about, dim).reshape(dim)
-        torque = integrals.force_and_torque(self.flow, faces, point, True)[1]
+        is_origin = np.ndim(about) == 0 and about == 0
+        point = np.zeros(dim) if is_origin else checked_points(about, dim).reshape(dim)
+        torque = integrals.torque(self.flow, self._stressed_faces(boundary, "torque"), point)
         return float(torque[0]) if dim == 2 else torque
 
-    def mean_pressure(self, boundary: Any = REST) -> float:
+    def mean_pressure(self, boundary: Key = REST) -> float:
+        """The mean of the pressure over a `boundary`."""
         faces = self._stressed_faces(boundary, "mean pressure")
         if len(faces) == 0:
             raise ValueError(f"the boundary {boundary!r:.60} has no faces")
         return integrals.mean_pressure(self.flow, faces)
 
-    def mean_velocity(self, region: Any = REST) -> Array:
-        """The mean (d,) over the fluid of a region: a name, a predicate on points, a list of those, or all."""
+    def mean_velocity(self, region: Key = REST) -> Array:
+        """The mean velocity (d,) in a `region`: a name, a predicate on points, a list of those, or "*" for all."""
         cells = select_cells(self.space.geometry, region)
         if len(cells) == 0:
             raise ValueError(f"the region {region!r:.60} has no cells")
         return integrals.mean_velocity(self.flow, cells)
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
-        """Speed and streamlines; in 3D on a slice. Takes the options of `plotting.plot_flow`."""
+        """Plot the speed, with streamlines.
+
+        Parameters:
+            ax: the Axes to draw on; by default those of a new figure.
+            options: those of `plotting.plot_flow`, such as `plane=("z", 0.5)` for the slice in 3D.
+
+        Returns:
+            The Axes.
+        """
         from .plotting import plot_flow
 
         return plot_flow(self, ax, **options)
 
     def to_vtk(self, path: str | PathLike[str], subdivisions: int = 0) -> None:
-        """Write a .vtu file for ParaView. `subdivisions` of n cuts each cell's simplices n times per edge."""
+        """Write the fields, the indicators and the mesh for ParaView. `read_mesh` reads the mesh back.
+
+        Parameters:
+            path: a file name that ends in .vtu or .vtk.
+            subdivisions: n cuts each cell's simplices n times per edge, to show the degree and the true shape.
+        """
         from .io.results import write_flow
 
         write_flow(self.flow, path, subdivisions)

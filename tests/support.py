@@ -26,13 +26,11 @@ needs_gmsh = pytest.mark.skipif(gmsh is None, reason="Gmsh's system libraries (l
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared, with others' meshes and values, is absent")
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared, with others' mesh files, is absent")
 
 
-def shared_table(name):
-    if not SHARED.is_dir():
-        return []
-    with (SHARED / "reference" / name).open() as file:
+def reference_table(name):
+    with (ROOT / "tests" / "data" / name).open() as file:
         return list(csv.DictReader(file))
 
 

@@ -77,6 +77,12 @@ def test_loop_by_hand(run):
     assert found["estimate"].total < 0.3 and 1 < found["errors"].velocity / found["estimate"].total < 2
 
 
+def test_assemble_by_hand(run):
+    found = run("assemble_by_hand", "--cells", 30)
+    assert found["by_hand"].uh[:] == pytest.approx(found["by_model"].uh[:], abs=1e-10)
+    assert found["by_hand"].ph[:] == pytest.approx(found["by_model"].ph[:], abs=1e-9)
+
+
 def test_voronoi_3d(run):
     found = run("voronoi_3d", "--levels", 2)
     assert found["error"][0] / found["error"][1] == pytest.approx(3, rel=0.2)
@@ -127,11 +133,14 @@ def test_own_estimator(run):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/own-problem.md", "docs/pressure-robust.md", "docs/trust.md"]
+    "page",
+    ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "pressure-robust", "trust", "upstream"))],
 )
 def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
     """Runs a page's Python blocks in turn. A comment after `print(...)` is what it must print."""
     monkeypatch.chdir(tmp_path)
+    for name in ("eye", "csr_matrix"):  # a page sets them, and the test must undo that
+        monkeypatch.setattr(f"fealpy.mesh.tetrahedron_mesh.{name}", None, raising=False)
     shutil.copytree(ROOT / "demos/cases", "demos/cases")
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
     exec(compile(code, page, "exec"), {})

@@ -4,6 +4,8 @@ import gc
 import logging
 import multiprocessing
 import pickle
+import subprocess
+import sys
 import weakref
 from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
@@ -77,12 +79,13 @@ def test_objects_describe_themselves():
     )
     solution = model.solve()
     for thing, fact in [
-        (model.mesh, "9 cells"),
-        (generators.boxes(2), "8 cells"),
-        (solution, "degree 1"),
+        (model.mesh, ": 9 cells"),
+        (generators.boxes(2), ": 8 cells"),
+        (solution, "degree 1 on"),
         (model.pde, "top"),
         (estimate(solution), f"{estimate(solution).total:.4g}"),
-        (model, "solved"),
+        (model, ", solved;"),
+        (HHOStokesModel(pde="rift"), ", unsolved;"),
     ]:
         assert fact in str(thing) and fact in repr(thing) and len(repr(thing)) < 200
 
@@ -203,3 +206,57 @@ def test_the_loop_follows_the_users_estimator_and_marker():
 def test_bad_estimators_and_markers(options, cause):
     with pytest.raises(ValueError, match=cause):
         HHOStokesModel(options, pde="exponential").run["adaptive"](tol=1e-3)
+
+
+def test_the_model_is_set_up_as_fealpys_are():
+    model = HHOStokesModel()
+    model.set_pde(2)
+    model.set_init_mesh("uniform_tri", nx=3, ny=2)
+    model.set_space_degree(2)
+    expected = figures(solve(example("trigonometric"), new.TriangleMesh.from_box(nx=3, ny=2), 2))
+    for solver, route in (("direct", "augmented"), ("iterative", "multigrid"), ("scipy", "augmented")):
+        solution = model.solve[solver]()
+        assert solution.route == route and figures(solution) == pytest.approx(expected)
+    model.set_pde("exponential")
+    assert model.solver == "auto" and model.mesh.number_of_cells() == 12
+    model.solve.set("iterative")
+    assert model.run()[0].cells == 12 and model.solution.route == "multigrid"
+
+
+def test_the_options_init_mesh_solve_and_run():
+    model = HHOStokesModel({"pde": 1, "init_mesh": "uniform_quad", "solve": "iterative", "run": "uniform_refine"})
+    assert [step.cells for step in model.run(maxit=2)] == [100, 400] and model.solution.route == "multigrid"
+    for options, cause in [
+        ({"pde": 9}, "from 1 to 8"),
+        ({"pde": 1, "init_mesh": "uniform_trii"}, "did you mean 'uniform_tri'"),
+        ({"pde": PDEModelManager("stokes").get_example(1), "init_mesh": "triangles"}, "variant of init_mesh"),
+        ({"pde": 1, "run": "adaptiv"}, "did you mean 'adaptive'"),
+        ({"pde": 1, "solve": "direct", "solver": "scipy"}, "only one of them"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            HHOStokesModel(options)
+
+
+def test_changed_options_take_effect():
+    model = HHOStokesModel(pde="exponential")
+    model.solve()
+    model.options.update(space_degree=2, stabilization="split", solver="iterative", log_level="ERROR")
+    solution = model.solve()
+    assert (solution.space.p, solution.space.stabilization, solution.route) == (2, "split", "multigrid")
+    assert model.logger.level == logging.ERROR
+    model.options["pde"] = "lshape"
+    assert type(model.solve().pde) is type(example("lshape")) and model.mesh.number_of_cells() == 64
+    model.options = model.options | {"pde": "trigonometric", "mesh": generators.squares(3)}
+    assert model.solve().mesh.number_of_cells() == 9
+    model.options["space_degre"] = 3
+    with pytest.raises(ValueError, match="did you mean 'space_degree'"):
+        model.solve()
+
+
+@pytest.mark.parametrize("imports", ["fealpy_hho_stokes, fealpy.model", "fealpy.model, fealpy_hho_stokes"])
+def test_no_finder_stays_behind(imports):
+    code = f"""import sys, {imports}
+print(type(fealpy.model.PDEModelManager("hho_stokes").get_example(3)).__name__)
+print([finder for finder in sys.meta_path if "registration" in repr(finder)])"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["LShape", "[]"]

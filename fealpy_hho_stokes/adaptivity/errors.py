@@ -9,64 +9,79 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.threads import chunks, map_chunks
 from ..scheme.flow import Flow
-from ..scheme.viscosity import viscosity_at
 from ..solvers.communicator import Communicator
 from ..space.basis import basis_from
 from ..space.monomials import dimension
 from ..space.quadrature import cell_rule, points_per_cell
-from .estimator import estimate_of
+from .estimator.residual import estimate_of
+
+EXTRA_DEGREE = 6  # of the rule for the errors, beyond 2k
 
 
 @dataclass(frozen=True)
 class Errors:
-    """With the symmetric stress, ν stands for 2ν and ∇ for ε."""
+    """What `Solution.errors` returns: the errors (43) against the exact solution.
 
-    velocity: float  # e_u, with e_u² = e_grad² + η_s²
-    gradient: float  # e_grad = √ν ‖∇(u − r)‖
-    pressure: float  # e_p = ‖p − p_h‖ / √ν, without the means of closed pieces
-    projected_pressure: float  # ‖π p − p_h‖ / √ν
-    velocity_l2: float  # ‖u − r‖
+    With the symmetric stress, 2ν stands for ν, and ε for ∇.
+
+    Attributes:
+        velocity: e_u, with e_u² = gradient² + η_s².
+        gradient: √ν ‖∇(u − r)‖.
+        pressure: e_p = ‖p − p_h‖ / √ν. Where the pressure's mean is free, it is left out.
+        projected_pressure: ‖π p − p_h‖ / √ν, which the paper's tables list.
+        velocity_l2: ‖u − r‖.
+    """
+
+    velocity: float
+    gradient: float
+    pressure: float
+    projected_pressure: float
+    velocity_l2: float
 
 
 def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     """Each rank integrates over its `cells`. No operators are needed, so one rank can do all."""
-    geometry = flow.geometry
-    k = flow.space.p
     exact = flow.data.exact
-    viscosity = flow.viscosity
     if exact is None:
         return None
-    velocity, gradient, pressure = exact
-    degree = 2 * k + 6
+    geometry = flow.geometry
+    viscosity = flow.viscosity
+    k = flow.space.p
+    degree = 2 * k + EXTRA_DEGREE
     size = dimension(geometry.dim, k)
-    parts = np.zeros((geometry.cell_count, 3 + size))
+    # On each cell: ‖u − r‖², ν ‖∇(u − r)‖², ‖p − π p‖², and the coefficients of π p − p_h.
+    velocity_squares, gradient_squares, missed_pressure = np.zeros((3, geometry.cell_count))
+    pressure_error = np.zeros((geometry.cell_count, size))
 
-    def integrate(cells: Array) -> None:
-        rule = cell_rule(geometry, cells, degree, flow.data.singular_distance)
+    def integrate(part: Array) -> None:
+        """Fill in those four for some cells."""
+        rule = cell_rule(geometry, part, degree, flow.data.singular_distance)
         points = rule.points
-        where = (rule.entity, rule.offset)
-        parts[cells, 0] = rule.squares(velocity(points) - flow.velocity(*where))
-        slopes = gradient(points) - flow.velocity_gradient(*where).reshape(*points.shape, -1)
+        velocity_squares[part] = rule.squares(exact.velocity(points) - flow.velocity(rule.entity, rule.offset))
+
+        rate = exact.gradient(points) - flow.velocity_gradient(rule.entity, rule.offset).reshape(*points.shape, -1)
         if viscosity.is_symmetric:
-            slopes = (slopes + slopes.swapaxes(2, 3)) / 2
-        root = np.sqrt(viscosity.factor * viscosity_at(flow.data, rule.entity, points))
-        parts[cells, 1] = rule.squares(root[..., None] * slopes.reshape(*points.shape[:2], -1))
-        difference = pressure(points)[..., None] - flow.pressure(*where)
-        projected, parts[cells, 2] = basis_from(geometry.cell_frame[cells], k, rule).split(rule, difference, k)
-        parts[cells, 3:] = projected[..., 0]
+            rate = (rate + rate.swapaxes(2, 3)) / 2
+        root = np.sqrt(viscosity.factor * flow.viscosity_at(rule.entity, points))
+        gradient_squares[part] = rule.squares(root[..., None] * rate.reshape(*points.shape[:2], -1))
+
+        difference = exact.pressure(points)[..., None] - flow.pressure(rule.entity, rule.offset)
+        projected, missed_pressure[part] = basis_from(geometry.cell_frame[part], k, rule).split(rule, difference, k)
+        pressure_error[part] = projected[..., 0]
 
     map_chunks(integrate, chunks(cells, points_per_cell(geometry, degree) * (size + geometry.dim**2)))
-    parts = comm.sum(parts)
+
     nu = viscosity.factor * viscosity.mean
-    l2, grad, unresolved = np.sqrt([parts[:, 0].sum(), parts[:, 1].sum(), (parts[:, 2] / nu).sum()])
-    coefficients = parts[:, 3:] / np.sqrt(nu)[:, None]
+    coefficients = comm.sum(pressure_error) / np.sqrt(nu)[:, None]
     constants = flow.boundary.constant_pressures(np.sqrt(nu))
     coefficients[:, 0] -= constants.T @ (constants @ coefficients[:, 0])
-    resolved = np.linalg.norm(coefficients)
+    projected_pressure = np.linalg.norm(coefficients)
+    unresolved_pressure = np.sqrt((comm.sum(missed_pressure) / nu).sum())
+    gradient = np.sqrt(comm.sum(gradient_squares).sum())
     return Errors(
-        float(np.hypot(grad, np.linalg.norm(estimate_of(flow).stabilization))),
-        float(grad),
-        float(np.hypot(resolved, unresolved)),
-        float(resolved),
-        float(l2),
+        velocity=float(np.hypot(gradient, np.linalg.norm(estimate_of(flow).stabilization))),
+        gradient=float(gradient),
+        pressure=float(np.hypot(projected_pressure, unresolved_pressure)),
+        projected_pressure=float(projected_pressure),
+        velocity_l2=float(np.sqrt(comm.sum(velocity_squares).sum())),
     )

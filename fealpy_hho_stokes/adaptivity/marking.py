@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.backend import as_numpy
 from ..base.checks import positive_number
 
+PAPERS_THETA = 0.3
 
-def mark(eta: Any, theta: float = 0.3) -> Array:
-    """Flags for the fewest cells whose squared indicators sum to at least θ of the total.
+
+def mark(eta: ArrayLike, theta: float = PAPERS_THETA) -> Array:
+    """Dörfler's rule (58): mark the fewest cells whose squared indicators sum to at least θ of the total.
+
+    Parameters:
+        eta: an indicator for each cell, not squared.
+        theta: θ, from above 0 up to 1.
+
+    Returns:
+        A flag for each cell, as `refine` takes them.
 
     >>> mark([1, 3, 2], theta=0.7)
     array([False,  True,  True])
@@ -24,8 +32,10 @@ def mark(eta: Any, theta: float = 0.3) -> Array:
     if theta == 1 or not eta.any():
         return eta > 0
     share = (eta / eta.max()) ** 2
-    order = np.argsort(-share.astype(np.float32), kind="stable")  # round-off must not choose among equal cells
-    total = np.cumsum(share[order])
+    # Round-off must neither choose among equal cells, nor add a cell to a sum that is just enough.
+    order = np.argsort(-share.astype(np.float32), kind="stable")
+    running_sum = np.cumsum(share[order])
+    count = np.searchsorted(running_sum, theta * running_sum[-1] * (1 - 1e-12)) + 1
     marked = np.zeros(len(eta), dtype=bool)
-    marked[order[: np.searchsorted(total, theta * total[-1] * (1 - 1e-12)) + 1]] = True
+    marked[order[:count]] = True
     return marked

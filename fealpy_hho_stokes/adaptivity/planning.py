@@ -1,154 +1,128 @@
-"""What to refine after a step: by a marker, as in the paper, or in steps that aim at the tolerance."""
+"""What to do after a step: refine what a marker flags, as in the paper, or aim straight at the tolerance."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.spatial import cKDTree
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
-from ..mesh.convert import geometry_of
+from ..base.arrays import TINY, Array
 from ..mesh.geometry import Geometry
-from ..mesh.refinement.refine import flags_of, refined, too_small_to_refine
-from .marking import mark
-from .target import Verdict
+from ..mesh.protocol import Mesh
+from ..mesh.refinement.refine import flags_of, refined
+from .marking import PAPERS_THETA, mark
+from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
+from .target import Assessment
 
+Marker = Callable[[Array], ArrayLike]
+
+# The degrees of "auto", by dimension. Beyond the last, a step in 3D costs more than refinement would.
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 4}
-MOST_LEVELS = {2: 40, 3: 3}  # toward a singularity in one step. Along an edge each level doubles the cells
-LARGEST_THETA = {2: 0.9999, 3: 0.8}
+WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
+FAR_DIGITS = 2.5  # in 3D, with more digits than this to go, k = 2 is skipped
+
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
+GAIN_WITHOUT_TOLERANCE = 100  # in the sum of shares, so one digit of the error
+LEAST_GAIN, LARGEST_GAIN = 2, 1e24  # a step is worth its cost, and stays within double precision
+SMOOTH_PART = 2 / 3  # of the wanted sum, where singular nodes take some too
+LARGEST_THETA = {2: 0.9999, 3: 0.8}  # in 3D a marked cell becomes eight, so a wrong guess is costly
 
 
 class Plan(NamedTuple):
-    marked: Array
+    """The way to the next step's space."""
+
+    marked: Array  # (cells,)
     degree: int
     levels: Array | None = None  # (nodes,) how often to refine toward each
 
+    def mesh(self, geometry: Geometry) -> Mesh:
+        if self.levels is None:
+            return refined(geometry, self.marked)
+        return refined_toward_nodes(geometry, self.marked, self.levels)
 
-class Marking:
+
+class Strategy(Protocol):
+    def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
+        """The best plan first. The loop takes the first that fits within `max_dofs`."""
+
+
+class MarkerStrategy:
     """Refine what a marker flags, once."""
 
-    def __init__(self, marker: Callable[[Array], Any]) -> None:
+    def __init__(self, marker: Marker) -> None:
         self.marker = marker
 
-    def plans(self, geometry: Geometry, degree: int, verdict: Verdict) -> list[Plan]:
-        flags = self.marker(np.sqrt(verdict.shares))
+    def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
+        flags = self.marker(np.sqrt(assessment.cell_shares))
         if flags is None:
             raise ValueError("the marker must return one flag for each cell, not None")
         return [Plan(flags_of(flags, geometry.cell_count), degree)]
 
 
-class _Sight(NamedTuple):
-    """What one step saw around each node."""
-
-    node: Array
-    share: Array
-    size: Array
-    degree: int
-
-    @classmethod
-    def of(cls, geometry: Geometry, degree: int, shares: Array) -> _Sight:
-        nodes = geometry.cell_nodes
-        count = len(geometry.node)
-        size = np.zeros(count)
-        np.maximum.at(size, nodes.values, geometry.cell_diameter[nodes.row])
-        return cls(geometry.node, np.bincount(nodes.values, shares[nodes.row], count), size, degree)
+def _wanted_sum(assessment: Assessment) -> float:
+    """The sum of the cells' shares that the next step aims at."""
+    total = assessment.cell_shares.sum()
+    allowed = assessment.allowed_shares
+    wanted = AIM * allowed if allowed else total / GAIN_WITHOUT_TOLERANCE
+    return float(max(min(wanted, total / LEAST_GAIN), total / LARGEST_GAIN, TINY))
 
 
-def _wanted(verdict: Verdict) -> float:
-    """The sum of shares to aim at."""
-    total = verdict.shares.sum()
-    wanted = AIM * verdict.allowed**verdict.power if verdict.allowed else total / 100
-    return float(max(min(wanted, total / 2), 1e-24 * total, 1e-300))
-
-
-class Degrees:
+class DegreeStrategy:
     """Raise the degree by about one for each digit that is missing, and again for as long as that pays."""
 
     def __init__(self) -> None:
-        self._to_beat = math.inf
+        self._sum_to_beat = math.inf
 
-    def plans(self, geometry: Geometry, degree: int, verdict: Verdict) -> list[Plan]:
-        total = verdict.shares.sum()
-        dim = geometry.dim
-        if not 0 < total < self._to_beat:
-            self._to_beat = 0
+    def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
+        """One plan, or none once the degree has stopped paying."""
+        total = assessment.cell_shares.sum()
+        if not 0 < total < self._sum_to_beat:
+            self._sum_to_beat = 0
             return []
-        self._to_beat = total / 10
-        digits = math.log10(total / _wanted(verdict)) / 2
-        rise = max(round(digits), 1) if dim == 2 else 1 + (digits > 2.5 and degree == 1)
-        higher = min(degree + rise, LAST_DEGREE[dim])
+        self._sum_to_beat = total / WORTHWHILE_GAIN
+        missing_digits = math.log10(total / _wanted_sum(assessment)) / 2  # the shares are squares
+        if geometry.dim == 2:
+            rise = max(round(missing_digits), 1)
+        else:
+            rise = 2 if degree == 1 and missing_digits > FAR_DIGITS else 1
+        higher = min(degree + rise, LAST_DEGREE[geometry.dim])
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []
 
 
-class Aiming:
+def _theta_for(total: float, wanted: float, degree: int) -> float:
+    """Dörfler's θ that brings a sum of smooth shares from `total` to `wanted`.
+
+    A refined cell keeps the part ρ = 4^−(k+1) of its share, so the sum becomes (1 − θ + θρ) total.
+    """
+    kept = 4.0 ** -(degree + 1)
+    theta = (1 - wanted / (total or TINY)) / (1 - kept)
+    return min(theta, 1 - 2 * kept)  # beyond that, the cells left hold less than the refined ones will
+
+
+class ToleranceStrategy:
     """Mark as much as the tolerance needs, and go several levels at once toward singular nodes."""
 
     def __init__(self) -> None:
-        self._last: _Sight | None = None
+        self._last: NodeShares | None = None
 
-    def plans(self, geometry: Geometry, degree: int, verdict: Verdict) -> list[Plan]:
-        """The boldest first."""
-        shares = verdict.shares
-        wanted = _wanted(verdict)
-        sight = _Sight.of(geometry, degree, shares)
-        levels = self._levels(geometry, sight, wanted)
-        self._last = sight
-        is_singular = geometry.cell_nodes.reduce(np.maximum, levels[geometry.cell_nodes.values]) > 0
-        smooth = np.where(is_singular, 0, shares)
-        gain = 4.0 ** -(degree + 1)
-        theta = (1 - wanted * (1 - is_singular.any() / 3) / (smooth.sum() or 1e-300)) / (1 - gain)
-        theta = min(max(theta, 0.3 * (not is_singular.any())), 1 - 2 * gain, LARGEST_THETA[geometry.dim])
-        marked = is_singular | (mark(np.sqrt(smooth), theta) if theta > 0 else False)
-        return [Plan(marked, degree, levels), Plan(mark(np.sqrt(shares), 0.3), degree)]
+    def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
+        """The step that should reach the tolerance, and then the paper's."""
+        shares = assessment.cell_shares
+        wanted = _wanted_sum(assessment)
+        at_nodes = NodeShares.of(geometry, degree, shares)
+        levels = levels_needed(geometry, self._last, at_nodes, wanted)
+        self._last = at_nodes
 
-    def _levels(self, geometry: Geometry, now: _Sight, wanted: float) -> Array:
-        """Where the last refinement gained far less than the degree promises, its rate tells the levels needed."""
-        before = self._last
-        levels = np.zeros(len(now.node), dtype=int)
-        if before is None or before.degree != now.degree:
-            return levels
-        nodes = geometry.cell_nodes
-        peak = np.zeros(len(levels))
-        np.maximum.at(peak, nodes.values, nodes.reduce(np.maximum, now.share[nodes.values])[nodes.row])
-        new = np.flatnonzero((now.share >= peak / geometry.dim**2 * 4) & (now.share > wanted / 4))
-        distance, old = cKDTree(before.node).query(now.node[new])
-        halvings = np.log2(before.size[old] / now.size[new])
-        is_seen = (distance < 1e-6 * now.size[new]) & (halvings > 0.5) & (before.share[old] > now.share[new])
-        new = new[is_seen]
-        old = old[is_seen]
-        halvings = halvings[is_seen]
-        rate = np.log2(before.share[old] / now.share[new]) / halvings
-        is_slow = rate < now.degree + 1.5
-        needed = np.log2(now.share[new] * max(is_slow.sum(), 1) * 4 / wanted) / np.maximum(rate, 1)
-        levels[new[is_slow]] = np.clip(np.ceil(needed[is_slow]), 1, MOST_LEVELS[geometry.dim])
-        return levels
-
-
-def _singular_points(geometry: Geometry, levels: Array) -> tuple[Array, Array]:
-    """The nodes with levels left, and in 3D the middles of the edges between such nodes."""
-    loops = geometry.skeleton.faces
-    own = np.flatnonzero(levels > 0)
-    start = loops.values
-    end = loops.values[loops.next]
-    shared = np.minimum(levels[start], levels[end]) * (geometry.dim == 3)
-    middles = (geometry.node[start[shared > 0]] + geometry.node[end[shared > 0]]) / 2
-    return np.concatenate([geometry.node[own], middles]), np.append(levels[own], shared[shared > 0])
-
-
-def carried_out(plan: Plan, geometry: Geometry) -> Any:
-    """The refined mesh."""
-    mesh = refined(geometry, plan.marked)
-    levels = plan.levels
-    while levels is not None and levels.max() > 1:
-        points, left = _singular_points(geometry, levels - 1)
-        geometry = geometry_of(mesh)
-        levels = np.zeros(len(geometry.node), dtype=int)
-        levels[cKDTree(geometry.node).query(points)[1]] = left
-        marked = geometry.cell_nodes.reduce(np.maximum, levels[geometry.cell_nodes.values]) > 0
-        mesh = refined(geometry, marked & ~too_small_to_refine(geometry))
-    return mesh
+        marked = cells_at(geometry, levels)
+        smooth_shares = np.where(marked, 0, shares)
+        if marked.any():
+            theta = _theta_for(smooth_shares.sum(), SMOOTH_PART * wanted, degree)
+        else:
+            theta = max(_theta_for(smooth_shares.sum(), wanted, degree), PAPERS_THETA)
+        if theta > 0:
+            marked |= mark(np.sqrt(smooth_shares), min(theta, LARGEST_THETA[geometry.dim]))
+        return [Plan(marked, degree, levels), Plan(mark(np.sqrt(shares), PAPERS_THETA), degree)]

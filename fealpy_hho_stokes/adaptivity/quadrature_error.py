@@ -1,29 +1,51 @@
-"""The error of the data's quadrature, from other Gauss rules. It counts where data jump or bend inside a cell."""
+"""The error of the data's quadrature, from finer Gauss rules. It counts where data jump or bend inside a cell."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, dot, squares
 from ..base.threads import chunks
-from ..problems.conditions import Condition
+from ..problems.conditions.protocol import Condition
 from ..scheme.flow import Flow
 from ..space.basis import Basis
 from ..space.quadrature import Rule, cell_rule, face_rule, points_per_cell
-from .unresolved_data import Sampler, cell_indicators, face_indicators, sample_on_faces
+from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
 
-# The degrees that the other rules have more than the scheme's. On a line, one rule may misread a step as ours does.
+# The degrees that the finer rules add to the scheme's. On a line, one rule may err at a step just as ours does.
 FINER_IN_CELLS = 4
 FINER_ON_FACES = (2, 12)
+ROUND_OFF = 1e-12  # two projections that differ by less, relatively, are the same
+NUMBERS_PER_FACE = 4000  # in the finest rule's arrays, to size chunks by
 
 
-def _cell_rules(flow: Flow, cells: Array) -> list[Rule]:
-    """The scheme's own first."""
+class Rules(NamedTuple):
+    """Several rules on the same cells or faces."""
+
+    scheme: Rule
+    finer: list[Rule]
+
+    def projection_errors(self, basis: Basis, degree: int, sample: Sampler) -> Array:
+        """(entities,): the largest squared distance of the scheme's projection of the data from a finer rule's."""
+        basis = basis.take(self.scheme.entities)
+        ours, *others = (
+            basis.project(rule, sample(rule.entity, rule.points), degree) for rule in (self.scheme, *self.finer)
+        )
+        error = np.max([squares(ours - other) for other in others], axis=0)
+        return np.where(error > ROUND_OFF**2 * squares(ours), error, 0)
+
+    def integral_errors(self, sample: Sampler) -> Array:
+        """(finer rules, entities, d): the scheme's integral of the data, less each finer rule's."""
+        ours, *others = (rule.integral(sample(rule.entity, rule.points)) for rule in (self.scheme, *self.finer))
+        return ours - np.array(others)
+
+
+def _cell_rules(flow: Flow, cells: Array) -> Rules:
     finer = cell_rule(flow.geometry, cells, flow.load.quadrature_degree + FINER_IN_CELLS)
-    return [flow.load.rule(flow.geometry, cells), finer]
+    return Rules(flow.load.rule(flow.geometry, cells), [finer])
 
 
 def _numbers_per_cell(flow: Flow) -> float:
@@ -31,71 +53,62 @@ def _numbers_per_cell(flow: Flow) -> float:
     return points * (flow.cell_velocity.shape[1] + flow.geometry.dim)
 
 
-def _face_rules(flow: Flow, condition: Condition) -> Iterator[tuple[Array, list[Rule]]]:
+def _face_rules(flow: Flow, condition: Condition) -> Iterator[Rules]:
+    """In chunks, on those of a condition's faces where its data are more than a polynomial."""
     boundary = flow.boundary
-    varied = np.intersect1d(condition.faces, boundary.faces[boundary.missed.any(axis=1)])
-    for faces in chunks(varied, 4000):
-        yield (
-            faces,
-            [face_rule(flow.geometry, faces, boundary.quadrature_degree + more) for more in (0, *FINER_ON_FACES)],
-        )
+    degree = boundary.quadrature_degree
+    varied = boundary.faces[(boundary.missed_velocity > 0) | (boundary.missed_traction > 0)]
+    for faces in chunks(np.intersect1d(condition.faces, varied), NUMBERS_PER_FACE):
+        finer = [face_rule(flow.geometry, faces, degree + more) for more in FINER_ON_FACES]
+        yield Rules(face_rule(flow.geometry, faces, degree), finer)
 
 
-def _difference(basis: Basis, degree: int, rules: list[Rule], sample: Sampler) -> Array:
-    """The largest squared distance of the first rule's projection from the others', where it is more than round-off."""
-    own, *finer = (basis.take(rule.entities).project(rule, sample(rule.entity, rule.points), degree) for rule in rules)
-    difference = np.max([squares(own - other) for other in finer], axis=0)
-    return np.where(difference > 1e-24 * squares(own), difference, 0)
-
-
-def misread_data(flow: Flow) -> Array:
-    """An indicator for each cell, in the units of η."""
-    geometry = flow.geometry
+def quadrature_indicators(flow: Flow) -> Array:
+    """The error in the projections of f, g and t, as an indicator (cells,) in the units of η."""
     operators = flow.operators
-    source = flow.data.source
     k = flow.space.p
-    in_cells = np.zeros(geometry.cell_count)
-    on_faces = np.zeros(geometry.face_count)
-    if source:
+    force_errors = np.zeros(flow.geometry.cell_count)
+    if source := flow.data.source:
 
         def compare(cells: Array) -> None:
-            in_cells[cells] = _difference(operators.cell_basis, k, _cell_rules(flow, cells), source)
+            force_errors[cells] = _cell_rules(flow, cells).projection_errors(operators.cell_basis, k, source)
 
         operators.over_cells(compare, _numbers_per_cell(flow))
-    total = cell_indicators(flow, flow.comm.sum(in_cells))
+    total = from_force_errors(flow, flow.comm.sum(force_errors))
+
+    face_errors = np.zeros(flow.geometry.face_count)
     for condition in flow.data.conditions:
-        for faces, rules in _face_rules(flow, condition):
-            on_faces[faces] = _difference(operators.face_basis, k, rules, partial(sample_on_faces, flow, condition))
-        total += face_indicators(flow, condition, on_faces)
+        sample = boundary_sampler(flow, condition)
+        for rules in _face_rules(flow, condition):
+            face_errors[rules.scheme.entities] = rules.projection_errors(operators.face_basis, k, sample)
+        total += from_boundary_errors(flow, condition, face_errors)
     return np.sqrt(total)
 
 
-def _integral_errors(rules: list[Rule], sample: Sampler) -> Array:
-    """(other rules, entities, d)."""
-    own, *finer = (rule.integral(sample(rule.entity, rule.points)) for rule in rules)
-    return own - np.array(finer)
-
-
 def _likely_sum(errors: Array) -> float:
-    """Of errors (rules, entities, ...) that may add up, or cancel by chance."""
+    """√(|Σ e|² + Σ |e|²) for errors (rules, entities, ...), which may add up or cancel by chance; the worst rule's."""
     return float(np.sqrt(squares(errors.sum(axis=1)) + squares(errors)).max())
 
 
-def misread_totals(flow: Flow) -> tuple[float, float]:
-    """The errors in the force and in the flux that the data put in. One MPI rank may ask alone."""
-    geometry = flow.geometry
+class NetErrors(NamedTuple):
+    """The errors in the total force and in the total flux that the data put into the domain."""
+
+    force: float
+    flux: float
+
+
+def net_quadrature_errors(flow: Flow) -> NetErrors:
+    """One MPI rank may ask for them alone."""
     force = 0.0
     flux = 0.0
     if source := flow.data.source:
-        parts = chunks(np.arange(geometry.cell_count), _numbers_per_cell(flow))
-        force = _likely_sum(
-            np.concatenate([_integral_errors(_cell_rules(flow, part), source) for part in parts], axis=1)
-        )
+        parts = chunks(np.arange(flow.geometry.cell_count), _numbers_per_cell(flow))
+        force = _likely_sum(np.concatenate([_cell_rules(flow, part).integral_errors(source) for part in parts], axis=1))
     for condition in flow.data.conditions:
-        for faces, rules in _face_rules(flow, condition):
-            errors = _integral_errors(rules, partial(sample_on_faces, flow, condition))
+        for rules in _face_rules(flow, condition):
+            errors = rules.integral_errors(boundary_sampler(flow, condition))
             if condition.velocity:
-                flux += _likely_sum(dot(errors, geometry.face_normal[faces]))
+                flux += _likely_sum(dot(errors, flow.geometry.face_normal[rules.scheme.entities]))
             else:
                 force += _likely_sum(errors)
-    return force, flux
+    return NetErrors(force, flux)

@@ -1,69 +1,110 @@
-"""Rules of thumb for the errors of reported figures. They choose the digits to print; a goal gives a true bar."""
+"""Rules of thumb for the errors of reported figures. They choose the significant digits; only a goal has a true bar.
+
+With ε the relative estimate, an integral errs by about ε² of its integrand, as a goal does. The local error of the
+stress or of the velocity adds to that, where it does not cancel.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, norm, squares
 from ..mesh.ridges import boundary_ridges
 from ..scheme.flow import Flow
-from .estimator import estimate_of
-from .quadrature_error import misread_totals
-from .target import traction_gaps
+from .estimator.residual import estimate_of
+from .goal_error import traction_gaps
+from .quadrature_error import net_quadrature_errors
 
-ROUND_OFF = 1e-10
+ROUND_OFF = 1e-10  # of the flow's usual speed or stress
+LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh
+# The parts of a cell's error that stay in a figure. They were set on flows with known answers.
+PART_IN_FLUX = 2
+PART_IN_STRESS_INTEGRAL = 1 / 10
+PART_IN_POINT_VELOCITY = 1 / 2
+PART_LOST_ACROSS_GAP = 1 / 3
+# A pressure far above its own variation, such as the atmosphere's, needs more digits to show that variation.
+USUAL_DIGITS, DIGITS_OF_HIGH_PRESSURE = 7, 10
+HIGH_PRESSURE = 100
 
 
-class Noise:
-    """An integral errs by about the square of the relative estimate, and by a small part of the errors beside it."""
+class StressErrors(NamedTuple):
+    force: float
+    torque: float
+    mean_pressure: float
 
-    def __init__(self, flow: Flow, relative: float) -> None:
+
+class PointErrors(NamedTuple):
+    velocity: float
+    pressure: float
+
+
+class LikelyErrors:
+    """The likely errors of one flow's fluxes, forces and point values."""
+
+    def __init__(self, flow: Flow, relative_eta: float) -> None:
+        """Finds the size and the error of the stress and of the speed, each as a root mean square on every cell."""
         geometry = flow.geometry
-        estimate = estimate_of(flow)
+        volume = geometry.cell_measure
         nu = flow.viscosity.mean
+        estimate = estimate_of(flow)
         self.flow = flow
-        self.relative = min(relative, 0.5)
-        measure = geometry.cell_measure
         self.ridges = boundary_ridges(geometry)
-        pressure = flow.cell_pressure[:, 0] / np.sqrt(measure)
-        mean = np.average(pressure, weights=measure)
-        self.stress = np.sqrt(nu / measure) * estimate.energy + np.abs(pressure - mean)
-        self.stress_error = np.sqrt(nu / measure) * np.hypot(estimate.eta, estimate.oscillation)
-        self.speed = np.sqrt(squares(flow.cell_velocity) / measure)
-        self.speed_error = self.stress_error * geometry.cell_diameter / (nu * (flow.space.p + 1))
-        self.usual_stress = float(np.average(self.stress, weights=measure))
-        self.least_stress = ROUND_OFF * (self.usual_stress + abs(mean))
-        self.least_speed = ROUND_OFF * np.average(
-            self.speed + self.stress * geometry.cell_diameter / nu, weights=measure
-        )
+        self.integral_error = min(relative_eta, LARGEST_RELATIVE) ** 2  # ε²
+
+        pressure = flow.cell_pressure[:, 0] / np.sqrt(volume)
+        mean_pressure = np.average(pressure, weights=volume)
+        self.stress = np.sqrt(nu / volume) * estimate.energy + np.abs(pressure - mean_pressure)
+        self.stress_error = np.sqrt(nu / volume) * np.hypot(estimate.eta, estimate.oscillation)
+        self.usual_stress = float(np.average(self.stress, weights=volume))
+        self.stress_round_off = ROUND_OFF * (self.usual_stress + abs(mean_pressure))
+
+        speed_per_stress = geometry.cell_diameter / nu
+        self.speed = np.sqrt(squares(flow.cell_velocity) / volume)
+        self.speed_error = self.stress_error * speed_per_stress / (flow.space.p + 1)
+        self.speed_round_off = ROUND_OFF * np.average(self.speed + self.stress * speed_per_stress, weights=volume)
+
         # What the data's quadrature or a curved traction gets wrong must leave through some boundary.
-        self.stray_force, self.stray_flux = misread_totals(flow)
-        self.stray_force += float((traction_gaps(flow) * self.stress_error) @ (measure / geometry.cell_diameter)) / 3
-        self.pressure_digits = 10 if abs(mean) > 100 * self.usual_stress else 7
+        self.stray_force, self.stray_flux = net_quadrature_errors(flow)
+        face_area = volume / geometry.cell_diameter
+        self.stray_force += PART_LOST_ACROSS_GAP * float((traction_gaps(flow) * self.stress_error) @ face_area)
+
+        is_high = abs(mean_pressure) > HIGH_PRESSURE * self.usual_stress
+        self.pressure_digits = DIGITS_OF_HIGH_PRESSURE if is_high else USUAL_DIGITS
 
     def of_flux(self, faces: Array) -> float:
-        flow = self.flow
+        """In the flux through some faces. Where the normal velocity is given, only its quadrature errs."""
         geometry = self.flow.geometry
-        is_free = ~np.isin(flow.boundary.kind[flow.boundary.rows(faces)], ("velocity", "slip"))
-        error = 2 * self.relative**2 * self.speed[geometry.face_cells[faces, 0]]
-        return float(geometry.face_measure[faces] @ (self.least_speed + is_free * error)) + self.stray_flux
+        is_given = self.flow.boundary.where(lambda kind: kind.gives_normal, faces)
+        error = np.where(is_given, 0, PART_IN_FLUX * self.integral_error * self.speed[geometry.face_cells[faces, 0]])
+        return float(geometry.face_measure[faces] @ (self.speed_round_off + error)) + self.stray_flux
 
-    def of_stresses(self, faces: Array) -> tuple[float, float, float]:
-        """In a boundary's force, torque and mean pressure."""
+    def of_stresses(self, faces: Array) -> StressErrors:
+        """In the integrals of the stress over some faces."""
         geometry = self.flow.geometry
         cells = geometry.face_cells[faces, 0]
-        size = geometry.face_measure[faces]
-        lever = norm(geometry.face_center[faces]) + geometry.face_diameter[faces] / 2
-        overall = self.least_stress + self.relative**2 * np.maximum(self.stress[cells], self.usual_stress)
-        local = overall + self.stress_error[cells] / 10
-        # On a whole body the local errors cancel in the force and the torque.
-        is_whole = np.isin(self.ridges.neighbour[np.isin(self.ridges.face, faces)], faces).all()
-        in_force = size * (overall if is_whole else local)
-        in_force += self.stray_force * size / size.sum()
-        return float(in_force.sum()), float(in_force @ lever), float(np.average(local, weights=size))
+        area = geometry.face_measure[faces]
+        smooth = self.stress_round_off + self.integral_error * np.maximum(self.stress[cells], self.usual_stress)
+        with_local = smooth + PART_IN_STRESS_INTEGRAL * self.stress_error[cells]
 
-    def at(self, point: Array) -> tuple[float, float]:
-        """In the velocity and the pressure at a point of the fluid."""
+        # On a whole body the local errors cancel in the force and the torque.
+        neighbours = self.ridges.neighbour[np.isin(self.ridges.face, faces)]
+        is_whole_body = np.isin(neighbours, faces).all()
+        in_force = area * (smooth if is_whole_body else with_local)
+        in_force += self.stray_force * area / area.sum()
+        lever = norm(geometry.face_center[faces]) + geometry.face_diameter[faces] / 2
+        return StressErrors(
+            force=float(in_force.sum()),
+            torque=float(in_force @ lever),
+            mean_pressure=float(np.average(with_local, weights=area)),
+        )
+
+    def at(self, point: Array) -> PointErrors:
+        """At a point (d,) of the fluid."""
         cell = self.flow.space.locator(point[None])[0]
-        speed = self.least_speed + self.relative**2 * self.speed[cell] + self.speed_error[cell] / 2
-        return float(speed), float(self.least_stress + self.relative**2 * self.usual_stress + self.stress_error[cell])
+        local_speed_error = PART_IN_POINT_VELOCITY * self.speed_error[cell]
+        return PointErrors(
+            velocity=float(self.speed_round_off + self.integral_error * self.speed[cell] + local_speed_error),
+            pressure=float(self.stress_round_off + self.integral_error * self.usual_stress + self.stress_error[cell]),
+        )

@@ -14,22 +14,35 @@ from .errors import Errors
 
 @dataclass(frozen=True)
 class Step:
+    """One step of a run, as a `History` holds it.
+
+    Attributes:
+        cells, velocity_dofs, degree: the size of the step's space. The unknowns on the boundary count too.
+        eta, oscillation: the totals of the estimate.
+        relative_eta: √(η² + osc²) over the flow's energy norm.
+        goal_value, goal_error: the goal and its error bar, or None without a goal.
+        errors: the true errors, or None without an exact solution.
+        effectivity: the true error over η, or None likewise.
+        seconds: the time to mark, refine, solve and estimate. The true errors are not counted.
+        round_off: estimates and errors below this mean nothing.
+    """
+
     cells: int
     velocity_dofs: int
     eta: float
     oscillation: float
     errors: Errors | None
     effectivity: float | None
-    seconds: float  # to mark, refine, solve and estimate; the true errors are not counted
-    relative_eta: float | None = None  # √(η² + osc²) over the flow's energy norm
+    seconds: float
+    relative_eta: float | None = None
     degree: int | None = None
     goal_value: float | None = None
     goal_error: float | None = None
-    round_off: float = 0.0  # estimates and errors below this mean nothing
+    round_off: float = 0.0
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:
-    """Those that have something to say, each at its column's width."""
+    """The columns of a step's row that have something to say, each at its width."""
 
     def figure(value: float) -> str:
         return f"{value:10.4e}" if value > step.round_off else f"{0:10}"
@@ -60,6 +73,7 @@ def table_lines(steps: Sequence[Step], number: int) -> list[str]:
 
 
 def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
+    """One row for each step, with all digits. Released columns keep their places, so new ones go last."""
     errors = [f"error_{field.name}" for field in fields(Errors)]
     columns = ["step", "cells", "velocity_dofs", "eta", "oscillation", *errors, "effectivity", "seconds"]
     columns += ["relative_eta", "degree", "goal_value", "goal_error"]

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.threads import chunks, map_chunks
-from ..scheme.discretization import Discretization
+from ..scheme.discretization import Discretization, Guess
 from ..scheme.flow import Flow
 from ..space.quadrature import cell_rule, face_rule, points_per_cell
 
 
-def transferred(flow: Flow, discrete: Discretization) -> tuple[Array, Array]:
-    """The face velocities and the cell pressures."""
+def transferred(flow: Flow, discrete: Discretization) -> Guess:
+    """Each new face and cell projects the polynomials of the old cell that holds it."""
     geometry = discrete.geometry
     operators = discrete.operators
     degree = discrete.space.p
@@ -32,4 +32,4 @@ def transferred(flow: Flow, discrete: Discretization) -> tuple[Array, Array]:
 
     map_chunks(on_faces, chunks(np.arange(geometry.face_count), 30 * operators.cell_size))
     operators.over_cells(on_cells, points_per_cell(geometry, 2 * degree) * operators.cell_size)
-    return velocity, discrete.comm.sum(pressure)
+    return Guess(velocity, discrete.comm.sum(pressure))

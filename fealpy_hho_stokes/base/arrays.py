@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -15,6 +15,10 @@ from scipy.sparse.csgraph import connected_components
 Array: TypeAlias = NDArray[Any]
 Field: TypeAlias = Callable[[Array], Array]
 EPS = float(np.finfo(float).eps)
+TINY = 1e-300  # stands in for a zero that would be divided by
+# LAPACK takes one matrix at a time. On at least this many small ones, NumPy's loops over the stack are faster.
+MANY_MATRICES = 40
+SMALL_MATRIX = 12
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -44,13 +48,17 @@ def stacked(blocks: Array) -> Array:
 
 
 def _lower_inverse(lower: Array) -> Array:
-    """By halves, so that matrix products do the work."""
+    """The inverses of lower triangular matrices, by halves, so that matrix products do the work."""
     half = lower.shape[-1] // 2
-    if half == 0 or len(lower) < 40:
-        return np.tril(np.linalg.inv(lower)) if half else 1 / lower
+    if half == 0:
+        return 1 / lower
+    if len(lower) < MANY_MATRICES:
+        return np.tril(np.linalg.inv(lower))
+    first = _lower_inverse(lower[:, :half, :half])
+    second = _lower_inverse(lower[:, half:, half:])
     inverse = np.zeros_like(lower)
-    first = inverse[:, :half, :half] = _lower_inverse(lower[:, :half, :half])
-    second = inverse[:, half:, half:] = _lower_inverse(lower[:, half:, half:])
+    inverse[:, :half, :half] = first
+    inverse[:, half:, half:] = second
     inverse[:, half:, :half] = -second @ (lower[:, half:, :half] @ first)
     return inverse
 
@@ -58,11 +66,11 @@ def _lower_inverse(lower: Array) -> Array:
 def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
     """L and its inverse for a stack of small matrices L Lᵀ. Both are NaN where that is not positive definite."""
     size = matrix.shape[-1]
-    if len(matrix) < 40 or size > 12:
+    if len(matrix) < MANY_MATRICES or size > SMALL_MATRIX:
         with suppress(np.linalg.LinAlgError):
             lower = np.linalg.cholesky(matrix)
             return lower, _lower_inverse(lower)
-    entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # on many tiny matrices, loops beat LAPACK
+    entry = np.ascontiguousarray(np.moveaxis(matrix, 0, -1))  # (size, size, matrices)
     lower = np.zeros_like(entry)
     inverse = np.zeros_like(entry)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -105,6 +113,16 @@ def components(a: Array, b: Array, count: int) -> Array:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
+def joined_indices(parts: Iterable[Array]) -> Array:
+    """Arrays of indices one after the other, even if there are none."""
+    return np.concatenate([np.empty(0, dtype=np.int64), *parts])
+
+
+def first_of_each(group: Array) -> Array:
+    """For each item, the position of the first item in its group. Groups are numbered from 0, without gaps."""
+    return np.unique(group, return_index=True)[1][group]
+
+
 def inherited(values: Array, index: Array) -> Array:
     """values[index], where the index -1 stays -1."""
     return np.where(index >= 0, values[index], -1)
@@ -119,9 +137,19 @@ def lookup(table: Array, keys: Array) -> Array:
     return np.where(table[found] == keys, found, -1)
 
 
+def ordered_keys(a: Array, b: Array) -> Array:
+    """One integer for each pair (a, b) of indices. The keys sort by a, and then by b."""
+    return a.astype(np.int64, copy=False) << 32 | b
+
+
+def split_keys(keys: Array) -> tuple[Array, Array]:
+    """The pairs that `ordered_keys` or `pair_keys` made into these keys."""
+    return keys >> 32, keys & 0xFFFFFFFF
+
+
 def pair_keys(a: Array, b: Array) -> Array:
     """One integer for each unordered pair of indices."""
-    return np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
+    return ordered_keys(np.minimum(a, b), np.maximum(a, b))
 
 
 def place(point: Array) -> str:

@@ -36,7 +36,7 @@ def using_backend(name: str) -> Iterator[None]:
         _manager().set_backend(before)
 
 
-def as_numpy(value: Any) -> Array:
+def as_numpy(value: object) -> Array:
     """Also from a tensor that lives on another device or tracks gradients."""
     return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
 

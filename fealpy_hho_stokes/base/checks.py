@@ -6,34 +6,44 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
 
 
-def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int from `least` to `most`. `name` says in the message what it is."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {bounds}, not {value!r}")
     return int(value)
 
 
-def positive_number(name: str, value: Any, most: float = math.inf, or_zero: bool = False) -> float:
+def positive_number(name: str, value: object, most: float = math.inf, or_zero: bool = False) -> float:
+    """`value` as a finite float up to `most`. `name` says in the message what it is."""
     try:
-        number = math.nan if isinstance(value, (bool, str, bytes)) else float(value)
+        number = math.nan if isinstance(value, (bool, str, bytes)) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (math.isfinite(number) and (0 < number <= most or (or_zero and number == 0))):
         kind = "a finite number of at least 0" if or_zero else "a positive finite number"
-        raise ValueError(f"{name} must be {kind if most == math.inf else f'in (0, {most:g}]'}, not {value!r}")
+        if most < math.inf:
+            kind = f"in (0, {most:g}]"
+        raise ValueError(f"{name} must be {kind}, not {value!r}")
     return number
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not (isinstance(value, bool) or type(value).__name__ in ("bool", "bool_")):
         raise ValueError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 
 
-def one_of(kind: str, value: Any, known: Iterable[str]) -> str:
+def quoted_text(name: str, value: object) -> str:
+    """`value` of a case file, if it is text."""
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"{name} must be text in quotes, not {value!r}")
+    return value
+
+
+def one_of(kind: str, value: object, known: Iterable[str]) -> str:
     """`value` if it is known; otherwise an error with the nearest name and all the others."""
     known = list(known)
     if isinstance(value, str) and value in known:

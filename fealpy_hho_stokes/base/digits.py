@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 
 
-def rounded(value: float, noise: float, most: int = 7) -> str:
-    """`value` down to the last decimal place that `noise` changes by no more than 2.
+def rounded(value: float, error: float, most: int = 7) -> str:
+    """`value` down to the last decimal place that `error` changes by no more than 2.
 
     >>> rounded(132.357451, 0.004), rounded(-6.7e-16, 1e-12), rounded(1.171475e-9, 1e-12), rounded(13519.15, 100)
     ('132.36', '0', '1.171e-09', '13500')
     """
-    if abs(value) <= noise:
+    if abs(value) <= error:
         return "0"
-    if noise > 0:
-        most = min(most, math.floor(math.log10(abs(value))) - math.ceil(math.log10(noise / 2)) + 1)
-    return f"{float(f'{value:.{max(most, 1)}g}'):.{max(most, 6)}g}"
+    if error > 0:
+        most = min(most, math.floor(math.log10(abs(value))) - math.ceil(math.log10(error / 2)) + 1)
+    kept = float(f"{value:.{max(most, 1)}g}")
+    return f"{kept:.{max(most, 6)}g}"  # with room for six digits, 13500 does not become 1.35e+04
 
 
 def with_error(value: float, error: float) -> str:

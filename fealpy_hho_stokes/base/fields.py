@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array, place
 from .backend import as_numpy, as_tensor, backend_name
@@ -14,13 +15,17 @@ from .backend import as_numpy, as_tensor, backend_name
 _one_at_a_time = threading.RLock()  # users' functions need not be thread-safe
 
 
-def thread_safe(function: Any) -> Any:
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def thread_safe(function: Function) -> Function:
     """Mark one of our own functions, which threads may call at once."""
-    function.is_thread_safe = True
+    function.is_thread_safe = True  # type: ignore[attr-defined]
     return function
 
 
 def call(function: Callable[..., Any], *arguments: Array) -> Any:
+    """Call a user's function, on one thread at a time, and with the backend's arrays if NumPy's fail."""
     with np.errstate(all="ignore"):  # what comes of it is checked afterwards
         if getattr(function, "is_thread_safe", False):
             return function(*arguments)
@@ -33,7 +38,7 @@ def call(function: Callable[..., Any], *arguments: Array) -> Any:
                 return function(*map(as_tensor, arguments))  # it was written for the backend's arrays
 
 
-def checked_values(name: str, result: Any, points: Array, *shapes: tuple[int, ...]) -> Array:
+def checked_values(name: str, result: object, points: Array, *shapes: tuple[int, ...]) -> Array:
     """`result` as finite floats with one of `shapes` at each point (n, d). One value serves all points."""
     try:
         values = as_numpy(result)
@@ -59,14 +64,14 @@ def as_rows(points: Array) -> Array:
     return rows if len(rows) > rows.shape[1] else np.resize(rows, (rows.shape[1] + 1, rows.shape[1]))
 
 
-def sample(name: str, function: Callable[..., Any], points: Array, shape: tuple[int, ...]) -> Array:
+def sample(name: str, function: Callable[..., object], points: Array, shape: tuple[int, ...]) -> Array:
     """The checked values (..., *shape) of a function at points (..., d)."""
     rows = as_rows(points)
     values = checked_values(name, call(function, rows), rows, shape)
     return values[: points.size // points.shape[-1]].reshape(*points.shape[:-1], *shape)
 
 
-def checked_points(points: Any, dim: int) -> Array:
+def checked_points(points: ArrayLike, dim: int) -> Array:
     points = as_numpy(points).astype(float, copy=False)
     if points.shape[-1:] != (dim,):
         raise ValueError(f"points must have shape (..., {dim}), not {points.shape}")

@@ -26,8 +26,11 @@ def wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:8]
-    if len(head) == 8 and any(not any(head[i::2]) and all(head[1 - i :: 2]) for i in (0, 1)):
-        return "utf-16-le" if head[0] else "utf-16-be"
+    if len(head) == 8:  # without a mark, plain letters have a zero as every second byte
+        if all(head[::2]) and not any(head[1::2]):
+            return "utf-16-le"
+        if all(head[1::2]) and not any(head[::2]):
+            return "utf-16-be"
     return None
 
 
@@ -78,7 +81,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
-            (_send if is_special else _put_in_place)(temporary, target)
+            if is_special:
+                _send(temporary, target)
+            else:
+                _put_in_place(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:

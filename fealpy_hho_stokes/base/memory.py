@@ -20,11 +20,11 @@ def _limit_files() -> list[Path]:
     files = []
     for line in lines:
         controllers, _, group = line.partition(":")[2].partition(":")
-        own = Path(group.lstrip("/"))
+        path = Path(group.lstrip("/"))
         if not controllers:
-            files += [GROUP_ROOT / folder / "memory.max" for folder in (own, *own.parents)]
+            files += [GROUP_ROOT / folder / "memory.max" for folder in (path, *path.parents)]
         elif "memory" in controllers.split(","):
-            files += [GROUP_ROOT / "memory" / folder / "memory.limit_in_bytes" for folder in (own, *own.parents)]
+            files += [GROUP_ROOT / "memory" / folder / "memory.limit_in_bytes" for folder in (path, *path.parents)]
     return files
 
 

@@ -4,7 +4,8 @@ STABILIZATIONS = ("classic", "split", "scaled")
 STRESSES = ("gradient", "symmetric")
 SOLVERS = ("auto", "direct", "iterative", "scipy", "petsc")
 SEAM_CHOICES = ("auto", "join", "keep")
-MAX_DEGREE = {2: 8, 3: 5}
+MAX_DEGREE = {2: 8, 3: 5}  # by dimension. Beyond it, the monomials begin to lose digits
+MOST_SUBDIVISIONS = 32  # per edge, in a file for ParaView: finer than a screen shows
 
 # Each example, with the run that the command makes of it by default.
 EXAMPLES: dict[str, dict[str, float]] = {

@@ -67,6 +67,7 @@ class Ragged:
 
     @property
     def previous(self) -> Array:
+        """The position of the preceding value, with each row read as a loop."""
         preceding = np.empty_like(self.next)
         preceding[self.next] = np.arange(len(preceding))
         return preceding
@@ -76,7 +77,7 @@ class Ragged:
         return pair_keys(self.values, self.values[self.next])
 
     def set_keys(self) -> Array:
-        """A 64-bit hash of each row as a set."""
+        """A 64-bit hash of each row as a set: the sum of its values, each mixed with SplitMix64's multipliers."""
         mixed = (self.values.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
         for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
             mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(multiplier)
@@ -89,6 +90,7 @@ class Ragged:
         return Ragged(np.repeat(shift, sizes) + np.arange(sizes.sum()), sizes)
 
     def take(self, rows: Array) -> Ragged:
+        """Some of the rows."""
         positions = self.positions(rows)
         return Ragged(self.values[positions.values], positions.sizes)
 
@@ -97,6 +99,7 @@ class Ragged:
         return Ragged(self.values[keep], np.bincount(self.row[keep], minlength=len(self)))
 
     def renamed(self, new_value: Array) -> Ragged:
+        """The same rows, with each value v replaced by new_value[v]."""
         return Ragged(new_value[self.values], self.sizes)
 
     def without_repeats(self) -> Ragged:
@@ -117,6 +120,7 @@ class Ragged:
         return operation.reduceat(data, self.start[:-1], axis=0) if len(self) else data[:0]
 
     def sum(self, data: Array) -> Array:
+        """The sum of `data`, which has an entry per value, over each row."""
         return sum_by(self.row, data, len(self))
 
     def by_size(self) -> Iterator[tuple[Array, Array]]:

@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CHUNK_NUMBERS = 400_000  # a chunk's largest array: NumPy's overhead is small, and the cache still helps
+MOST_THREADS = 8  # by default. Beyond that, Python's lock leaves little to gain
 _state = threading.local()
 
 
@@ -29,7 +30,7 @@ def thread_count() -> int:
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     wanted = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores, int(wanted) if wanted.isdigit() else 8))
+    return max(1, min(cores, int(wanted) if wanted.isdigit() else MOST_THREADS))
 
 
 @cache

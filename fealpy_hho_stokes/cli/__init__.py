@@ -8,7 +8,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from ..base.files import WriteError
@@ -28,6 +28,7 @@ def _degree(text: str) -> int | str:
 
 
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
+    """The options that `example` and `solve` share. Each overrides a key of the case."""
     add = parser.add_argument
     add("--mesh", metavar="FILE", help="the mesh to start from")
     add("--degree", type=_degree, metavar="K", help="the degree k, or auto; errors fall like h^(k+1)")
@@ -46,6 +47,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """The parser, with a subcommand for each function in `commands`."""
     parser = _Parser(
         prog="hho-stokes", description="Adaptive Stokes flow on polygons and polyhedra, by the HHO method."
     )
@@ -71,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # names in files may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
 
-    def show_once(message: Any, *_: Any) -> None:
+    def show_once(message: object, *_: object) -> None:
         if str(message) not in said:
             said.add(str(message))
             complain("warning: ", message)

@@ -4,24 +4,30 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass, fields, replace
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import flag, one_of, positive_number, whole_number
+from ..base.checks import flag, one_of, positive_number, quoted_text, whole_number
 from ..base.files import decoded
+from ..base.options import MOST_SUBDIVISIONS
 from ..io.reading import read_mesh
 from ..mesh.convert import geometry_of
+from ..mesh.meshes import NamedMesh
+from ..mesh.protocol import Mesh, Shape
 from ..mesh.refinement.refine import with_projections
 from ..mesh.shapes.analytic import SHAPES
-from ..problems.conditions import REST, select_some, warn_of_cut_faces
+from ..problems.conditions import KINDS
 from ..problems.data import Data
 from ..problems.formulas import Names, expression, predicate, with_constants
 from ..problems.problem import StokesProblem
-from ..problems.regions import select_cells
+from ..problems.protocol import StokesPDE
+from ..problems.selection import REST, select_cells, select_some, warn_of_cut_faces
 from .output import Output
 from .toml_advice import parsed, with_line
 
@@ -30,33 +36,30 @@ RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit
 NUMBER_KEYS = ("degree", "tolerance", "relative_tolerance", "theta", "maxit", "max_dofs", "linear_tolerance", "scale")
 KEYS = ("mesh", "scale", "seams", "viscosity", "force", "stress", *RUN_KEYS, "probes", "line")
 TABLES = ("constants", "boundary", "region", "output")
-CONDITIONS = ("velocity", "traction", "pressure", "slip", "periodic")
+CONDITIONS = [kind.name for kind in KINDS]
+MOST_LINE_POINTS = 10**6
 SHAPE_KEYS = {name.lower(): shape for name, shape in SHAPES.items()}
-Tables = dict[str, dict[str, Any]]
+Table = dict[str, Any]  # as TOML gives it
+Tables = dict[str, Table]
 
 
 @dataclass(frozen=True)
 class Case:
-    pde: Any
-    mesh: Any
-    settings: dict[str, Any]  # under RUN_KEYS
+    pde: StokesPDE
+    mesh: Mesh
+    settings: Table  # under RUN_KEYS
     output: Output
     inputs: list[Path]
 
 
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value:
-        raise ValueError(f"{name} must be text in quotes, not {value!r}")
-    return value
-
-
-def _path(name: str, value: Any, folder: Path) -> Path:
+def _path(name: str, value: object, folder: Path) -> Path:
     """Relative to the case file. A Windows path serves elsewhere too."""
-    path = folder / os.path.expanduser(_text(name, value))
-    return path if path.exists() else folder / os.path.expanduser(value.replace("\\", "/"))
+    text = quoted_text(name, value)
+    path = folder / os.path.expanduser(text)
+    return path if path.exists() else folder / os.path.expanduser(text.replace("\\", "/"))
 
 
-def _numbers(name: str, value: Any, names: Names) -> Any:
+def _numbers(name: str, value: object, names: Names) -> Any:
     """Numbers may stand in quotes, or be formulas in the constants."""
     if isinstance(value, list):
         return [_numbers(name, part, names) for part in value]
@@ -70,7 +73,8 @@ def _numbers(name: str, value: Any, names: Names) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
 
 
-def _table(name: str, value: Any, known: Any = None) -> dict[str, Any]:
+def _table(name: str, value: object, known: Collection[str] = ()) -> Table:
+    """`value`, if it is a table. If `known` keys are given, it may have no others."""
     if not isinstance(value, dict):
         raise ValueError(f"{name} must be a table, not {value!r}")
     for key in value if known else ():
@@ -80,7 +84,7 @@ def _table(name: str, value: Any, known: Any = None) -> dict[str, Any]:
     return value
 
 
-def _points(name: str, value: Any, names: Names, dim: int) -> Array:
+def _points(name: str, value: object, names: Names, dim: int) -> Array:
     try:
         points = np.array(_numbers(name, value, names), dtype=float, ndmin=2)
     except (TypeError, ValueError):
@@ -90,10 +94,11 @@ def _points(name: str, value: Any, names: Names, dim: int) -> Array:
     return points
 
 
-def _output(case: dict[str, Any], path: Path, directory: str | None, names: Names, dim: int) -> Output:
+def _output(case: Table, path: Path, directory: str | None, names: Names, dim: int) -> Output:
+    """The table [output], checked. `directory` is from the command line, and takes precedence."""
     table = dict(_table("[output]", case.get("output", {}), [field.name for field in fields(Output)]))
     table = {key: case[key] for key in ("probes", "line") if key in case} | table
-    own = _path("output.directory", table.pop("directory", f"{path.stem}-results"), path.parent)
+    folder = _path("output.directory", table.pop("directory", f"{path.stem}-results"), path.parent)
     if "plane" in table:
         plane = table["plane"]
         if not (isinstance(plane, list) and len(plane) == 2 and type(plane[1]) in (int, float, str)):
@@ -104,18 +109,17 @@ def _output(case: dict[str, Any], path: Path, directory: str | None, names: Name
     if "line" in table:
         line = _table("line", table["line"], ("from", "to", "points"))
         start, end = _points("the line's from and to", [line.get("from"), line.get("to")], names, dim)
-        table["line"] = np.linspace(
-            start, end, whole_number("line.points", _numbers("line.points", line.get("points", 101), names), 2, 10**6)
-        )
-    table["subdivisions"] = whole_number(
-        "output.subdivisions", _numbers("output.subdivisions", table.get("subdivisions", 0), names), 0, 32
-    )
-    output = Output(own if directory is None else Path(directory), **table)
+        count = _numbers("line.points", line.get("points", 101), names)
+        table["line"] = np.linspace(start, end, whole_number("line.points", count, 2, MOST_LINE_POINTS))
+    subdivisions = _numbers("output.subdivisions", table.get("subdivisions", 0), names)
+    table["subdivisions"] = whole_number("output.subdivisions", subdivisions, 0, MOST_SUBDIVISIONS)
+    output = Output(folder if directory is None else Path(directory), **table)
     output.paths()
     return output
 
 
-def _boundaries(tables: Any) -> Tables:
+def _boundaries(tables: object) -> Tables:
+    """The tables [boundary.NAME], checked: each has one condition, unless it is another's periodic partner."""
     tables = _table("boundary", tables)
     if not tables:
         raise ValueError("there is no [boundary.NAME] table; `hho-stokes info MESH` lists the names")
@@ -140,71 +144,76 @@ def _boundaries(tables: Any) -> Tables:
     return tables
 
 
-def _problem(case: dict[str, Any], boundaries: Tables, regions: Tables) -> StokesProblem:
-    def given(tables: Tables, key: str) -> dict[str, Any]:
-        return {name: table[key] for name, table in tables.items() if key in table}
-
-    def by_region(key: str, default: Any) -> Any:
-        rest = case.get(key, default)
-        return ({} if rest is None else {REST: rest}) | own if (own := given(regions, key)) else case.get(key)
-
-    pairs: list[tuple[str, str]] = []
-    for name, other in given(boundaries, "periodic").items():
-        if (_text(f"periodic in [boundary.{name}]", str(other) if type(other) is int else other), name) not in pairs:
-            pairs.append((name, str(other)))
-    viscosity = by_region("viscosity", None)
-    return StokesProblem(
-        1 if viscosity is None else viscosity,
-        by_region("force", 0),
-        given(boundaries, "velocity"),
-        given(boundaries, "traction"),
-        pressure=given(boundaries, "pressure"),
-        slip=list(given(boundaries, "slip")),
-        periodic=pairs,
-        stress=case.get("stress"),
-        constants=case.get("constants"),
-    )
+def _values_of(key: str, tables: Tables) -> Table:
+    """The value of a key in each table that has it."""
+    return {name: table[key] for name, table in tables.items() if key in table}
 
 
-def _scaled(mesh: Any, scale: float) -> Any:
+def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
+    """A key at the top of the case holds wherever no region overrides it."""
+    viscosity = case.get("viscosity", 1)
+    if by_region := _values_of("viscosity", regions):
+        viscosity = ({REST: viscosity} if "viscosity" in case else {}) | by_region
+    force = case.get("force")
+    if by_region := _values_of("force", regions):
+        force = {REST: case.get("force", 0)} | by_region
+    conditions: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
+    return StokesProblem(viscosity, force, stress=case.get("stress"), constants=case.get("constants"), **conditions)
+
+
+def _scaled(mesh: NamedMesh, scale: float) -> NamedMesh:
     mesh.node *= scale
-    for name, shape in mesh.projections.items():
-        lengths = {key: np.multiply(value, scale) for key, value in vars(shape).items() if key != "axis"}
-        mesh.projections[name] = replace(shape, **lengths)
+    mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]
     return mesh
 
 
-def _labelled(mesh: Any, boundaries: Tables, regions: Tables, names: Names) -> Any:
+@contextmanager
+def _in_table(title: str) -> Iterator[None]:
+    """Say in which table an error lies."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"[{title}]: {error}") from None
+
+
+def _shape(table: Table, names: Names) -> Shape | None:
+    """The shape that a table declares, if any."""
+    for kind in SHAPE_KEYS.keys() & table.keys():
+        keys = [field.name for field in fields(SHAPE_KEYS[kind])]
+        arguments = _table(kind, table[kind], keys)
+        return SHAPE_KEYS[kind](*(_numbers(key, arguments.get(key, ()), names) for key in keys))
+    return None
+
+
+def _labelled(mesh: NamedMesh, boundaries: Tables, regions: Tables, names: Names) -> NamedMesh:
     """The mesh with the names that `where` makes, and with the declared shapes."""
-    shapes = {}
     geometry = geometry_of(mesh)
-    for title, tables in (("region", regions), ("boundary", boundaries)):
-        for name, table in tables.items():
-            try:
-                where = predicate(_text("where", table["where"]), names) if "where" in table else None
-                if where and title == "region":
-                    mesh.regions[name] = select_cells(geometry, where)
-                elif where:
-                    mesh.boundaries[name] = select_some(geometry, where)
-                    warn_of_cut_faces(geometry, where, f"the `where` of [boundary.{name}]")
-                elif title == "region":
-                    select_cells(geometry, name)
-                for kind in SHAPE_KEYS.keys() & table.keys():
-                    keys = [field.name for field in fields(SHAPE_KEYS[kind])]
-                    own = _table(kind, table[kind], keys)
-                    shapes[name] = SHAPE_KEYS[kind](*(_numbers(key, own.get(key, ()), names) for key in keys))
-            except ValueError as error:
-                raise ValueError(f"[{title}.{name}]: {error}") from None
+    for name, table in regions.items():
+        with _in_table(f"region.{name}"):
+            if "where" in table:
+                mesh.regions[name] = select_cells(geometry, predicate(quoted_text("where", table["where"]), names))
+            else:
+                select_cells(geometry, name)
+    shapes = {}
+    for name, table in boundaries.items():
+        with _in_table(f"boundary.{name}"):
+            if "where" in table:
+                where = predicate(quoted_text("where", table["where"]), names)
+                mesh.boundaries[name] = select_some(geometry, where)
+                warn_of_cut_faces(geometry, where, f"the `where` of [boundary.{name}]")
+            if shape := _shape(table, names):
+                shapes[name] = shape
     return with_projections(mesh, shapes) if shapes else mesh
 
 
-def _case(path: Path, table: dict[str, Any], mesh_file: str | None, directory: str | None) -> Case:
-    names = with_constants(_table("[constants]", table.get("constants", {}), None))
+def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None) -> Case:
+    """The case, from its table. All that can be checked without the mesh is checked before that is read."""
+    names = with_constants(_table("[constants]", table.get("constants", {})))
     table |= {key: _numbers(key, table[key], names) for key in NUMBER_KEYS if key in table}
     boundaries = _boundaries(table.get("boundary", {}))
     regions = _table("region", table.get("region", {}))
-    for name, own in regions.items():
-        _table(f"[region.{name}]", own, ("viscosity", "force", "where"))
+    for name, region in regions.items():
+        _table(f"[region.{name}]", region, ("viscosity", "force", "where"))
     pde = _problem(table, boundaries, regions)
     if mesh_file is None and "mesh" not in table:
         raise ValueError('it names no mesh; add mesh = "FILE" at the top')
@@ -213,7 +222,9 @@ def _case(path: Path, table: dict[str, Any], mesh_file: str | None, directory: s
     if "scale" in table:
         mesh = _scaled(mesh, positive_number("scale", table["scale"]))
     mesh = _labelled(mesh, boundaries, regions, names)
-    output = _output(table, path, directory, names, Data(pde, geometry_of(mesh)).geometry.dim)
+    geometry = geometry_of(mesh)
+    Data(pde, geometry)  # refuses conditions that do not fit the mesh, while the error can still name the case
+    output = _output(table, path, directory, names, geometry.dim)
     return Case(pde, mesh, {key: table[key] for key in RUN_KEYS if key in table}, output, [path, mesh_path])
 
 
@@ -229,7 +240,7 @@ def read_case(path: Path, mesh: str | None = None, output: str | None = None, **
         raise ValueError(f"{path}: {with_line(str(error), text)}") from None
 
 
-def overridden(settings: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+def overridden(settings: Table, flags: dict[str, Any]) -> dict[str, Any]:
     """A tolerance on the command line replaces both of the file's."""
     tolerances = {"tolerance", "relative_tolerance"}
     replaced = tolerances if tolerances & flags.keys() else ()

@@ -26,9 +26,12 @@ class Output:
     line: Array | None = None  # the points to sample
 
     def paths(self) -> dict[str, Path]:
+        """The path of each file to write, or a ValueError for a bad name."""
         paths = {} if self.line is None else {"line": self.directory / "line.csv"}
         for kind, allowed in SUFFIXES.items():
-            name = getattr(type(self) if getattr(self, kind) is True else self, kind)
+            name = getattr(self, kind)
+            if name is True:
+                name = getattr(Output, kind)  # the default
             if name is False:
                 continue
             if not isinstance(name, str) or not name:

@@ -8,55 +8,59 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..adaptivity.report_errors import Noise
+from ..adaptivity.report_errors import LikelyErrors
 from ..base.arrays import Array, norm, place
 from ..base.digits import rounded
 from ..base.files import replacing
 from ..history import History
 from ..quantities import integrals
-from ..quantities.jumps import find_jumps
+from ..quantities.jumps import Jumps, find_jumps
+from ..scheme.flow import Flow
 from ..solution import Solution
 from .terminal import printable
 
+Summary = dict[str, Any]  # as JSON holds it
 
-def _boundaries(solution: Solution) -> dict[str, dict[str, Any]]:
+
+def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     """What is infinite has no number."""
-    flow = solution.flow
-    dim = solution.space.GD
-    results = {}
+    dim = flow.geometry.dim
+    figures: Summary = {"flux": integrals.flux(flow, faces), "force": [None] * dim, "torque": None}
+    figures |= {"mean_pressure": None, "size": integrals.size(flow.geometry, faces), "infinite": jumps.border(faces)}
+    if not figures["infinite"]:
+        figures["force"] = integrals.force(flow, faces).tolist()
+        figures["torque"] = integrals.torque(flow, faces, np.zeros(dim)).squeeze().tolist()
+        if len(faces):
+            figures["mean_pressure"] = integrals.mean_pressure(flow, faces)
+    return figures
+
+
+def _boundaries(flow: Flow) -> dict[str, Summary]:
     jumps = find_jumps(flow.data)
-    for name, faces in flow.geometry.labels.boundaries.items():
-        own: dict[str, Any] = {
-            "flux": integrals.flux(flow, faces),
-            "force": [None] * dim,
-            "torque": None,
-            "mean_pressure": None,
-        }
-        own |= {"size": integrals.size(flow.geometry, faces), "infinite": jumps.border(faces)}
-        if not own["infinite"]:
-            own["force"] = integrals.force_and_torque(flow, faces, np.zeros(dim), False)[0].tolist()
-            own["torque"] = integrals.force_and_torque(flow, faces, np.zeros(dim), True)[1].squeeze().tolist()
-            own["mean_pressure"] = integrals.mean_pressure(flow, faces) if len(faces) else None
-        results[name] = own
-    return results
+    return {name: _boundary_figures(flow, faces, jumps) for name, faces in flow.geometry.labels.boundaries.items()}
 
 
-def _probes(solution: Solution, points: Array) -> list[dict[str, Any]]:
-    rows = zip(points.tolist(), solution.velocity(points).tolist(), solution.pressure(points).tolist(), strict=True)
-    return [
-        {"point": x, "velocity": None if np.isnan(p) else u, "pressure": None if np.isnan(p) else p} for x, u, p in rows
-    ]
+def _probes(solution: Solution, points: Array) -> list[Summary]:
+    probes = []
+    for point, velocity, pressure in zip(points, solution.velocity(points), solution.pressure(points), strict=True):
+        probe = {"point": point.tolist(), "velocity": None, "pressure": None}
+        if not np.isnan(pressure):
+            probe |= {"velocity": velocity.tolist(), "pressure": float(pressure)}
+        probes.append(probe)
+    return probes
 
 
-def summary_of(solution: Solution, history: History, probes: Array | None) -> dict[str, Any]:
+def summary_of(solution: Solution, history: History, probes: Array | None) -> Summary:
+    """What `summary.json` holds: how the run ended, and the last step's figures."""
     step = history[-1]
     regions = solution.space.geometry.labels.regions
     summary = {"converged": history.converged, "reason": history.reason, "steps": len(history)}
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
         summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error}
-    summary |= {"boundaries": _boundaries(solution), "mean_velocity": solution.mean_velocity().tolist()}
+    summary |= {"boundaries": _boundaries(solution.flow), "mean_velocity": solution.mean_velocity().tolist()}
     summary["regions"] = {
         name: {"mean_velocity": solution.mean_velocity(name).tolist()} for name, cells in regions.items() if len(cells)
     }
@@ -73,31 +77,40 @@ def write_line(solution: Solution, points: Array, path: Path) -> None:
         writer.writerows(["" if np.isnan(value) else value + 0.0 for value in row] for row in table.tolist())
 
 
-def _vector(values: Any, noise: float) -> str:
-    parts = [rounded(value, noise) for value in np.ravel(values)]
+def _vector(values: ArrayLike, error: float) -> str:
+    parts = [rounded(value, error) for value in np.ravel(values)]
     return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
 
 
-def lines_of(solution: Solution, summary: dict[str, Any]) -> Iterator[str]:
-    geometry = solution.space.geometry
-    noise = Noise(solution.flow, summary["relative_eta"])
-    for name, own in summary["boundaries"].items():
-        faces = geometry.labels.boundaries[name]
-        size = own["size"]
-        flux = rounded(own["flux"], noise.of_flux(faces))
-        line = f"{printable(name):>12}: flux out {flux:<13} {'length' if geometry.dim == 2 else 'area'} {size:<10.6g}"
-        if own["mean_pressure"] is None:
-            yield line + (" force infinite, as the velocity jumps at its edge" if own["infinite"] else "")
-            continue
-        in_force, in_torque, in_pressure = noise.of_stresses(faces)
-        mean = rounded(own["mean_pressure"], in_pressure, noise.pressure_digits)
-        force = _vector(own["force"], in_force)
-        torque = _vector(own["torque"], in_torque)
-        yield f"{line} mean pressure {mean:<11} force {force}, torque {torque}"
+def _boundary_line(name: str, faces: Array, figures: Summary, errors: LikelyErrors) -> str:
+    """A boundary's figures, each rounded to its likely error."""
+    flux = rounded(figures["flux"], errors.of_flux(faces))
+    measure = "length" if errors.flow.geometry.dim == 2 else "area"
+    line = f"{printable(name):>12}: flux out {flux:<13} {measure} {figures['size']:<10.6g}"
+    if figures["infinite"]:
+        return f"{line} force infinite, as the velocity jumps at its edge"
+    if figures["mean_pressure"] is None:
+        return line
+    stress_errors = errors.of_stresses(faces)
+    pressure = rounded(figures["mean_pressure"], stress_errors.mean_pressure, errors.pressure_digits)
+    force = _vector(figures["force"], stress_errors.force)
+    torque = _vector(figures["torque"], stress_errors.torque)
+    return f"{line} mean pressure {pressure:<11} force {force}, torque {torque}"
+
+
+def _probe_line(probe: Summary, errors: LikelyErrors) -> str:
+    if probe["pressure"] is None:
+        return f"at {place(probe['point'])}: outside the fluid"
+    point_errors = errors.at(np.array(probe["point"]))
+    velocity = _vector(probe["velocity"], point_errors.velocity)
+    pressure = rounded(probe["pressure"], point_errors.pressure, errors.pressure_digits)
+    return f"at {place(probe['point'])}: velocity {velocity}, pressure {pressure}"
+
+
+def lines_of(solution: Solution, summary: Summary) -> Iterator[str]:
+    """The summary for the terminal: a line for each boundary, and for each probe."""
+    errors = LikelyErrors(solution.flow, summary["relative_eta"])
+    for name, figures in summary["boundaries"].items():
+        yield _boundary_line(name, solution.space.geometry.labels.boundaries[name], figures, errors)
     for probe in summary.get("probes", ()):
-        if probe["pressure"] is None:
-            yield f"at {place(probe['point'])}: outside the fluid"
-        else:
-            in_velocity, in_pressure = noise.at(np.array(probe["point"]))
-            pressure = rounded(probe["pressure"], in_pressure, noise.pressure_digits)
-            yield f"at {place(probe['point'])}: velocity {_vector(probe['velocity'], in_velocity)}, pressure {pressure}"
+        yield _probe_line(probe, errors)

@@ -8,7 +8,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 RANK_NAMES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 # Within a batch script SLURM_NTASKS counts the whole job's tasks, so only the step's count tells of srun.
@@ -22,22 +21,30 @@ def _launcher_value(names: tuple[str, ...]) -> int:
 def launched_processes() -> int:
     """How many mpiexec or srun has started, at the least, found without importing MPI."""
     is_step = "SLURM_STEP_ID" in os.environ or "PMIX_RANK" in os.environ
-    return max(_launcher_value(SIZE_NAMES + ("SLURM_NTASKS",) * is_step), _launcher_value(RANK_NAMES) + 1)
+    size_names = (*SIZE_NAMES, "SLURM_NTASKS") if is_step else SIZE_NAMES
+    return max(_launcher_value(size_names), _launcher_value(RANK_NAMES) + 1)
 
 
-def printable(text: Any) -> str:
+def _printable_character(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else repr(character)[1:-1]
+
+
+def printable(text: object) -> str:
     """One line, in which names from files cannot steer the terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
+    return "".join(map(_printable_character, str(text)))
 
 
-def complain(kind: str, message: Any) -> None:
+def complain(kind: str, message: object) -> None:
+    """Print to stderr, from the first MPI rank only."""
     mpi = sys.modules.get("mpi4py.MPI")
     if (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0:
         print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
 
 
 @contextmanager
-def handling(numbers: list[int], handler: Callable[..., Any]) -> Iterator[None]:
+def handling(numbers: list[int], handler: Callable[..., object]) -> Iterator[None]:
     """Only the main thread can take signals."""
     is_main = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, handler) for number in numbers} if is_main else {}

@@ -11,13 +11,14 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+BACKSLASH = "a backslash starts an escape in quotes, and / works on Windows too"
 # Each slip as a pattern, its mend and its cause. These apply to the whole line.
 LINE_SLIPS = [
     ("[“”„‟″«»]", '"', "quotes must be straight"),
     ("[‘’‚′`´]", "'", "quotes must be straight"),
     ("[\u00a0\u2000-\u200a\u202f\u3000]", " ", "it has a no-break space, as word processors put in"),
     ("[\u200b\ufeff]", "", "it has an invisible character"),
-    (r"\\+", "/", "a backslash starts an escape in quotes, and / works on Windows too"),
+    (r"\\+", "/", BACKSLASH),
     (r'^(\s*\[\w+\.)([^"\]]*[^\w"\].-][^"\]]*|[^"\]]*[^\x00-\x7f][^"\]]*)\]', r'\1"\2"]', "such a name needs quotes"),
     (r"^(\s*\w+)\s*:\s*", r"\1 = ", "a key and its value have = between them"),
     (r"^(\s*)(//|%|;)", r"\1#", "a comment starts with #"),
@@ -48,6 +49,7 @@ def _parses(line: str) -> bool:
 
 
 def _quoted(line: str) -> str:
+    """The line, with quotes around its value or around each item of its list, where TOML wants them."""
     key, _, value = line.partition("=")
     is_list = value.strip().startswith("[") and value.strip().endswith("]")
     items = re.split(r",(?![^()]*\))", value.strip()[1:-1]) if is_list else [value]
@@ -57,17 +59,23 @@ def _quoted(line: str) -> str:
     return f"{key.rstrip()} = " + (f"[{text}]" if is_list else text)
 
 
+def _outside_quotes(pattern: str, mend: str, line: str) -> str:
+    """`re.sub` on the stretches between quotes. A pattern for the line's end sees only the last stretch."""
+    parts = re.split(r"""("[^"]*"|'[^']*')""", line)
+    stretches = [len(parts) - 1] if "$" in pattern else range(0, len(parts), 2)
+    for i in stretches:
+        parts[i] = re.sub(pattern, mend, parts[i])
+    return "".join(parts)
+
+
 def _mended(line: str) -> tuple[str, list[str]]:
+    """The line with one slip after the other mended until it parses, and the causes of those slips."""
     causes = []
-    for slips, splitter in ((LINE_SLIPS, r"(\Z)"), (VALUE_SLIPS, r"""("[^"]*"|'[^']*')""")):
+    for slips, substitute in ((LINE_SLIPS, re.sub), (VALUE_SLIPS, _outside_quotes)):
         for pattern, mend, cause in slips:
-            parts = re.split(splitter, line)
-            parts[::2] = [
-                re.sub(pattern, mend, part) if i == len(parts) // 2 or "$" not in pattern else part
-                for i, part in enumerate(parts[::2])
-            ]
-            if "".join(parts) != line and not _parses(line):
-                line = "".join(parts)
+            changed = substitute(pattern, mend, line)
+            if changed != line and not _parses(line):
+                line = changed
                 causes.append(cause)
         line = re.sub(r"\s+#[^\"']*$", "", line)
     if not _parses(line) and re.search(r"=\s*\S", line) and line.count("[") == line.count("]") and "{" not in line:
@@ -77,6 +85,7 @@ def _mended(line: str) -> tuple[str, list[str]]:
 
 
 def _advice(lines: list[str], number: int, message: str) -> str:
+    """What is wrong at or before line `number`, where the parser has stopped with `message`."""
     if re.search("overwrite|twice|[Dd]uplicate", message):
         return f"line {number}, `{lines[number - 1].strip():.100}`: this key or table stands twice; keep one"
     if "Unclosed" in message or "end of document" in message:
@@ -95,12 +104,13 @@ def _advice(lines: list[str], number: int, message: str) -> str:
 
 
 def parsed(text: str) -> dict[str, Any]:
+    """The TOML's table, or a ValueError with the line, the cause and the mend."""
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         # Valid TOML, but "meshes\new.msh" would hold a line break.
         if re.match(r'\s*(mesh|directory|vtk|history|summary|picture)\s*=\s*"([^"\\]|\\\\)*\\[bfnrt]', line):
             mended = re.sub(r"\\+", "/", line.strip())
-            raise ValueError(f"line {number}, `{line.strip():.100}`: {LINE_SLIPS[4][2]}; write `{mended:.100}`")
+            raise ValueError(f"line {number}, `{line.strip():.100}`: {BACKSLASH}; write `{mended:.100}`")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from ..mesh.cells.skeleton import Skeleton, checked_nodes
 from ..mesh.convert import plane_nodes
 from ..mesh.curved.lagrange import placed_patches, with_patches
 from ..mesh.labels import Labels
-from ..mesh.meshes import flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
+from ..mesh.meshes import NamedMesh, flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
 from ..mesh.shapes.analytic import SHAPES
 from .contents import Contents
 
 
-def mesh_of(contents: Contents) -> Any:
+def mesh_of(contents: Contents) -> NamedMesh:
+    """The checked mesh, with a warning for each remark on its file."""
     sides = Ragged.stack(contents.sides)
     polygons = None
     for block in contents.high_order:
@@ -41,7 +41,7 @@ def mesh_of(contents: Contents) -> Any:
         skeleton, parent = flattened(skeleton)
         labels = labels.inherited(parent)
     for why in dict.fromkeys(contents.dropped.values()):
-        names = [repr(name) for name, own in contents.dropped.items() if own == why]
+        names = [repr(name) for name, reason in contents.dropped.items() if reason == why]
         more = f", as are {len(names) - 1} more: {', '.join(names[1:]):.200}" if len(names) > 1 else ""
         contents.remarks.append(f"the name {names[0]} is dropped, since {why}{more}")
     for remark in dict.fromkeys(contents.remarks):
@@ -50,6 +50,7 @@ def mesh_of(contents: Contents) -> Any:
 
 
 def _group_faces(contents: Contents, skeleton: Skeleton) -> dict[str, Array]:
+    """The faces of each group, and the boundary faces that each set of nodes spans."""
     found = {}
     for name, parts in contents.groups.items():
         loops = Ragged.stack(parts).without_repeats()
@@ -67,6 +68,7 @@ def _group_faces(contents: Contents, skeleton: Skeleton) -> dict[str, Array]:
 
 
 def _without_star(named: dict[str, Array], contents: Contents) -> dict[str, Array]:
+    """The same groups, with one called "*" renamed."""
     other = "star"
     while other in named:
         other += "_"
@@ -76,6 +78,7 @@ def _without_star(named: dict[str, Array], contents: Contents) -> dict[str, Arra
 
 
 def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
+    """The names and shapes, on the skeleton's faces and cells."""
     boundaries = {}
     interior = set(contents.notes.get("interior", ()))
     shapes = {}

@@ -7,9 +7,10 @@ from os import PathLike
 
 import numpy as np
 
-from ..adaptivity.estimator import estimate_of
-from ..base.arrays import Array, squares, sum_by
+from ..adaptivity.estimator.residual import estimate_of
+from ..base.arrays import Array, ordered_keys, split_keys, squares, sum_by
 from ..base.checks import whole_number
+from ..base.options import MOST_SUBDIVISIONS
 from ..base.threads import chunks
 from ..quantities.stream import stream_function
 from ..scheme.flow import Flow
@@ -24,7 +25,7 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     parts = chunks(np.arange(len(cells)), flow.velocity.coefficients[0].size)
 
     def values(field: Polynomials) -> Array:
-        return np.concatenate([flow.at(field, cells[own], points[own, None])[:, 0] for own in parts])
+        return np.concatenate([flow.at(field, cells[part], points[part, None])[:, 0] for part in parts])
 
     gradient = values(flow.velocity_gradient).reshape(-1, dim, dim)
     spin = gradient - gradient.swapaxes(1, 2)
@@ -38,20 +39,19 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
 
 
 def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int) -> None:
+    """The fields at the points and, without subdivisions, at the centroids; and the indicators of each cell."""
     geometry = flow.geometry
     estimate = estimate_of(flow)
     stream = None
-    grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, 32))
+    grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))
     with suppress(ValueError):  # not every flow has one
         stream = stream_function(flow)
     cell_data = {"viscosity": flow.viscosity.mean, "eta": estimate.eta, "oscillation": estimate.oscillation}
-    cell_data |= {
-        f"eta_{name}": getattr(estimate, name) for name in ("divergence", "stabilization", "jump", "viscosity")
-    }
+    cell_data |= {f"eta_{name}": values for name, values in estimate.terms.items()}
     if subdivisions == 0:
         cell_data = _fields(flow, stream, np.arange(geometry.cell_count), geometry.cell_center) | cell_data
     # A point gets the mean of the cells around it.
-    point, cell = np.divmod(np.unique(grid.cells.values << 32 | grid.owner[grid.cells.row]), 1 << 32)
+    point, cell = split_keys(np.unique(ordered_keys(grid.cells.values, grid.owner[grid.cells.row])))
     share = 1 / np.bincount(point)[point]
     fields = _fields(flow, stream, cell, grid.points[point])
     point_data = {name: sum_by(point, (values.T * share).T, len(grid.points)) for name, values in fields.items()}

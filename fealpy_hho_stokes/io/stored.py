@@ -74,13 +74,13 @@ def unpacked(fields: Mapping[str, Array]) -> Contents:
     members = rows(np.arange(len(faces)), get("group_counts"))
     regions = rows(get("region_cells"), get("region_counts"))
     contents = Contents(
-        get("node").reshape(-1, header["dim"]),
-        [polygons],
-        [sides],
-        [rows(np.arange(len(sides)), get("side_counts")).sizes],
-        {str(name): [faces.take(members[i])] for i, name in enumerate(header["names"])},
-        header["notes"],
-        {str(name): [regions[i]] for i, name in enumerate(header.get("regions", ()))},
+        node=get("node").reshape(-1, header["dim"]),
+        polygons=[polygons],
+        sides=[sides],
+        side_counts=[rows(np.arange(len(sides)), get("side_counts")).sizes],
+        groups={str(name): [faces.take(members[i])] for i, name in enumerate(header["names"])},
+        notes=header["notes"],
+        regions={str(name): [regions[i]] for i, name in enumerate(header.get("regions", ()))},
     )
     if "patch_degree" in header:
         corners = get("patch_corners").reshape(-1, header["dim"])

@@ -23,6 +23,7 @@ TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 
 def _array(name: str, values: Array) -> str:
+    """One DataArray: a header with the sizes of its single compressed block, and that block, both in base 64."""
     kind, layout = TYPES[values.dtype.kind]
     raw = values.astype(layout, copy=False).tobytes()
     packed = zlib.compress(raw, 1)
@@ -61,6 +62,7 @@ def write_vtu(
     cell_data: Mapping[str, Array],
     fields: Mapping[str, Array],
 ) -> None:
+    """Write XML or the legacy format, by the suffix. `cells` come from `cell_arrays` and `face_arrays`."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".vtu", ".vtk"):
         raise ValueError(f"{path}: the file's name must end in .vtu or .vtk, or ParaView will not know its format")

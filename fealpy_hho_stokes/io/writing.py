@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -17,9 +17,12 @@ from ..mesh.cells.polygons import oriented
 from ..mesh.convert import geometry_of
 from ..mesh.curved.bending import bending
 from ..mesh.geometry import Geometry
+from ..mesh.protocol import Mesh
 from ..mesh.simplices import cell_simplices
 from . import vtu
 from .stored import packed
+
+BYTES_PER_PIECE = 600  # while a subdivided file is written
 
 
 class Grid(NamedTuple):
@@ -35,7 +38,9 @@ def _subdivided(geometry: Geometry, subdivisions: int) -> Grid:
     """The pieces share points only within a simplex, and follow the true boundary."""
     owner, corners, _ = cell_simplices(geometry, np.arange(geometry.cell_count))
     weights, small = lattice(geometry.dim, subdivisions)
-    refuse_beyond_memory(600.0 * len(owner) * len(small), f"a file with {subdivisions} subdivisions", "take fewer")
+    refuse_beyond_memory(
+        BYTES_PER_PIECE * len(owner) * len(small), f"a file with {subdivisions} subdivisions", "take fewer"
+    )
     corners = geometry.cell_center[owner, None] + oriented(corners)
     points = (weights @ corners + bending(geometry, corners, weights)).reshape(-1, geometry.dim)
     cells = (len(weights) * np.arange(len(owner))[:, None, None] + small).reshape(-1, geometry.dim + 1)
@@ -43,6 +48,7 @@ def _subdivided(geometry: Geometry, subdivisions: int) -> Grid:
 
 
 def grid_for(geometry: Geometry, path: str | PathLike[str], subdivisions: int = 0) -> Grid:
+    """The cells that a file of this name can show: the mesh's own, or simplices within them."""
     if subdivisions:
         return _subdivided(geometry, subdivisions)
     if geometry.dim == 2:
@@ -76,7 +82,12 @@ def write_grid(
     vtu.write_vtu(path, grid.points, cells, point_data, cell_data, fields)
 
 
-def write_mesh(mesh: Any, path: str | PathLike[str]) -> None:
-    """Write a .vtu or .vtk file that `read_mesh` reads back with its boundaries, regions and shapes."""
+def write_mesh(mesh: Mesh, path: str | PathLike[str]) -> None:
+    """Write a mesh, so that `read_mesh` reads it back with its names and shapes, and ParaView shows it.
+
+    Parameters:
+        mesh: any 2D or 3D mesh.
+        path: a file name that ends in .vtu or .vtk.
+    """
     geometry = geometry_of(mesh)
     write_grid(geometry, grid_for(geometry, path), path, {}, {})

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,11 @@ from .fealpy_meshes import dimension_of, faces_of, high_order_cells, polygons_of
 from .geometry import Geometry
 from .labels import Labels
 from .meshes import NamedMesh, PolyhedronMesh, flattened, skeleton_of_polygons
+from .protocol import Mesh
 from .seams import refuse_seams
+
+# A coordinate is constant if it varies by less than this share of the mesh's size, or of its own value.
+FLAT, ROUNDING = 1e-10, 1e-14
 
 
 def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
@@ -27,7 +30,7 @@ def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
         return node
     node = checked_nodes(node, used, 3)
     spread = np.ptp(node[used], axis=0)
-    constant = np.flatnonzero(spread <= 1e-10 * spread.max() + 1e-14 * np.abs(node[used]).max(axis=0))
+    constant = np.flatnonzero(spread <= FLAT * spread.max() + ROUNDING * np.abs(node[used]).max(axis=0))
     if len(constant) == 0:
         advice = advice or "A 3D mesh needs volume cells"
         raise ValueError(
@@ -36,7 +39,7 @@ def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
     return np.delete(node, constant[-1], axis=1)
 
 
-def _skeleton_of(mesh: Any) -> tuple[Skeleton, Ragged | None]:
+def _skeleton_of(mesh: Mesh) -> tuple[Skeleton, Ragged | None]:
     """A mesh's faces under its own numbers, and in 2D its polygons."""
     node = as_numpy(mesh.entity("node")).astype(float)
     polygons = None
@@ -54,25 +57,26 @@ def _skeleton_of(mesh: Any) -> tuple[Skeleton, Ragged | None]:
         cell = np.repeat(np.arange(len(counts)), counts)
         skeleton, _ = skeleton_of_shells(checked_nodes(node, sides.values, 3), sides, cell, consistent)
 
-    theirs = faces_of(mesh)
-    order = skeleton.find_faces(theirs.take(np.flatnonzero(theirs.sizes > 0)))
-    if len(order) == len(theirs) == len(skeleton.faces) and (order >= 0).all():
+    listed_faces = faces_of(mesh)
+    order = skeleton.find_faces(listed_faces.take(np.flatnonzero(listed_faces.sizes > 0)))
+    if len(order) == len(listed_faces) == len(skeleton.faces) and (order >= 0).all():
         return skeleton.with_faces(order), polygons
     if getattr(mesh, "boundaries", None):
         raise ValueError("the mesh's faces do not match its cells, so its `boundaries` cannot be placed")
     return skeleton, polygons
 
 
-def _is_unchanged(mesh: Any) -> bool:
-    if not (isinstance(mesh, NamedMesh) and np.array_equal(mesh.entity("node"), mesh.skeleton.node)):  # type: ignore[attr-defined]
+def _is_unchanged(mesh: NamedMesh) -> bool:
+    """Whether one of our meshes still has the nodes and the cells that were checked."""
+    if not np.array_equal(mesh.entity("node"), mesh.skeleton.node):
         return False
-    return mesh.polygons is None or np.array_equal(mesh.entity("cell")[0], mesh.polygons.values)  # type: ignore[attr-defined]
+    return mesh.polygons is None or np.array_equal(mesh.entity("cell")[0], mesh.polygons.values)
 
 
-def geometry_of(mesh: Any, check_seams: bool = True) -> Geometry:
+def geometry_of(mesh: Mesh, check_seams: bool = True) -> Geometry:
     """A checked snapshot. Cells and faces keep their numbers; extra pieces of warped faces come last."""
     dimension_of(mesh)
-    if _is_unchanged(mesh):
+    if isinstance(mesh, NamedMesh) and _is_unchanged(mesh):
         geometry = copy.copy(mesh.checked_geometry)
         geometry.labels = Labels.of(mesh, geometry.skeleton)
         check_seams = check_seams and not mesh.seams_checked

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from fealpy.mesh.mesh_base import Mesh as FealpyMesh
 
 from ..base.arrays import Array
 from ..base.backend import as_numpy
 from ..base.ragged import Ragged
 from .cells.elements import HighOrderCells, bilinear, solid_sides
 
+# A UniformMesh lists a cell's corners as a tensor product. This takes them to the usual order.
 TENSOR_ORDER = {4: [0, 2, 3, 1], 8: [0, 4, 6, 2, 1, 5, 7, 3]}
 SOLID_OF_CORNERS = {4: "tetra", 6: "wedge", 8: "hexahedron"}
 REFUSED = {
@@ -19,11 +19,12 @@ REFUSED = {
 }
 
 
-def _is(mesh: Any, *names: str) -> bool:
+def _is(mesh: FealpyMesh, *names: str) -> bool:
+    """Whether the name of a mesh's class, or of a base class, starts with one of `names`. That needs no import."""
     return any(kind.__name__.startswith(names) for kind in type(mesh).__mro__)
 
 
-def dimension_of(mesh: Any) -> int:
+def dimension_of(mesh: FealpyMesh) -> int:
     """2 or 3, or a ValueError that names the class."""
     name = type(mesh).__name__
     for kind, advice in REFUSED.items():
@@ -38,7 +39,7 @@ def dimension_of(mesh: Any) -> int:
     return int(mesh.top_dimension())
 
 
-def rows_of(entity: Any) -> Ragged:
+def rows_of(entity: Array | list[Array] | tuple[Array, Array]) -> Ragged:
     """From a table, a list of rows, or all values with the start of each row."""
     if isinstance(entity, tuple):
         return Ragged(np.array(as_numpy(entity[0])), np.diff(as_numpy(entity[1])))
@@ -47,7 +48,8 @@ def rows_of(entity: Any) -> Ragged:
     return Ragged.from_rows(np.array(as_numpy(entity)))
 
 
-def high_order_cells(mesh: Any) -> list[HighOrderCells]:
+def high_order_cells(mesh: FealpyMesh) -> list[HighOrderCells]:
+    """The cells of FEALPy's Lagrange meshes, with the places of their nodes."""
     if not _is(mesh, "LagrangeTriangleMesh", "LagrangeQuadrangleMesh"):
         return []
     nodes = as_numpy(mesh.entity("cell"))
@@ -58,18 +60,19 @@ def high_order_cells(mesh: Any) -> list[HighOrderCells]:
     return [HighOrderCells("quad", nodes, bilinear(*np.indices((order + 1, order + 1)).reshape(2, -1) / order))]
 
 
-def _corners(mesh: Any) -> Array:
+def _corners(mesh: FealpyMesh) -> Array:
     cells = as_numpy(mesh.entity("cell"))
     return cells[:, TENSOR_ORDER[cells.shape[1]]] if _is(mesh, "UniformMesh") else cells
 
 
-def polygons_of(mesh: Any) -> Ragged:
+def polygons_of(mesh: FealpyMesh) -> Ragged:
+    """The corners of a 2D mesh's cells."""
     for _, nodes, weights in high_order_cells(mesh):
         return Ragged.from_rows(nodes[:, weights.argmax(axis=0)])
     return Ragged.from_rows(_corners(mesh)) if _is(mesh, "UniformMesh") else rows_of(mesh.entity("cell"))
 
 
-def shells_of(mesh: Any) -> tuple[Ragged, Array, bool]:
+def shells_of(mesh: FealpyMesh) -> tuple[Ragged, Array, bool]:
     """The faces of all cells, the number of each cell's, and whether they all point out or all in."""
     if _is(mesh, "DartMesh"):
         faces = rows_of(mesh.cell_to_face())
@@ -80,7 +83,7 @@ def shells_of(mesh: Any) -> tuple[Ragged, Array, bool]:
     return *solid_sides(SOLID_OF_CORNERS[corners.shape[1]], corners), True
 
 
-def faces_of(mesh: Any) -> Ragged:
+def faces_of(mesh: FealpyMesh) -> Ragged:
     """The corners of the faces, in the mesh's own numbering."""
     faces = mesh.entity("face")
     if faces is None:

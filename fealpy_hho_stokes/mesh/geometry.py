@@ -30,11 +30,14 @@ class Geometry:
     """A snapshot of a mesh with flat faces, which later changes to the mesh leave alone.
 
     A frame maps an offset from the centroid to coordinates ξ = offset @ frame, in which the
-    face or cell has the identity as its covariance. A face's centroid is kept as a node plus a
-    small offset, since their sum would lose the digits that tiny cells need.
+    face or cell has the identity as its covariance. Its axes map back. A face's centroid is kept as a node,
+    its anchor, plus a small offset, since their sum would lose the digits that tiny cells need.
+
+    A side is one face as one cell sees it. `side_height` is that cell's centroid's distance from its plane.
     """
 
     def __init__(self, skeleton: Skeleton, polygons: Ragged | None = None) -> None:
+        """Measures all faces and cells, or raises a ValueError that names a faulty cell."""
         self.skeleton = skeleton
         self.polygons = polygons  # 2D only: the nodes of each cell, counterclockwise
         self.labels = Labels()
@@ -50,6 +53,10 @@ class Geometry:
         self._measure_cells()
 
     def _measure_faces(self) -> None:
+        """From the simplices that tile each face.
+
+        Over a simplex with the corners v, x xᵀ has the mean (Σ v vᵀ + Σv Σvᵀ)/(d (d + 1)).
+        """
         faces = self.skeleton.faces
         dim = self.dim
         area = area_vectors(self.node, faces)
@@ -57,20 +64,21 @@ class Geometry:
         self.face_normal = area / self.face_measure[:, None]
         self.face_anchor = self.node[faces.first]
         self.face_diameter = diameters(self.node, faces)
-        along = tangents(self.node, faces, self.face_normal)
         self.face_simplices, self.simplex_nodes, self.simplex_measure = self._tile_faces()
 
+        # In coordinates along each face's tangents.
+        along = tangents(self.node, faces, self.face_normal)
         face = self.face_simplices.row
-        weight = self.simplex_measure
-        weight = weight / self.face_simplices.sum(weight)[face]
+        share = self.simplex_measure / self.face_simplices.sum(self.simplex_measure)[face]
         corners = (self.node[self.simplex_nodes] - self.face_anchor[face, None]) @ transposed(along)[face]
-        total = np.einsum("svi->si", corners)
-        middle = self.face_simplices.sum(weight[:, None] * total) / dim
-        corners = corners - middle[face, None]
-        total = total - dim * middle[face]
-        second = transposed(corners) @ corners + total[:, :, None] * total[:, None]
-        lower, inverse = cholesky_pair(self.face_simplices.sum(second * weight[:, None, None]) / (dim * (dim + 1)))
-        self.face_offset = np.einsum("ft,fti->fi", middle, along)
+        corner_sum = np.einsum("svi->si", corners)
+        centroid = self.face_simplices.sum(share[:, None] * corner_sum) / dim
+        corners = corners - centroid[face, None]
+        corner_sum = corner_sum - dim * centroid[face]
+        second_moment = transposed(corners) @ corners + corner_sum[:, :, None] * corner_sum[:, None]
+        covariance = self.face_simplices.sum(second_moment * share[:, None, None]) / (dim * (dim + 1))
+        lower, inverse = cholesky_pair(covariance)
+        self.face_offset = np.einsum("ft,fti->fi", centroid, along)
         self.face_axes = transposed(lower) @ along
         self.face_frame = transposed(inverse @ along)
 
@@ -85,6 +93,7 @@ class Geometry:
             a, b, c = self.node[nodes.T]
             return dot(np.cross(b - a, c - a), self.face_normal[face]) / 2
 
+        # A fan from each face's first node serves, unless it folds over.
         inner = np.flatnonzero((faces.column > 0) & (faces.column < faces.sizes[faces.row] - 1))
         face = faces.row[inner]
         nodes = np.stack([faces.first[face], faces.values[inner], faces.values[inner + 1]], axis=1)
@@ -118,9 +127,9 @@ class Geometry:
             self.cell_center = apex + sides.sum(cone[:, None] * arm) / ((dim + 1) * self.cell_measure[:, None])
             arm = anchor - self.cell_center[cell] + offset
             self.side_height = dot(arm, normal)
-            second = (transposed(self.face_axes) @ self.face_axes)[face] + arm[:, :, None] * arm[:, None]
-            second *= (self.side_height * measure / ((dim + 2) * self.cell_measure[cell]))[:, None, None]
-        self.cell_axes, inverse = cholesky_pair(sides.sum(second))
+            second_moment = (transposed(self.face_axes) @ self.face_axes)[face] + arm[:, :, None] * arm[:, None]
+            second_moment *= (self.side_height * measure / ((dim + 2) * self.cell_measure[cell]))[:, None, None]
+        self.cell_axes, inverse = cholesky_pair(sides.sum(second_moment))
         self.cell_frame = transposed(inverse)
         faulty = ~(np.isfinite(inverse).all(axis=(1, 2)) & (self.cell_measure > 0))
         if faulty.any():
@@ -160,6 +169,11 @@ class Geometry:
         """The connected piece of the domain that each cell lies in. Periodic faces connect too."""
         inner = self.joined_face_cells[self.joined_face_cells[:, 1] >= 0]
         return components(inner[:, 0], inner[:, 1], self.cell_count)
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether some faces share their unknowns."""
+        return bool((self.face_twin != np.arange(self.face_count)).any())
 
     @property
     def joined_face_cells(self) -> Array:

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Field
+from ..base.arrays import Array
 from ..base.backend import as_numpy
 from .cells.skeleton import Skeleton
+from .protocol import Mesh, Shape
 from .shapes.patches import Patches
 
+AnyMesh = TypeVar("AnyMesh")
 
-def _indices(what: str, entity: str, given: Any, count: int) -> Array:
+
+def _indices(what: str, entity: str, given: ArrayLike, count: int) -> Array:
+    """Distinct indices below `count`, from a user's indices or flags."""
     given = as_numpy(given)
     if given.dtype == bool and given.shape == (count,):
         return np.flatnonzero(given)
@@ -31,7 +36,7 @@ class Labels:
     """Our meshes have these as attributes, and any FEALPy mesh may be given them."""
 
     boundaries: dict[str, Array] = field(default_factory=dict)  # name -> boundary faces
-    projections: dict[str, Field] = field(default_factory=dict)  # name -> that boundary's true shape
+    projections: dict[str, Shape] = field(default_factory=dict)  # name -> that boundary's true shape
     interior_names: frozenset[str] = frozenset()  # groups of the mesh file that have faces inside the domain
     has_slits: bool = False  # whether boundary faces that touch each other are meant
     regions: dict[str, Array] = field(default_factory=dict)  # name -> cells
@@ -39,7 +44,7 @@ class Labels:
     periodic_sides: tuple[tuple[Array, Array], ...] = ()  # pairs of sides that refinement keeps matching
 
     @classmethod
-    def of(cls, mesh: Any, skeleton: Skeleton) -> Labels:
+    def of(cls, mesh: Mesh, skeleton: Skeleton) -> Labels:
         """A checked copy of a mesh's labels."""
         boundaries = {}
         regions = {}
@@ -51,13 +56,13 @@ class Labels:
             regions[str(name)] = _indices(f"region {name!r}", "cell", cells, skeleton.cell_count)
         patches = getattr(mesh, "patches", None)
         labels = cls(
-            boundaries,
-            {str(name): shape for name, shape in getattr(mesh, "projections", {}).items()},
-            frozenset(getattr(mesh, "interior_names", ())),
-            bool(getattr(mesh, "has_slits", False)),
-            regions,
-            patches and patches.transformed(skeleton.node),
-            getattr(mesh, "periodic_sides", ()),
+            boundaries=boundaries,
+            projections={str(name): shape for name, shape in getattr(mesh, "projections", {}).items()},
+            interior_names=frozenset(getattr(mesh, "interior_names", ())),
+            has_slits=bool(getattr(mesh, "has_slits", False)),
+            regions=regions,
+            patches=patches and patches.transformed(skeleton.node),
+            periodic_sides=getattr(mesh, "periodic_sides", ()),
         )
         for name in labels.projections:
             labels.faces(name)
@@ -98,8 +103,9 @@ class Labels:
             periodic_sides=tuple((_children(parent, a), _children(parent, b)) for a, b in self.periodic_sides),
         )
 
-    def put_on(self, mesh: Any) -> Any:
-        for name in (own.name for own in fields(self)):
-            value = getattr(self, name)
-            setattr(mesh, name, dict(value) if isinstance(value, dict) else value)
+    def put_on(self, mesh: AnyMesh) -> AnyMesh:
+        """Set these labels as the mesh's attributes."""
+        for label in fields(self):
+            value = getattr(self, label.name)
+            setattr(mesh, label.name, dict(value) if isinstance(value, dict) else value)
         return mesh

@@ -11,11 +11,16 @@ from ..base.threads import chunks
 from .geometry import Geometry
 from .simplices import cell_simplices
 
+SLACK = 1e-9  # of a cell's radius: a point this far outside still counts as in it
+CONCAVE = 1e-10  # of a cell's diameter: a node this far beyond a face's plane makes it concave
+LARGEST_WEIGHT_SLACK = 1e-3  # in a barycentric coordinate, so that a very thin simplex claims no distant points
+
 
 class Locator:
     """Searches some cells, or all. Each size class has its own tree, so grading costs nothing."""
 
     def __init__(self, geometry: Geometry, cells: Array | None = None) -> None:
+        """Each cell gets a box and a ball around it."""
         self.geometry = geometry
         self.cells = np.arange(geometry.cell_count) if cells is None else cells
         nodes = geometry.cell_nodes.take(self.cells)
@@ -24,7 +29,7 @@ class Locator:
         self.low = nodes.reduce(np.minimum, points)
         self.high = nodes.reduce(np.maximum, points)
         radius = nodes.reduce(np.maximum, norm(points - self.center[nodes.row]))
-        self.slack = 1e-9 * radius + 16 * EPS * np.abs(self.center).max(axis=1)
+        self.slack = SLACK * radius + 16 * EPS * np.abs(self.center).max(axis=1)
         size_class = np.floor(np.log2(radius))
         groups = [np.flatnonzero(size_class == size) for size in np.unique(size_class)]
         self.trees = [(group, cKDTree(self.center[group]), (radius + self.slack)[group].max()) for group in groups]
@@ -47,6 +52,7 @@ class Locator:
         return point, cell
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
+        """The pairs of a point's position and that of a cell whose ball and box hold it."""
         wanted = cKDTree(points)
         pairs = [
             (wanted.sparse_distance_matrix(tree, r, output_type="ndarray"), group) for group, tree, r in self.trees
@@ -75,23 +81,27 @@ class Locator:
         return inside
 
     def _is_concave(self, cells: Array) -> Array:
+        """Flags for the cells that have a node beyond the plane of one of their faces."""
         geometry = self.geometry
         sides = geometry.cell_faces.positions(cells)
         nodes = geometry.cell_nodes.take(cells[sides.row])
         face = geometry.cell_faces.values[sides.values][nodes.row]
         beyond = dot(geometry.node[nodes.values] - geometry.face_anchor[face], geometry.face_normal[face])
         beyond *= geometry.skeleton.side_sign[sides.values][nodes.row]
-        return sides.reduce(np.maximum, nodes.reduce(np.maximum, beyond)) > 1e-10 * geometry.cell_diameter[cells]
+        return sides.reduce(np.maximum, nodes.reduce(np.maximum, beyond)) > CONCAVE * geometry.cell_diameter[cells]
 
     def _in_simplices(self, cells: Array, offset: Array, slack: Array) -> Array:
+        """Whether each point, at an offset (n, d) from its cell's centroid, has no negative weight in some simplex."""
         distinct, position = np.unique(cells, return_inverse=True)
         owner, corners, _ = cell_simplices(self.geometry, distinct)
         gradient = np.linalg.pinv(corners[:, 1:] - corners[:, :1], rcond=1e-18).swapaxes(1, 2)
         gradient = np.concatenate([-gradient.sum(axis=1, keepdims=True), gradient], axis=1)
         pairs = Ragged.grouped(owner, np.arange(len(owner)), len(distinct)).take(position)
-        own = gradient[pairs.values]
+        weight_gradients = gradient[pairs.values]
         point = offset[pairs.row, None]
-        weights = dot(own, point - corners[pairs.values, :1])
+        weights = dot(weight_gradients, point - corners[pairs.values, :1])
         weights[:, 0] += 1
-        holds = (weights >= -np.minimum(slack[pairs.row, None] * norm(own), 1e-3)).all(axis=1)
+        holds = (weights >= -np.minimum(slack[pairs.row, None] * norm(weight_gradients), LARGEST_WEIGHT_SLACK)).all(
+            axis=1
+        )
         return pairs.reduce(np.logical_or, holds)

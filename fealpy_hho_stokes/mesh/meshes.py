@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from fealpy.mesh import PolygonMesh
 from fealpy.mesh.mesh_base import Mesh
 from fealpy.mesh.utils import estr2dim
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Field, norm
+from ..base.arrays import Array, norm, split_keys
 from ..base.backend import as_numpy, using_backend
 from ..base.ragged import Ragged
 from .cells.polygons import checked_polygons
@@ -20,8 +21,11 @@ from .cells.shells import skeleton_of_shells
 from .cells.skeleton import Skeleton, checked_nodes, join_sides, warped_faces
 from .geometry import Geometry
 from .labels import Labels
+from .protocol import Shape
 
 ALL = slice(None)
+Index = slice | int | Array
+MeshClass = TypeVar("MeshClass", bound=type)
 
 
 def skeleton_of_polygons(node: Array, polygons: Ragged) -> tuple[Skeleton, Array]:
@@ -30,7 +34,7 @@ def skeleton_of_polygons(node: Array, polygons: Ragged) -> tuple[Skeleton, Array
     return join_sides(node, Ragged.from_rows(edges), polygons.row)
 
 
-def skeleton_of_polyhedra(node: Any, sides: Ragged, counts: Array) -> Skeleton:
+def skeleton_of_polyhedra(node: ArrayLike, sides: Ragged, counts: Array) -> Skeleton:
     """Check and match the faces of all cells, of which cell i has the next counts[i]."""
     if (counts < 4).any():
         raise ValueError(f"cell {np.argmax(counts < 4)} does not close: it has fewer than 4 faces")
@@ -47,16 +51,16 @@ def _face_to_cell(face_cells: Array, cell_faces: Ragged) -> Array:
     table = np.empty((len(face_cells), 4), dtype=np.int64)
     table[:, :2] = np.where(face_cells < 0, face_cells[:, :1], face_cells)
     for side in (0, 1):
-        own = table[cell_faces.values, side] == cell_faces.row
-        table[cell_faces.values[own], 2 + side] = cell_faces.column[own]
+        is_this_side = table[cell_faces.values, side] == cell_faces.row
+        table[cell_faces.values[is_this_side], 2 + side] = cell_faces.column[is_this_side]
     return table
 
 
-def _on_numpy(cls: type) -> Any:
+def _on_numpy(cls: MeshClass) -> MeshClass:
     """Run a mesh's methods, FEALPy's too, under the backend of its arrays."""
     for name, method in inspect.getmembers(cls, inspect.isfunction):
-        is_own = name == "__init__" or not name.startswith("_")
-        if is_own and inspect.isfunction(inspect.getattr_static(cls, name)):
+        is_public = name == "__init__" or not name.startswith("_")
+        if is_public and inspect.isfunction(inspect.getattr_static(cls, name)):
             setattr(cls, name, using_backend("numpy")(method))
     return cls
 
@@ -66,13 +70,17 @@ class NamedMesh:
 
     boundaries: dict[str, Array]
     regions: dict[str, Array]
-    projections: dict[str, Field]
+    projections: dict[str, Shape]
+    node: Array
+    entity: Callable[..., Any]
+    top_dimension: Callable[[], int]
     skeleton: Skeleton
     polygons: Ragged | None = None
     seams_checked = False
 
     @cached_property
     def checked_geometry(self) -> Geometry:
+        """The measures of the mesh as it was checked. It is internal."""
         return Geometry(self.skeleton, self.polygons)
 
     def __repr__(self) -> str:
@@ -89,7 +97,7 @@ class NamedMesh:
 class NamedPolygonMesh(NamedMesh, PolygonMesh):
     """FEALPy's PolygonMesh, with checked, counterclockwise cells and with `boundaries`."""
 
-    def __init__(self, node: Any, cells: Ragged, trusted: bool = False) -> None:
+    def __init__(self, node: ArrayLike, cells: Ragged, trusted: bool = False) -> None:
         node = checked_nodes(node, cells.values, 2)
         self.polygons = cells if trusted else checked_polygons(node, cells)
         PolygonMesh.__init__(self, node, (self.polygons.values.copy(), self.polygons.start.copy()))
@@ -106,10 +114,15 @@ class NamedPolygonMesh(NamedMesh, PolygonMesh):
 
 @_on_numpy
 class PolyhedronMesh(NamedMesh, Mesh):
-    """A mesh of polyhedra. Each cell is a list of faces, and each face a list of nodes in either orientation.
+    """A FEALPy mesh of any polyhedra. Warped faces are split into triangles.
 
-    Warped faces are split into triangles. As in FEALPy's PolygonMesh, `entity("face")` and
-    `entity("cell")` are pairs: all nodes in one array, and where each entity starts in it.
+    Parameters:
+        node: the coordinates (nodes, 3).
+        cells: for each cell a list of faces, and for each face a list of nodes, in either orientation.
+
+    Attributes:
+        boundaries, regions: dicts from names to the indices of boundary faces, and of cells.
+        projections: a dict from boundaries' names to their true shapes.
 
     >>> node = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 3]]
     >>> mesh = PolyhedronMesh(node, [[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]])
@@ -117,7 +130,7 @@ class PolyhedronMesh(NamedMesh, Mesh):
     (4, array([0.5]))
     """
 
-    def __init__(self, node: Any, cells: Sequence[Sequence[Sequence[int]]]) -> None:
+    def __init__(self, node: ArrayLike, cells: Sequence[Sequence[Sequence[int]]]) -> None:
         try:
             faces = [face.tolist() if hasattr(face, "tolist") else face for cell in cells for face in cell]
             node = as_numpy(node)
@@ -131,11 +144,13 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     @classmethod
     def from_skeleton(cls, skeleton: Skeleton) -> PolyhedronMesh:
+        """The mesh of a `skeleton` that is known to be sound. It is internal."""
         mesh = cls.__new__(cls)
         cls._adopt(mesh, skeleton)
         return mesh
 
     def _adopt(self, skeleton: Skeleton) -> None:
+        """Set FEALPy's attributes from a skeleton."""
         Mesh.__init__(self, TD=3, itype=np.dtype(np.int64), ftype=np.dtype(float))
         self.skeleton = skeleton
         self.meshtype = "polyhedron"
@@ -152,23 +167,29 @@ class PolyhedronMesh(NamedMesh, Mesh):
 
     @property
     def device(self) -> str:
+        """Always "cpu"."""
         return "cpu"
 
     @cached_property
     def edge(self) -> Array:
-        keys = np.unique(self.skeleton.faces.edge_keys())
-        return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+        """The two nodes (edges, 2) of each edge."""
+        return np.stack(split_keys(np.unique(self.skeleton.faces.edge_keys())), axis=1)
 
     def _dimension(self, etype: int | str) -> int:
         return int(estr2dim(self, etype)) if isinstance(etype, str) else etype
 
     def _current(self) -> Geometry:
+        """The measures for the nodes as they are now."""
         skeleton = self.skeleton
         if np.array_equal(self.node, skeleton.node):
             return self.checked_geometry
         return Geometry(Skeleton(np.array(self.node), skeleton.faces, skeleton.face_cells))
 
-    def entity(self, etype: int | str, index: Any = None) -> Any:
+    def entity(self, etype: int | str, index: Index | None = None) -> Array | tuple[Array, Array]:
+        """The entities of the `etype` "node", "edge", "face" or "cell": all, or those of an `index`.
+
+        As in FEALPy's PolygonMesh, faces and cells are pairs: all their nodes in one array, and their starts in it.
+        """
         dimension = self._dimension(etype)
         whole = self.edge if dimension == 1 else super().entity(dimension)
         if index is None or dimension < 2:
@@ -177,24 +198,32 @@ class PolyhedronMesh(NamedMesh, Mesh):
         rows = rows.take(np.atleast_1d(np.arange(len(rows))[index]))
         return rows.values, rows.start
 
-    def entity_measure(self, etype: int | str = "cell", index: Any = ALL) -> Array:
+    def entity_measure(self, etype: int | str = "cell", index: Index = ALL) -> Array:
+        """The volumes, areas or lengths of the entities `index` of an `etype`."""
         dimension = self._dimension(etype)
-        if dimension >= 2:
-            return np.array((self._current().cell_measure if dimension == 3 else self._current().face_measure)[index])
-        return (norm(np.diff(self.node[self.edge], axis=1)[:, 0]) if dimension else np.zeros(len(self.node)))[index]
+        if dimension == 3:
+            measure = self._current().cell_measure
+        elif dimension == 2:
+            measure = self._current().face_measure
+        elif dimension == 1:
+            measure = norm(self.node[self.edge[:, 1]] - self.node[self.edge[:, 0]])
+        else:
+            measure = np.zeros(len(self.node))
+        return np.array(measure[index])
 
-    def entity_barycenter(self, etype: int | str = "cell", index: Any = ALL) -> Array:
-        """Centroids, not means of vertices."""
+    def entity_barycenter(self, etype: int | str = "cell", index: Index = ALL) -> Array:
+        """The centroids, not the means of the vertices, of the entities `index` of an `etype`."""
         dimension = self._dimension(etype)
         if dimension >= 2:
             return np.array((self._current().cell_center if dimension == 3 else self._current().face_center)[index])
         return (self.node[self.edge].mean(axis=1) if dimension else self.node)[index]
 
-    def face_unit_normal(self, index: Any = ALL) -> Array:
-        """Normals that leave the first cell of `face_to_cell`."""
+    def face_unit_normal(self, index: Index = ALL) -> Array:
+        """The normals of the faces `index`. They leave the first cell of `face_to_cell`."""
         return np.array(self._current().face_normal[index])
 
-    def face_normal(self, index: Any = ALL) -> Array:
+    def face_normal(self, index: Index = ALL) -> Array:
+        """The normals of the faces `index`, times their areas."""
         return self.face_unit_normal(index) * self.entity_measure("face", index)[..., None]
 
     def cell_to_face(self) -> tuple[Array, Array]:
@@ -202,18 +231,20 @@ class PolyhedronMesh(NamedMesh, Mesh):
         return self.skeleton.cell_faces.values.copy(), self.skeleton.cell_faces.start.copy()
 
     def number_of_faces_of_cells(self) -> Array:
+        """How many faces each cell has."""
         return self.skeleton.cell_faces.sizes.copy()
 
     def boundary_node_flag(self) -> Array:
+        """A flag for each node: whether it lies on the boundary."""
         flag = np.zeros(len(self.node), dtype=bool)
         flag[self.skeleton.faces.take(np.flatnonzero(self.skeleton.is_boundary)).values] = True
         return flag
 
 
-def mesh_from(skeleton: Skeleton, polygons: Ragged | None, labels: Labels) -> Any:
+def mesh_from(skeleton: Skeleton, polygons: Ragged | None, labels: Labels) -> NamedMesh:
     """A mesh from parts that are known to be sound."""
     if polygons is None:
-        mesh: Any = PolyhedronMesh.from_skeleton(skeleton)
+        mesh: NamedMesh = PolyhedronMesh.from_skeleton(skeleton)
     else:
         mesh = NamedPolygonMesh(skeleton.node, polygons, trusted=True)
         labels = labels.inherited(skeleton.find_faces(mesh.skeleton.faces))

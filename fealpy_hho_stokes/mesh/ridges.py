@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, dot, lookup
+from ..base.arrays import Array, dot, lookup, ordered_keys
 from .geometry import Geometry
 
-SMALL_ANGLES = np.radians([0.05, 35])
-MANY = 6
+SMALL_ANGLES = np.radians([0.05, 35])  # between facets of a curve. Less is a rounded plane, and more a true corner
+MANY = 6  # directions of such facets. Fewer are likely chamfers
 
 
 class Ridges(NamedTuple):
@@ -26,6 +26,7 @@ class Ridges(NamedTuple):
 
 
 def boundary_ridges(geometry: Geometry) -> Ridges:
+    """Each face of the boundary with each of its neighbours there."""
     loops = geometry.skeleton.faces.take(geometry.boundary_faces)
     face = geometry.boundary_faces[loops.row]
     start = loops.values
@@ -35,7 +36,7 @@ def boundary_ridges(geometry: Geometry) -> Ridges:
         ridges = Ridges(face, face[other], start[:, None], 2.0 * is_end - 1)
     else:
         end = start[loops.next]
-        other = lookup(start << 32 | end, end << 32 | start)
+        other = lookup(ordered_keys(start, end), ordered_keys(end, start))
         ridges = Ridges(face, face[other], np.stack([start, end], axis=1), np.ones(len(face)))
     return ridges.take(np.flatnonzero(other >= 0))
 

@@ -8,17 +8,18 @@ from ..base.arrays import Array, place
 from .geometry import Geometry
 from .locator import Locator
 
+INSIDE = 0.2917  # of the way from a face to its cell's centroid: an odd share, which meets no inner face
 GAP = 1e-4  # parts closer than this, relative to the size of a face, touch
 
 
-def _refuse_overlaps(geometry: Geometry, points: Array, own: Array, point: Array, holder: Array) -> None:
-    """`points` lie in the cells `own`, unless those wind. Each `point` lies in its `holder`."""
-    is_foreign = (holder != own[point]) & np.isin(point, point[holder == own[point]])
+def _refuse_overlaps(geometry: Geometry, points: Array, home: Array, point: Array, holder: Array) -> None:
+    """`points` lie in the cells `home`, unless those wind. Each `point` lies in its `holder`."""
+    is_foreign = (holder != home[point]) & np.isin(point, point[holder == home[point]])
     if is_foreign.any():
         first = point[is_foreign][0]
         other = holder[is_foreign][0]
         raise ValueError(
-            f"the cells {own[first]} and {other} overlap near {place(points[first])}. Most likely one shape was drawn "
+            f"the cells {home[first]} and {other} overlap near {place(points[first])}. Most likely one shape was drawn "
             "over another but not subtracted from it; in Gmsh use BooleanDifference, or list the hole's Curve Loop "
             "or Surface Loop"
         )
@@ -33,7 +34,7 @@ def seam_faces(geometry: Geometry) -> Array:
     step = GAP * depth + 1e-14 * np.abs(geometry.face_anchor[faces]).max(axis=1)
     center = geometry.face_center[faces]
     behind = center + step[:, None] * geometry.face_normal[faces]
-    within = center + 0.2917 * (geometry.cell_center[cells] - center)  # an odd share, which meets no inner face
+    within = center + INSIDE * (geometry.cell_center[cells] - center)
     # One piece can overlap itself only where its boundary crosses itself.
     locator = Locator(geometry, None if geometry.cell_piece.any() else np.unique(cells))
     point, holder = locator.holders(np.concatenate([behind, within]))

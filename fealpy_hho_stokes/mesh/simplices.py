@@ -35,19 +35,20 @@ def _cones(geometry: Geometry, cells: Array) -> tuple[Simplices, Array]:
     apex = geometry.face_anchor[geometry.cell_faces.values[geometry.cell_faces.start[cells]]]
     height = dot(geometry.face_anchor[face] - apex[owner], normal)
     base = geometry.simplex_measure[simplex] / geometry.dim
-    noise = 1e-14 * geometry.cell_measure[cells][owner]
-    from_center = np.bincount(owner, height * base < -noise, len(cells)) > 0
+    round_off = 1e-14 * geometry.cell_measure[cells][owner]
+    from_center = np.bincount(owner, height * base < -round_off, len(cells)) > 0
     center = geometry.cell_center[cells]
     apex = np.where(from_center[:, None], 0, apex - center)
     volume = np.where(from_center[owner], geometry.side_height[side], height) * base
-    folded = np.bincount(owner, volume < -100 * noise, len(cells)) > 0
-    keep = (np.abs(volume) > noise) & ~folded[owner]
+    folded = np.bincount(owner, volume < -100 * round_off, len(cells)) > 0
+    keep = (np.abs(volume) > round_off) & ~folded[owner]
     owner = owner[keep]
     corners = geometry.node[geometry.simplex_nodes[simplex[keep]]] - center[owner, None]
     return Simplices(owner, np.concatenate([apex[owner, None], corners], axis=1), volume[keep]), np.flatnonzero(folded)
 
 
 def _of_winding_polygons(geometry: Geometry, cells: Array) -> Simplices:
+    """Triangulate the polygons that no cones can tile."""
     assert geometry.polygons is not None
     triangles, owner = triangulate(geometry.node, geometry.polygons.take(cells))
     corners = geometry.node[triangles] - geometry.cell_center[cells[owner], None]

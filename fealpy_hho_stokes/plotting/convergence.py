@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
+from .protocol import History
 
-def plot_slope(ax: Axes, dofs: Any, values: Any, rate: float, below: float = 0.5) -> Axes:
-    """A guide that falls like N^(−rate), `below` times the end of a curve."""
+
+def plot_slope(ax: Axes, dofs: Sequence[float], values: Sequence[float], rate: float, below: float = 0.5) -> Axes:
+    """Draw a guide that falls like N^(−rate), under the end of a curve.
+
+    Parameters:
+        ax: the Axes, which are returned.
+        dofs, values: the curve.
+        rate: the guide's rate.
+        below: the guide ends at this multiple of the curve's last value.
+    """
     ends = np.array([max(dofs[0], dofs[-1] / 6), dofs[-1]], dtype=float)
     guide = below * values[-1] * (ends / ends[1]) ** -rate
     ax.loglog(ends, guide, color="0.35", linewidth=0.9, linestyle=":")
@@ -34,9 +44,17 @@ def _label_decades(axis: Axis, limits: tuple[float, float]) -> None:
 
 
 def plot_convergence(
-    history: Any, ax: Axes | None = None, label: str | None = None, slope: bool = True, **style: Any
+    history: History, ax: Axes | None = None, label: str | None = None, slope: bool = True, **style: Any
 ) -> Axes:
-    """η, and the true error √(e_u² + e_p²) where it is known, with a guide of the optimal slope."""
+    """Plot η, and the true error √(e_u² + e_p²) where it is known, against the unknowns.
+
+    Parameters:
+        history: that of a run.
+        ax: the Axes to draw on, which are returned; by default those of a new figure.
+        label: the curve's name in the legend.
+        slope: whether to draw a guide of the optimal slope.
+        style: options of Matplotlib's `plot`.
+    """
     ax = ax or plt.subplots(figsize=(5.5, 4.2), layout="constrained")[1]
     dofs = [step.velocity_dofs for step in history]
     eta = [step.eta for step in history]
@@ -49,16 +67,18 @@ def plot_convergence(
     ax.set(xscale="log", yscale="log" if any(eta) else "linear", xlabel="velocity unknowns $N$", ylabel="error")
     if slope and len(history) > 1 and history[-2].degree == history[-1].degree and 0 < eta[-1] < eta[0]:
         plot_slope(ax, dofs, eta, (history.degree + 1) / history.dim)
-    if any(eta) and (top := ax.get_ylim()[1]) < 3 * (bottom := ax.get_ylim()[0]):  # a flat curve should look flat
-        ax.set_ylim(bottom / 2, top * 2)
-    for axis, limits in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())) if any(eta) else ():
-        _label_decades(axis, limits)
+    if any(eta):
+        bottom, top = ax.get_ylim()
+        if top < 3 * bottom:  # a flat curve should look flat
+            ax.set_ylim(bottom / 2, top * 2)
+        _label_decades(ax.xaxis, ax.get_xlim())
+        _label_decades(ax.yaxis, ax.get_ylim())
     ax.grid(True, color="0.9")
     ax.legend(frameon=False, fontsize="small")
     return ax
 
 
-def plot_goal(history: Any, ax: Axes) -> Axes:
+def plot_goal(history: History, ax: Axes) -> Axes:
     """The goal's value within its error band, at the scale of the last steps."""
     dofs, value, error = np.array([(step.velocity_dofs, step.goal_value, step.goal_error) for step in history]).T
     ax.fill_between(dofs, value - error, value + error, alpha=0.25, linewidth=0)

@@ -9,18 +9,24 @@ import numpy as np
 import shapely
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.tri import Triangulation
 
-from ..adaptivity.estimator import estimate_of
+from ..adaptivity.estimator.residual import estimate_of
 from ..base.arrays import Array, norm
 from ..mesh.cells.lattice import lattice
 from ..mesh.cells.polygons import signed_volumes
 from ..mesh.convert import geometry_of
+from ..mesh.protocol import Mesh
+from .protocol import Solution
 from .section import AXES, Plane, Section
 
-TRIANGLE_BUDGET = 120_000
+TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixels
+LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
+CUT_SHARE = 0.01  # of the area, at either end of the colours, which a singular peak may take
+STILL = 0.05  # of the largest speed
 GRID_POINTS = 90_000  # on which streamlines are traced
 
 
@@ -35,7 +41,7 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
     ax.add_collection(
         LineCollection(list(segments[is_boundary]), colors="black", linewidths=0.8, zorder=3, clip_on=True)
     )
-    margin = 0.004 * max(width, height) if max(width, height) < 30 * min(width, height) else 0
+    margin = 0.004 * max(width, height) if max(width, height) < LONGEST_TRUE_TO_SCALE * min(width, height) else 0
     ax.set(
         xlim=(low[0] - margin, high[0] + margin),
         ylim=(low[1] - margin, high[1] + margin),
@@ -45,15 +51,22 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
     return ax
 
 
-def _colorbar(ax: Axes, section: Section, image: Any, label: str, extend: str = "neither") -> None:
+def _colorbar(ax: Axes, section: Section, image: ScalarMappable, label: str, extend: str = "neither") -> None:
     width, height = section.bounds[1] - section.bounds[0]
     bar = ax.inset_axes((1.025, 0, 0.04 * min(1, max(height / width, 0.4)), 1))
     ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
 
 
-def plot_mesh(mesh: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """The faces of a mesh, or of a solution's mesh. Options are those of `LineCollection`."""
-    section = Section(mesh.space.geometry if hasattr(mesh, "space") else geometry_of(mesh, check_seams=False), plane)
+def plot_mesh(mesh: Mesh | Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw the faces of a mesh.
+
+    Parameters:
+        mesh: a mesh, or a solution.
+        ax: the Axes to draw on, which are returned; by default those of a new figure.
+        plane: in 3D the slice to show, such as ("z", 0.5).
+        options: those of Matplotlib's `LineCollection`.
+    """
+    section = Section(mesh.flow.geometry if hasattr(mesh, "flow") else geometry_of(mesh, check_seams=False), plane)
     ax = _axes(section, ax)
     segments = section.lines[0]
     style = {"color": "#27496d", "linewidth": np.clip(30 / np.sqrt(len(segments)), 0.2, 0.5), "zorder": 2}
@@ -65,15 +78,16 @@ def _limits(values: Array, area: Array) -> tuple[float, float, str]:
     """The range of the colours, and which ends are cut off: those that reach far on little area."""
     order = np.argsort(values)
     share = np.cumsum(area[order]) / area.sum()
-    low, high = values[order[np.searchsorted(share, [0.01, 0.99])]]
+    low, high = values[order[np.searchsorted(share, [CUT_SHARE, 1 - CUT_SHARE])]]
     cut_low = values.min() < low - (high - low) / 2
     cut_high = values.max() > high + (high - low) / 2
-    extend = [["neither", "max"], ["min", "both"]][int(cut_low)][int(cut_high)]
+    ends = {(False, False): "neither", (False, True): "max", (True, False): "min", (True, True): "both"}
+    extend = ends[bool(cut_low), bool(cut_high)]
     return low if cut_low else values.min(), high if cut_high else values.max(), extend
 
 
 def _field(
-    solution: Any,
+    solution: Solution,
     field: Callable[[Array, Array], Array],
     ax: Axes | None,
     plane: Plane,
@@ -81,7 +95,7 @@ def _field(
     options: dict[str, Any],
 ) -> Axes:
     """Each cell's own polynomial, sampled on a lattice."""
-    section = Section(solution.space.geometry, plane)
+    section = Section(solution.flow.geometry, plane)
     cells, corners = section.triangles
     weights, small = lattice(2, int(np.clip(np.sqrt(TRIANGLE_BUDGET / len(cells)), 1, 24)))
     offset = weights @ corners
@@ -100,20 +114,33 @@ def _field(
     return ax
 
 
-def plot_speed(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """|u|. Options: `colorbar=False`, and those of `tripcolor`, such as `cmap`, `vmin` and `vmax`."""
+def plot_speed(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw |u| in colours.
+
+    Parameters:
+        solution: the flow.
+        ax: the Axes to draw on, which are returned; by default those of a new figure.
+        plane: in 3D the slice to show, such as ("z", 0.5).
+        options: `colorbar=False`, and those of Matplotlib's `tripcolor`, such as `cmap`, `vmin` and `vmax`.
+    """
     options = {"cmap": "viridis"} | ({} if "norm" in options else {"vmin": 0}) | options
     return _field(solution, lambda *where: norm(solution.flow.velocity(*where)), ax, plane, "speed", options)
 
 
-def plot_pressure(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """p, with the options of `plot_speed`. The colours leave out a singular peak."""
+def plot_pressure(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw p in colours, which leave out a singular peak.
+
+    `solution`, `ax`, `plane` and `options` are as for `plot_speed`.
+    """
     return _field(solution, solution.flow.pressure, ax, plane, "pressure", {"cmap": "RdBu_r"} | options)
 
 
-def plot_indicators(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """η on each cell, on a log scale. Options: `colorbar=False`, and those of `PolyCollection`."""
-    section = Section(solution.space.geometry, plane)
+def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw η on each cell, on a log scale.
+
+    `solution`, `ax` and `plane` are as for `plot_speed`. The `options` are `colorbar=False`, and `PolyCollection`'s.
+    """
+    section = Section(solution.flow.geometry, plane)
     eta = estimate_of(solution.flow).eta
     cells, corners = section.triangles
     top = eta[cells].max() or 1.0
@@ -144,17 +171,22 @@ def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
     return [piece for piece in pieces if len(piece) > 1]
 
 
-def plot_streamlines(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """Streamlines that stop at walls; on a slice, of the velocity within it. Options are those of `streamplot`."""
-    section = Section(solution.space.geometry, plane)
+def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw streamlines that stop at walls. On a slice, they are those of the velocity within it.
+
+    `solution`, `ax` and `plane` are as for `plot_speed`. The `options` are those of Matplotlib's `streamplot`.
+    """
+    section = Section(solution.flow.geometry, plane)
     low, high = section.bounds
     ax = _axes(section, ax)
-    ratio = float(np.clip((high - low)[0] / (high - low)[1], 1 / 30, 30))
+    ratio = float(np.clip((high - low)[0] / (high - low)[1], 1 / LONGEST_TRUE_TO_SCALE, LONGEST_TRUE_TO_SCALE))
     shape = np.sqrt(GRID_POINTS * np.array([ratio, 1 / ratio])).astype(int)
     x, y = (np.linspace(low[i], high[i], shape[i]) for i in (0, 1))
-    velocity = solution.velocity(section.lifted(np.stack(np.meshgrid(x, y), axis=-1)))[..., section.shown]
+    flow = solution.flow
+    points = section.lifted(np.stack(np.meshgrid(x, y), axis=-1))
+    velocity = flow.space.evaluate(flow.velocity, points, (flow.geometry.dim,))[..., section.shown]
     speed = np.nan_to_num(norm(velocity))
-    is_still_rim = speed < 0.05 * speed.max()  # a line started on a wall would follow nothing but the error
+    is_still_rim = speed < STILL * speed.max()  # a line started on a wall would follow nothing but the error
     is_still_rim[1:-1, 1:-1] = False
     velocity[is_still_rim] = np.nan
     if speed.any():
@@ -167,6 +199,6 @@ def plot_streamlines(solution: Any, ax: Axes | None = None, plane: Plane = None,
     return ax
 
 
-def plot_flow(solution: Any, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """Speed, with the options of `plot_speed`, under white streamlines."""
+def plot_flow(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw the speed under white streamlines. `solution`, `ax`, `plane` and `options` are as for `plot_speed`."""
     return plot_streamlines(solution, plot_speed(solution, ax, plane, **options), plane, color="white")

@@ -31,10 +31,10 @@ def _sliced(corners: Array, height: Array, patterns: dict[int, list[list[tuple[i
     below = (height < 0).sum(axis=1)
     pieces = []
     owners = []
-    for count, own_pieces in patterns.items():
-        own = np.flatnonzero(below == count)
-        pieces += [_crossings(corners[own], height[own], pairs) for pairs in own_pieces]
-        owners += [own] * len(own_pieces)
+    for count, cuts in patterns.items():
+        rows = np.flatnonzero(below == count)
+        pieces += [_crossings(corners[rows], height[rows], pairs) for pairs in cuts]
+        owners += [rows] * len(cuts)
     return np.concatenate(pieces), np.concatenate(owners)
 
 
@@ -50,6 +50,7 @@ class Section:
     """`shown` are the two coordinates in the picture."""
 
     def __init__(self, geometry: Geometry, plane: Plane) -> None:
+        """In 3D the plane is an axis and a position; by default the middle one across y."""
         self.geometry = geometry
         self.shown = [0, 1]
         if geometry.dim == 2:
@@ -67,7 +68,8 @@ class Section:
                 f"the plane {AXES[self.axis]} = {level:g} misses the mesh, which spans {low:g} to {high:g}"
             )
         self.shown_level = level if abs(level) > 1e-6 * (high - low) else 0.0
-        self.level = level + 1e-8 * (high - low) * (1 if level < (low + 3 * high) / 4 else -1)  # off the faces in it
+        nudge = 1e-8 * (high - low)  # off the faces that lie in the plane, and toward the mesh
+        self.level = level + nudge if level < (low + 3 * high) / 4 else level - nudge
 
     def _simplices(self, cells: Array) -> tuple[Array, Array]:
         """Their cells, and their corners from the centroids. They follow the true boundary."""

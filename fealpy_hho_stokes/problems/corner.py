@@ -1,4 +1,11 @@
-"""Stokes flow around a re-entrant corner of 270° at the origin. In 3D it is constant along z."""
+"""Stokes flow around a re-entrant corner of 270° at the origin: the paper's Example 3. In 3D it is constant along z.
+
+With the polar coordinates r and θ, and ω = 3π/2:
+
+    Ψ = sin((1+λ)θ) cos(λω)/(1+λ) − cos((1+λ)θ) − sin((1−λ)θ) cos(λω)/(1−λ) + cos((1−λ)θ)
+    u = r^λ ((1+λ) sinθ Ψ + cosθ Ψ′, sinθ Ψ′ − (1+λ) cosθ Ψ)
+    p = −ν r^(λ−1) ((1+λ)² Ψ′ + Ψ‴)/(1−λ)
+"""
 
 from __future__ import annotations
 
@@ -6,7 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 
-EXPONENT = 856399 / 1572564  # λ
+# The paper's λ = 0.544588. The root of sin(λω) = λ is 0.5444837, so u does not quite vanish on the second wall.
+EXPONENT = 856399 / 1572564
 _PLUS = 1 + EXPONENT
 _MINUS = 1 - EXPONENT
 _COS = np.cos(EXPONENT * 3 * np.pi / 2)
@@ -26,11 +34,13 @@ def _polar(points: Array) -> tuple[Array, Array, Array, list[Array]]:
         cos = np.cos(rate * theta)
         value = sign * (sin * _COS / rate - cos)
         slope = sign * (cos * _COS + rate * sin)
-        psi = [a + b for a, b in zip(psi, (value, slope, -(rate**2) * value, -(rate**2) * slope), strict=True)]
+        derivatives = (value, slope, -(rate**2) * value, -(rate**2) * slope)
+        psi = [total + part for total, part in zip(psi, derivatives, strict=True)]
     return distance(points), np.cos(theta), np.sin(theta), psi
 
 
 def _direction(cos: Array, sin: Array, psi: Array, slope: Array) -> Array:
+    """u / r^λ (..., 2), from Ψ and Ψ′."""
     return np.stack([_PLUS * sin * psi + cos * slope, sin * slope - _PLUS * cos * psi], axis=-1)
 
 
@@ -42,6 +52,7 @@ def velocity(points: Array) -> Array:
 
 
 def grad_velocity(points: Array) -> Array:
+    """∇u (..., d, d), from ∂u/∂r and (1/r) ∂u/∂θ."""
     r, cos, sin, psi = _polar(points)
     scale = r[..., None] ** -_MINUS
     radial = EXPONENT * scale * _direction(cos, sin, psi[0], psi[1])

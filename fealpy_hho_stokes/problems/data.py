@@ -6,7 +6,7 @@ import inspect
 import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,60 +15,76 @@ from ..base.checks import positive_number
 from ..base.fields import as_rows, call, checked_values, sample
 from ..base.options import STRESSES
 from ..mesh.geometry import Geometry
-from .conditions import REST, Condition, describe_faces, select, warn_of_cut_faces
+from .conditions.protocol import BoundaryField, Condition
+from .conditions.traction import Traction
+from .conditions.velocity import Velocity
 from .problem import StokesProblem
+from .protocol import StokesPDE
 from .regions import ByRegion, CellField
+from .selection import REST, describe_faces, select, warn_of_cut_faces
 from .statement import Statement
 
 BOUNDARY_METHODS = ("is_dirichlet_boundary", "is_neumann_boundary", "dirichlet_velocity", "neumann_stress")
 
 
-def _stating(pde: Any, *names: str) -> StokesProblem | None:
-    """The StokesProblem whose own methods these are. It is `pde`, unless that has borrowed them."""
-    methods = {name: getattr(pde, name, None) for name in names}
-    owner = getattr(methods[names[0]], "__self__", None)
-    for name, method in methods.items():
-        if (
-            getattr(method, "__func__", None) is not getattr(StokesProblem, name)
-            or getattr(method, "__self__", None) is not owner
-        ):
+class ExactSolution(NamedTuple):
+    velocity: Field
+    gradient: Field
+    pressure: Field
+
+
+def _problem_behind(pde: StokesPDE, *names: str) -> StokesProblem | None:
+    """The StokesProblem whose unchanged methods these are, or None if a user has written any of them.
+
+    That is `pde` itself, unless it has borrowed the methods from another problem.
+    """
+    problem = getattr(getattr(pde, names[0], None), "__self__", None)
+    for name in names:
+        method = getattr(pde, name, None)
+        is_unchanged = getattr(method, "__func__", None) is getattr(StokesProblem, name)
+        if not is_unchanged or getattr(method, "__self__", None) is not problem:
             return None
-    return owner
+    return problem
 
 
-def _needs_points(method: Callable[..., Any]) -> bool:
+def _needs_points(method: Callable[..., object]) -> bool:
     parameters = list(inspect.signature(method).parameters.values())
     if not parameters or parameters[0].kind in (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD):
         return False
     return parameters[0].default is inspect.Parameter.empty
 
 
-def viscosity_of(pde: Any) -> ByRegion:
+def viscosity_of(pde: StokesPDE) -> ByRegion:
+    """The viscosity of any problem, or a ValueError if `pde` is no problem at all."""
     if isinstance(pde, type) or not hasattr(pde, "viscosity"):
         raise ValueError(f"pde must be a StokesProblem, or an object with FEALPy's Stokes protocol, not {pde!r:.60}")
-    if problem := _stating(pde, "viscosity"):
+    if problem := _problem_behind(pde, "viscosity"):
         return dict(problem.statement.viscosity)
     if callable(pde.viscosity) and _needs_points(pde.viscosity):
-        return {REST: pde.viscosity}
+        return {REST: partial(call, pde.viscosity)}
     return {REST: positive_number("the viscosity", pde.viscosity() if callable(pde.viscosity) else pde.viscosity)}
 
 
-def stated_conditions(pde: Any) -> Statement | None:
+def stated_conditions(pde: StokesPDE) -> Statement | None:
     """The problem's statement, unless it gives its conditions by FEALPy's methods."""
-    problem = _stating(pde, *BOUNDARY_METHODS)
+    problem = _problem_behind(pde, *BOUNDARY_METHODS)
     return problem.statement if problem else None
 
 
-def warn_of_cuts(pde: Any, geometry: Geometry) -> None:
+def warn_of_cuts(pde: StokesPDE, geometry: Geometry) -> None:
     statement = stated_conditions(pde)
     for entry in statement.entries if statement else ():
         warn_of_cut_faces(geometry, entry.key)
 
 
 class Data:
-    """A method that is missing, is not implemented or returns None counts as not given."""
+    """A problem's viscosity, force and conditions on one mesh.
 
-    def __init__(self, pde: Any, geometry: Geometry) -> None:
+    A method of the problem that is missing, is not implemented or returns None counts as not given.
+    """
+
+    def __init__(self, pde: StokesPDE, geometry: Geometry) -> None:
+        """Places the problem's data on the mesh, or raises a ValueError that says what does not fit."""
         self.pde = pde
         self.geometry = geometry
         self.viscosity = CellField.on(geometry, "the viscosity", (), viscosity_of(pde))
@@ -84,7 +100,7 @@ class Data:
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
         self.conditions = [condition for condition in conditions if len(condition.faces)]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Data, (self.pde, self.geometry)
 
     def with_conditions(self, conditions: list[Condition]) -> Data:
@@ -101,7 +117,7 @@ class Data:
 
     def _source(self) -> CellField | None:
         given: ByRegion | None
-        if problem := _stating(self.pde, "source"):
+        if problem := _problem_behind(self.pde, "source"):
             name = "the source"
             given = problem.statement.source
         else:
@@ -110,7 +126,8 @@ class Data:
             given = {REST: method} if method else None
         return CellField.on(self.geometry, name, (self.geometry.dim,), given) if given else None
 
-    def _given(self, name: str, *extra: Array) -> Callable[..., Any] | None:
+    def _given(self, name: str, *extra: Array) -> Callable[..., Array] | None:
+        """The problem's method of that name, if a trial at one point shows that it is given."""
         method = getattr(self.pde, name, None)
         if method is not None and not callable(method):
             raise ValueError(f"the problem's {name} must be a function of points, not {method!r:.60}")
@@ -124,15 +141,16 @@ class Data:
         return partial(sample, f"the problem's {name}", method, shape=shape) if method else None
 
     @cached_property
-    def exact(self) -> tuple[Field, Field, Field] | None:
-        """The velocity, its gradient and the pressure, if all are given."""
+    def exact(self) -> ExactSolution | None:
+        """The exact solution, if all of it is given."""
         dim = self.geometry.dim
-        u = self._field("velocity", (dim,))
-        grad = self._field("grad_velocity", (dim, dim))
-        p = self._field("pressure", ())
-        return (u, grad, p) if u and grad and p else None
+        velocity = self._field("velocity", (dim,))
+        gradient = self._field("grad_velocity", (dim, dim))
+        pressure = self._field("pressure", ())
+        return ExactSolution(velocity, gradient, pressure) if velocity and gradient and pressure else None
 
     def _protocol_conditions(self) -> list[Condition]:
+        """The conditions of a problem that gives them by FEALPy's methods."""
         geometry = self.geometry
         faces = self.geometry.boundary_faces
         is_dirichlet = self._given("is_dirichlet_boundary")
@@ -149,12 +167,14 @@ class Data:
         velocity = self._field("dirichlet_velocity", shape) or self._field("velocity", shape)
         if velocity is None:
             raise ValueError("the problem has no dirichlet_velocity")
-        conditions = [Condition("the problem's dirichlet_velocity", "velocity", fixed, lambda p, _: velocity(p))]
+        conditions = [
+            Condition("the problem's dirichlet_velocity", Velocity(), fixed, lambda points, _: velocity(points))
+        ]
         if len(rest):
-            conditions.append(Condition("the problem's neumann_stress", "traction", rest, None, self._traction()))
+            conditions.append(Condition("the problem's neumann_stress", Traction(), rest, traction=self._traction()))
         return conditions
 
-    def _traction(self) -> Callable[[Array, Array], Array]:
+    def _traction(self) -> BoundaryField:
         """From `neumann_stress(p)` or `neumann_stress(p, n)`, which returns a traction or a stress tensor."""
         dim = self.geometry.dim
         method = getattr(self.pde, "neumann_stress", None)
@@ -167,6 +187,7 @@ class Data:
             return lambda points, _: np.zeros(points.shape)
 
         def traction(points: Array, normal: Array) -> Array:
+            """The traction (s, q, d) at points (s, q, d)."""
             rows = as_rows(points)
             normals = as_rows(np.broadcast_to(normal, points.shape))
             result = call(stress, rows, normals) if takes_normal else call(stress, rows)

@@ -11,7 +11,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
@@ -19,10 +19,11 @@ import sympy
 from ..base.arrays import Array, Field
 from ..base.checks import one_of
 from ..base.fields import call
+from ..base.threads import Result
 
 COORDINATES = sympy.symbols("x y z", real=True)
 NAMES = {**{str(symbol): symbol for symbol in COORDINATES}, "pi": math.pi, "e": math.e}
-OPERATORS: dict[type, Callable[..., Any]] = {
+OPERATORS: dict[type, Callable[..., Term]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -33,7 +34,7 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 }
 COMPARISONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: sympy.Ge}
 # Each function on numbers and on expressions.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Term], Callable[..., sympy.Expr]]] = {
     **{
         name: (getattr(math, name), getattr(sympy, name))
         for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
@@ -46,31 +47,43 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "max": (max, sympy.Max),
 }
 OTHER_NAMES = {"ln": "log", "lg": "log10", "if": "where", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
-LONGEST = 10_000
+LONGEST = 10_000  # characters in a formula: far more than anyone types, and still quick to parse
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "^": "**", "π": "pi"})
-Names = Mapping[str, Any]
+LARGEST_EXACT_POWER = 64  # up to this, a whole power stays whole, so that polynomials are known as such
+
+Term: TypeAlias = "float | sympy.Expr"  # a constant, or an expression in the coordinates
+Names = Mapping[str, Term]
+# What users may write for a field.
+Scalar: TypeAlias = "float | str | Field"
+Vector: TypeAlias = "Sequence[float | str] | str | int | Field"
 
 
-def _applied(on_numbers: Callable[..., Any], on_expressions: Callable[..., Any], arguments: list[Any]) -> Any:
+def _applied(on_numbers: Callable[..., Term], on_expressions: Callable[..., sympy.Expr], arguments: list[Term]) -> Term:
     """Constants are folded in floating point, since SymPy would work out 9^9^9 exactly."""
     if all(isinstance(argument, float) for argument in arguments):
         return float(on_numbers(*arguments))
-    if on_numbers is operator.pow and isinstance(power := arguments[1], float) and power in range(-64, 65):
+    if (
+        on_numbers is operator.pow
+        and isinstance(power := arguments[1], float)
+        and power in range(-LARGEST_EXACT_POWER, LARGEST_EXACT_POWER + 1)
+    ):
         return arguments[0] ** int(power)
     result = on_expressions(*map(_symbolic, arguments))
     return float(result) if result.is_number else result
 
 
-def _symbolic(value: Any) -> Any:
+def _symbolic(value: Term) -> sympy.Expr:
+    """17 digits hold every float exactly."""
     return sympy.Float(value, 17) if isinstance(value, float) else value
 
 
-def _choice(condition: Any, if_true: Any, if_false: Any) -> Any:
+def _choice(condition: sympy.Basic, if_true: Term, if_false: Term) -> Term:
     result = sympy.Piecewise((_symbolic(if_true), condition), (_symbolic(if_false), True))
     return float(result) if result.is_number else result
 
 
-def _called(name: str, arguments: list[ast.expr], names: Names) -> Any:
+def _called(name: str, arguments: list[ast.expr], names: Names) -> Term:
+    """The value of one of FUNCTIONS, or of `where`."""
     if name in names:
         raise ValueError(f"{name} is no function; for a product write {name}*(...)")
     if name in OTHER_NAMES:
@@ -86,14 +99,17 @@ def _called(name: str, arguments: list[ast.expr], names: Names) -> Any:
     return _choice(_condition(arguments[0], names), _value(arguments[1], names), _value(arguments[2], names))
 
 
-def _value(node: ast.expr, names: Names) -> Any:
+def _value(node: ast.expr, names: Names) -> Term:
+    """The value of a syntax tree. Whatever is not listed here is refused."""
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):
         return float(node.value)  # type: ignore[arg-type]
     if isinstance(node, ast.Name):
         return names[one_of("name", node.id, names)]
     if isinstance(node, (ast.BinOp, ast.UnaryOp)) and type(node.op) in OPERATORS:
         operands = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
-        return _applied(OPERATORS[type(node.op)], OPERATORS[type(node.op)], [_value(own, names) for own in operands])
+        return _applied(
+            OPERATORS[type(node.op)], OPERATORS[type(node.op)], [_value(operand, names) for operand in operands]
+        )
     if isinstance(node, (ast.Compare, ast.BoolOp)):
         return _choice(_condition(node, names), 1.0, 0.0)
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not node.keywords:
@@ -105,9 +121,10 @@ def _value(node: ast.expr, names: Names) -> Any:
     raise ValueError(f"{ast.unparse(node)!r:.60} is not allowed; use numbers, x, y, z, + - * / ^ and functions")
 
 
-def _condition(node: ast.expr, names: Names) -> Any:
+def _condition(node: ast.expr, names: Names) -> sympy.Basic:
     if isinstance(node, ast.BoolOp):
-        return (sympy.And if isinstance(node.op, ast.And) else sympy.Or)(*(_condition(v, names) for v in node.values))
+        join = sympy.And if isinstance(node.op, ast.And) else sympy.Or
+        return join(*(_condition(part, names) for part in node.values))
     if isinstance(node, ast.Compare) and all(type(op) in COMPARISONS for op in node.ops):
         values = [_symbolic(_value(side, names)) for side in (node.left, *node.comparators)]
         return sympy.And(*(COMPARISONS[type(op)](*values[i : i + 2]) for i, op in enumerate(node.ops)))
@@ -115,6 +132,7 @@ def _condition(node: ast.expr, names: Names) -> Any:
 
 
 def _syntax_advice(text: str, message: str) -> str:
+    """The likely slip in a formula that does not parse, in place of the parser's `message`."""
     number = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![eE][-+]?\d)"
     mended = re.sub(rf"({number}|\))\s*(?!(?:and|or)\b)(?=[A-Za-z(])", r"\1*", text)
     if mended != text:
@@ -126,7 +144,8 @@ def _syntax_advice(text: str, message: str) -> str:
     return "an operator or a value is missing" if message.startswith("invalid syntax") else message
 
 
-def _parsed(text: str, build: Callable[[ast.expr], Any]) -> Any:
+def _parsed(text: str, build: Callable[[ast.expr], Result]) -> Result:
+    """`build` of the text's syntax tree, or a ValueError that names the formula and the cause."""
     plain = " ".join(text.translate(TYPOGRAPHY).split())
     try:
         if len(text) > LONGEST:
@@ -143,14 +162,14 @@ def _parsed(text: str, build: Callable[[ast.expr], Any]) -> Any:
     raise ValueError(f"cannot use the formula {text!r:.80}: {cause}")
 
 
-def _finite(value: Any) -> Any:
-    value = _symbolic(value)
+def _finite(term: Term) -> sympy.Expr:
+    value = _symbolic(term)
     if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.I):
         raise ValueError("its value is not a finite real number")
     return value
 
 
-def expression(formula: Any, names: Names = NAMES) -> Any:
+def expression(formula: object, names: Names = NAMES) -> sympy.Expr:
     """A SymPy expression from a number or the text of a formula."""
     if isinstance(formula, numbers.Real) and not isinstance(formula, bool) and math.isfinite(formula):
         return _symbolic(float(formula))
@@ -159,7 +178,7 @@ def expression(formula: Any, names: Names = NAMES) -> Any:
     return _parsed(formula, lambda node: _finite(_value(node, names)))
 
 
-def expressions(vector: Any, names: Names = NAMES) -> list[Any]:
+def expressions(vector: object, names: Names = NAMES) -> list[sympy.Expr]:
     """From a list of 2 or 3 numbers and formulas, or from one text such as "y, -x"."""
     if hasattr(vector, "tolist"):
         vector = vector.tolist()
@@ -172,7 +191,7 @@ def expressions(vector: Any, names: Names = NAMES) -> list[Any]:
     return parts
 
 
-def with_constants(constants: Any) -> Names:
+def with_constants(constants: object) -> Names:
     """The names that formulas may use. A constant is a number, or a formula in those before it."""
     if not isinstance(constants, (Mapping, type(None))):
         raise ValueError("constants must be a dict from names to numbers, such as {'U': 0.001}")
@@ -195,14 +214,14 @@ class Formula:
 
     is_thread_safe = True
 
-    def __init__(self, parts: list[Any], shape: tuple[int, ...], dtype: type = float) -> None:
+    def __init__(self, parts: list[sympy.Expr], shape: tuple[int, ...], dtype: type = float) -> None:
         self.parts = parts
         self.shape = shape
         self.dtype = dtype
         self._uses_z = any(part.has(COORDINATES[2]) for part in parts)
         self._evaluate = sympy.lambdify(COORDINATES, parts, "numpy", cse=True)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Formula, (self.parts, self.shape, self.dtype)
 
     @cached_property
@@ -210,6 +229,7 @@ class Formula:
         return all(part.is_polynomial(*COORDINATES) for part in self.parts)
 
     def __call__(self, points: Array) -> Array:
+        """The values (..., *shape) at points (..., d)."""
         points = np.asarray(points, dtype=float)
         dim = points.shape[-1]
         if self._uses_z and dim < 3:
@@ -217,7 +237,10 @@ class Formula:
         if self.shape and self.shape[0] != dim:
             raise ValueError(f"a vector has {self.shape[0]} components, but the mesh is {dim}D")
         values: Array = np.empty((points.size // dim, len(self.parts)), self.dtype)
-        for i, part in enumerate(self._evaluate(*np.ascontiguousarray(points.reshape(-1, dim).T), *[0.0] * (3 - dim))):
+        coordinates = list(np.ascontiguousarray(points.reshape(-1, dim).T))
+        if dim == 2:
+            coordinates.append(0.0)
+        for i, part in enumerate(self._evaluate(*coordinates)):
             values[:, i] = part
         return values.reshape(points.shape[:-1] + self.shape)
 
@@ -226,12 +249,12 @@ def zero(points: Array) -> Array:
     return np.zeros(np.shape(points))
 
 
-def is_polynomial(field: Any) -> bool:
+def is_polynomial(field: object) -> bool:
     """Whether quadrature can miss no feature of it. Of a user's function we cannot know."""
     return field is None or field is zero or isinstance(field, float) or getattr(field, "is_polynomial", False)
 
 
-def vector_field(name: str, value: Any, names: Names = NAMES) -> Field:
+def vector_field(name: str, value: object, names: Names = NAMES) -> Field:
     """A function of points from a callable, a vector of numbers and formulas, or 0."""
     if callable(value):
         return partial(call, value)
@@ -244,12 +267,14 @@ def vector_field(name: str, value: Any, names: Names = NAMES) -> Field:
     return Formula(parts, (len(parts),))
 
 
-def scalar_field(name: str, value: Any, names: Names = NAMES) -> Field | float:
+def scalar_field(name: str, value: object, names: Names = NAMES) -> Field | float:
     """A function of points from a callable or a formula; a float if that is constant."""
     if callable(value):
         return partial(call, value)
     try:
-        result = expression(value.item() if np.shape(value) == () and hasattr(value, "item") else value, names)
+        if hasattr(value, "item") and getattr(value, "ndim", None) == 0:  # a number of NumPy's, or of a backend's
+            value = value.item()
+        result = expression(value, names)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     return float(result) if result.is_number else Formula([result], ())

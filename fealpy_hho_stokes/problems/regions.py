@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,30 +11,20 @@ from ..base.arrays import Array, Field, place
 from ..base.fields import sample
 from ..mesh.geometry import Geometry
 from ..space.quadrature import cell_rule
-from .conditions import REST
 from .formulas import is_polynomial
+from .selection import REST, Key, select_cells
 
-ByRegion = dict[Any, "Field | float"]
+ByRegion = dict[Key, "Field | float"]
+AGREEMENT = 1e-12  # values that overlap agree if they differ by no more than this, relatively: by round-off
 
 
-def by_region(name: str, given: Any, parse: Callable[[str, Any], Field | float]) -> ByRegion:
+def by_region(name: str, given: object, parse: Callable[[str, object], Field | float]) -> ByRegion:
+    """A user's one value, or dict of values, as a dict by region. `parse` takes a name for messages, and a value."""
     if not isinstance(given, Mapping):
         return {REST: parse(name, given)}
     if not given:
         raise ValueError(f"{name} names no region")
     return {key: parse(f"{name} in region {key!r}", value) for key, value in given.items()}
-
-
-def select_cells(geometry: Geometry, key: Any) -> Array:
-    """The cells of a name, a group number, a predicate on their centroids, "*" for all, or a list of those."""
-    if callable(key):
-        cells = np.flatnonzero(sample("a region's predicate", key, geometry.cell_center, ()))
-        if len(cells) == 0:
-            raise ValueError("a region's predicate is true at the centroid of no cell")
-        return cells
-    if isinstance(key, (tuple, list, set, frozenset)) and len(key):
-        return np.unique(np.concatenate([select_cells(geometry, part) for part in key]))
-    return np.arange(geometry.cell_count) if key == REST else geometry.labels.cells(str(key))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +43,12 @@ class CellField:
         field = cls(name, shape, [given[key] for key in keys], np.full(geometry.cell_count, -1))
         for i, key in enumerate(keys):
             cells = np.flatnonzero(field.part < 0) if key == REST else select_cells(geometry, key)
-            shared = cells[field.part[cells] >= 0]
-            if len(shared):
-                rule = cell_rule(geometry, shared, 2)
-                one = field(rule.entity, rule.points)
-                other = field._values(i, rule.points)
-                differs = np.abs(one - other).reshape(len(one), -1).max(axis=1) > 1e-12 * np.abs(one).max()
-                if differs.any():
-                    cell = rule.entity[differs][0]
-                    raise ValueError(
-                        f"the cell near {place(geometry.cell_center[cell])} is in the regions "
-                        f"{keys[field.part[cell]]!r} and {key!r}, which disagree on {name}"
-                    )
+            clashing = field._disagreeing_cells(geometry, cells[field.part[cells] >= 0], i)
+            if len(clashing):
+                raise ValueError(
+                    f"the cell near {place(geometry.cell_center[clashing[0]])} is in the regions "
+                    f"{keys[field.part[clashing[0]]]!r} and {key!r}, which disagree on {name}"
+                )
             field.part[cells] = i
         if len(bare := np.flatnonzero(field.part < 0)):
             raise ValueError(
@@ -73,6 +56,15 @@ class CellField:
                 f"a value for {name}; give them one, or use {REST!r} for all that remain"
             )
         return field
+
+    def _disagreeing_cells(self, geometry: Geometry, cells: Array, i: int) -> Array:
+        """Those of `cells` whose present values are not those of part i."""
+        if len(cells) == 0:
+            return cells
+        rule = cell_rule(geometry, cells, 2)
+        present = self(rule.entity, rule.points)
+        difference = np.abs(present - self._values(i, rule.points)).reshape(len(present), -1).max(axis=1)
+        return rule.entity[difference > AGREEMENT * np.abs(present).max()]
 
     @property
     def is_polynomial(self) -> bool:

@@ -5,56 +5,29 @@ from __future__ import annotations
 import copy
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array, Field, dot
-from ..base.fields import sample
+from ..base.arrays import Field
 from ..mesh.geometry import Geometry
 from ..space.quadrature import face_rule
-from .conditions import REST, Condition, describe_faces, select_some, title
-from .formulas import is_polynomial
-from .regions import ByRegion
+from .conditions.protocol import Condition, Entry
+from .regions import AGREEMENT, ByRegion
+from .selection import REST, Key, describe_faces, select_some, title
 
-
-@dataclass(frozen=True)
-class Entry:
-    """A condition on the boundary `key`. A traction's value may be the whole stress."""
-
-    key: Any
-    kind: str
-    value: Field | float | None = None
-    is_stress: bool = False
-
-    @property
-    def name(self) -> str:
-        return f"the {self.kind}{' condition' if self.value is None else ''} on {title(self.key)}"
-
-    def __call__(self, points: Array, normals: Array) -> Array:
-        """The velocity, or else the traction."""
-        dim = points.shape[-1]
-        if not callable(self.value):
-            return np.broadcast_to(-(self.value or 0.0) * normals, points.shape)
-        if self.kind == "pressure":
-            return -sample(self.name, self.value, points, ())[..., None] * normals
-        if self.is_stress:
-            return dot(sample(self.name, self.value, points, (dim, dim)), normals[..., None, :])
-        return sample(self.name, self.value, points, (dim,))
-
-    def on(self, faces: Array) -> Condition:
-        velocity = self if self.kind == "velocity" else None
-        traction = self if self.kind in ("traction", "pressure") else None
-        return Condition(self.name, self.kind, faces, velocity, traction, is_polynomial(self.value))
+# Periodic sides whose sizes differ by more than this share were surely not meant as a pair.
+PERIODIC_SIZE_MISMATCH = 0.05
 
 
 @dataclass
 class Statement:
+    """The arguments of a StokesProblem, checked and parsed."""
+
     viscosity: ByRegion
     stress: str
     source: ByRegion | None = None
     entries: list[Entry] = field(default_factory=list)
-    periodic: list[tuple[Any, Any]] = field(default_factory=list)
+    periodic: list[tuple[Key, Key]] = field(default_factory=list)
     exact: dict[str, Field] = field(default_factory=dict)
 
     @property
@@ -66,16 +39,16 @@ class Statement:
         """One condition for every boundary face."""
         conditions: list[Condition] = []
         is_bare = geometry.skeleton.is_boundary.copy()
-        owner = np.full(geometry.face_count, -1)
+        condition_of_face = np.full(geometry.face_count, -1)
         for entry in self.ordered_entries:
             faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)
-            for other in np.unique(owner[faces[~is_bare[faces]]]):
-                _refuse_conflict(geometry, conditions[other], entry.on(faces[owner[faces] == other]))
+            for other in np.unique(condition_of_face[faces[~is_bare[faces]]]):
+                _refuse_conflict(geometry, conditions[other], entry.on(faces[condition_of_face[faces] == other]))
             if isinstance(entry.key, (str, int)) and str(entry.key) in geometry.labels.interior_names:
                 message = f"{entry.name} holds on the boundary only, not where that group runs inside"
                 warnings.warn(message, stacklevel=2)
             faces = faces[is_bare[faces]]
-            owner[faces] = len(conditions)
+            condition_of_face[faces] = len(conditions)
             is_bare[faces] = False
             conditions.append(entry.on(faces))
         if is_bare.any():
@@ -88,7 +61,7 @@ class Statement:
         sides = tuple((select_some(geometry, a), select_some(geometry, b)) for a, b in self.periodic)
         for (one, other), keys in zip(sides, self.periodic, strict=True):
             sizes = [geometry.face_measure[side].sum() for side in (one, other)]
-            if np.isin(one, other).any() or not abs(sizes[0] - sizes[1]) < 0.05 * sizes[0]:
+            if np.isin(one, other).any() or not abs(sizes[0] - sizes[1]) < PERIODIC_SIZE_MISMATCH * sizes[0]:
                 raise ValueError(
                     f"the periodic sides {title(keys[0])} and {title(keys[1])} must be apart and of one size; "
                     f"their sizes are {sizes[0]:.6g} and {sizes[1]:.6g}"
@@ -102,9 +75,9 @@ def _refuse_conflict(geometry: Geometry, first: Condition, second: Condition) ->
     """Groups may overlap where they agree."""
     rule = face_rule(geometry, second.faces, 4)
     arguments = rule.points, geometry.face_normal[rule.entity, None]
-    if first.kind == second.kind != "periodic":
+    if type(first.kind) is type(second.kind) and not first.kind.is_shared:
         one = first.values(*arguments)
         other = second.values(*arguments)
-        if np.abs(one - other).max() <= 1e-12 * np.abs(one).max():
+        if np.abs(one - other).max() <= AGREEMENT * np.abs(one).max():
             return
     raise ValueError(f"{first.name} and {second.name} disagree on {describe_faces(geometry, second.faces)}")

@@ -1,7 +1,7 @@
 """Integrals over parts of the boundary, and over regions.
 
 An integral over a true shape is the scheme's conserved one over the flat faces, plus what the divergence
-theorem gives for the gap between the two.
+theorem gives for the gap between the two. Forces and torques are the power of the traction in rigid motions.
 """
 
 from __future__ import annotations
@@ -10,49 +10,40 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..base.arrays import Array, dot, norm
+from ..base.arrays import Array, dot, norm, transposed
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
-from ..problems.conditions import Condition
+from ..problems.conditions.protocol import BoundaryField, Condition
 from ..scheme.flow import Flow
-from ..scheme.viscosity import viscosity_at
 from ..scheme.well_posed import rigid_motions
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
 
 CellFunction = Callable[[Array, Array], Array]  # of cells (s,) and points (s, q, d)
+EXTRA_DEGREE = 8  # of the rules on true shapes, beyond 2k: those shapes are no polynomials
+AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
 
 def _degree(flow: Flow) -> int:
-    return 2 * flow.space.p + 8
+    return 2 * flow.space.p + EXTRA_DEGREE
 
 
-def _cells(flow: Flow, rule: TrueRule) -> Array:
-    return flow.geometry.face_cells[rule.flat.entity, 0]
+def _cells(flow: Flow, faces: Array) -> Array:
+    return flow.geometry.face_cells[faces, 0]
 
 
-def _viscosity(flow: Flow, cells: Array, points: Array) -> Array:
-    return viscosity_at(flow.data, cells, points)[..., None]
-
-
-def _stress(flow: Flow, cells: Array, points: Array) -> Array:
-    """σ (s, q, d, d) of r and p_h."""
-    rate = flow.gradient_at(cells, points)
-    if flow.viscosity.is_symmetric:
-        rate = rate + rate.swapaxes(2, 3)
-    pressure = flow.at(flow.pressure, cells, points)[..., None] * np.eye(points.shape[-1])
-    return _viscosity(flow, cells, points)[..., None] * rate - pressure
+def _ribbons(make: Callable[[Geometry, Array, int], Ribbons], flow: Flow, faces: Array) -> Ribbons | None:
+    """The `outer_walls` or the `slivers` of some faces, if there are any."""
+    if len(flow.geometry.labels.curved_faces) == 0:
+        return None
+    ribbons = make(flow.geometry, faces, _degree(flow))
+    return ribbons if len(ribbons.points) else None
 
 
 def _on_ribbons(flow: Flow, ribbons: Ribbons, field: CellFunction) -> Array:
-    """The mean of the two cells at each ridge, so that what leaves one boundary enters the next."""
-    cells = flow.geometry.face_cells[:, 0]
-    return (
-        field(cells[ribbons.ridges.face], ribbons.points) + field(cells[ribbons.ridges.neighbour], ribbons.points)
-    ) / 2
-
-
-def _curved(geometry: Geometry, faces: Array) -> Array:
-    return np.intersect1d(faces, geometry.labels.curved_faces)
+    """The mean of the two cells' fields at each ridge, so that what leaves one boundary enters the next."""
+    ours = field(_cells(flow, ribbons.ridges.face), ribbons.points)
+    theirs = field(_cells(flow, ribbons.ridges.neighbour), ribbons.points)
+    return (ours + theirs) / 2
 
 
 def _sliver_areas(geometry: Geometry, ribbons: Ribbons) -> Array:
@@ -63,20 +54,20 @@ def size(geometry: Geometry, faces: Array) -> float:
     """The length or area of a boundary."""
     if len(geometry.labels.curved_faces) == 0:
         return float(geometry.face_measure[faces].sum())
-    return float(
-        norm(true_rule(geometry, faces, 12).area).sum() + _sliver_areas(geometry, slivers(geometry, faces, 4)).sum()
-    )
+    of_images = norm(true_rule(geometry, faces, AREA_DEGREE).area).sum()
+    return float(of_images + _sliver_areas(geometry, slivers(geometry, faces, 4)).sum())
 
 
 def flux(flow: Flow, faces: Array) -> float:
+    """∫ u·N over some faces. Where the normal velocity is given, it is that of the data."""
     geometry = flow.geometry
     boundary = flow.boundary
-    is_given = np.isin(boundary.kind[boundary.rows(faces)], ("velocity", "slip"))
+    is_given = boundary.where(lambda kind: kind.gives_normal, faces)
     total = boundary.outflow[boundary.rows(faces[is_given])].sum()
-    faces = faces[~is_given]
-    total += dot(flow.face_velocity[faces, 0], geometry.face_normal[faces]) @ np.sqrt(geometry.face_measure[faces])
-    if len(geometry.labels.curved_faces) and len((walls := outer_walls(geometry, faces, _degree(flow))).points):
-        total += dot(_on_ribbons(flow, walls, lambda *where: flow.at(flow.velocity, *where)), walls.area).sum()
+    free = faces[~is_given]
+    total += dot(flow.face_velocity[free, 0], geometry.face_normal[free]) @ np.sqrt(geometry.face_measure[free])
+    if walls := _ribbons(outer_walls, flow, free):
+        total += dot(_on_ribbons(flow, walls, flow.velocity_at), walls.area).sum()
     return float(total)
 
 
@@ -84,83 +75,115 @@ def _conserved_traction(flow: Flow, rule: TrueRule) -> Array:
     """σn (s, q, d) on the flat faces."""
     rows = flow.boundary.rows(rule.flat.entity)
     functions = flow.boundary.basis(rows, rule.flat.offset)[:, : flow.traction.shape[1]]
-    return functions.swapaxes(1, 2) @ flow.traction[rows]
+    return transposed(functions) @ flow.traction[rows]
 
 
-def _transposed_slope(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
-    """∇uᵀ N dS (s, q, d). Without divergence it depends on the boundary's values alone, so given ones are used."""
-    geometry = flow.geometry
-    face = rule.flat.entity
-    velocity = condition.velocity
-    if condition.kind != "velocity" or velocity is None:
-        slopes = dot(flow.gradient_at(_cells(flow, rule), rule.points).swapaxes(2, 3), rule.area[:, :, None])
-        if condition.kind == "pressure":  # no tangential velocity, so on a plane the normal one does not grow
-            is_flat = ~rule.shift.any(axis=(1, 2))
-            slopes[is_flat] -= (dot(slopes, rule.normal)[..., None] * rule.normal)[is_flat]
-        return slopes * (condition.kind != "velocity")
-    along = slopes_along(
-        lambda x: velocity(x + displacement(geometry, face, x), rule.normal), rule.flat.points, rule.axes
-    )
+def _transposed_gradient_of_data(geometry: Geometry, velocity: BoundaryField, rule: TrueRule) -> Array:
+    """∇uᵀ N dS (s, q, d) from a given velocity. Without divergence, it is minus the rate at which N dS grows."""
+
+    def on_shape(points: Array) -> Array:
+        return velocity(points + displacement(geometry, rule.flat.entity, points), rule.normal)
+
+    slopes = slopes_along(on_shape, rule.flat.points, rule.axes)
     if geometry.dim == 2:
-        growth = along[:, :, 0, ::-1] * [1, -1]
+        growth = slopes[:, :, 0, ::-1] * [1, -1]
     else:
-        growth = np.cross(along[:, :, 0], rule.tangents[:, :, 1]) + np.cross(rule.tangents[:, :, 0], along[:, :, 1])
+        growth = np.cross(slopes[:, :, 0], rule.tangents[:, :, 1]) + np.cross(rule.tangents[:, :, 0], slopes[:, :, 1])
     return -growth * rule.scale[..., None]
+
+
+def _transposed_gradient(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
+    """∇uᵀ N dS (s, q, d). It depends on the boundary's velocity alone, so the data give it wherever they can."""
+    if condition.kind.gives_velocity:
+        if condition.velocity is None:
+            return np.zeros(rule.points.shape)
+        return _transposed_gradient_of_data(flow.geometry, condition.velocity, rule)
+    gradient = flow.gradient_at(_cells(flow, rule.flat.entity), rule.points)
+    values = dot(transposed(gradient), rule.area[:, :, None])
+    if condition.kind.gives_tangential:  # that is zero, so on a plane the normal velocity does not grow either
+        is_flat = ~rule.shift.any(axis=(1, 2))
+        values[is_flat] -= (dot(values, rule.normal)[..., None] * rule.normal)[is_flat]
+    return values
 
 
 def _by_condition(flow: Flow, faces: Array) -> Iterator[tuple[Condition, TrueRule]]:
     for condition in flow.data.conditions:
-        if len(own := np.intersect1d(condition.faces, faces)):
-            yield condition, true_rule(flow.geometry, own, _degree(flow))
+        shared = np.intersect1d(condition.faces, faces)
+        if len(shared):
+            yield condition, true_rule(flow.geometry, shared, _degree(flow))
 
 
-def _power(vectors: Array, points: Array, about: Array) -> Array:
-    """The sum of vectors (s, q, d) against each rigid motion."""
-    return np.einsum("sqmi,sqi->m", rigid_motions(points - about), vectors)
+def _power(forces: Array, points: Array, about: Array) -> Array:
+    """(motions,): the power of forces (s, q, d) at points (s, q, d) in each rigid motion."""
+    return np.einsum("sqmi,sqi->m", rigid_motions(points - about), forces)
 
 
 def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
-    """∫ div(σᵀ w) = ∫ σ : ∇w − f·w, for each rigid motion w."""
-    rule = true_rule(flow.geometry, faces, flow.boundary.quadrature_degree)
+    """∫ div(σᵀ w) = ∫ σ : ∇w − f·w over the gaps of curved faces, for each rigid motion w."""
     dim = flow.geometry.dim
-    cells = _cells(flow, rule)
+    rule = true_rule(flow.geometry, faces, flow.boundary.quadrature_degree)
+    cells = _cells(flow, rule.flat.entity)
     points, weights = rule.in_gap(flow.space.p + 4)
-    slopes = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
-    total = np.einsum("ij,jmi->m", np.einsum("sq,sqij->ij", weights, _stress(flow, cells, points)), slopes)
+    motion_gradients = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
+    stress_integral = np.einsum("sq,sqij->ij", weights, flow.stress_at(cells, points))
+    total = np.einsum("ij,jmi->m", stress_integral, motion_gradients)
     if flow.data.source:
         total -= _power(flow.data.source(cells, points) * weights[..., None], points, about)
     return total
 
 
 def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
-    """What ν∇uᵀ adds to the gradient stress."""
+    """The power of ν∇uᵀ N, which the symmetric stress has and the gradient stress lacks."""
     parts = []
     for condition, rule in _by_condition(flow, faces):
-        nu = _viscosity(flow, _cells(flow, rule), rule.points)
-        parts.append(_power(nu * _transposed_slope(flow, condition, rule), rule.points, about))
-    if len(flow.geometry.labels.curved_faces) and len((rest := slivers(flow.geometry, faces, _degree(flow))).points):
-        cells = flow.geometry.face_cells[rest.ridges.face, 0]
-        slopes = dot(flow.gradient_at(cells, rest.points).swapaxes(2, 3), rest.area[:, :, None])
-        parts.append(_power(_viscosity(flow, cells, rest.points) * slopes, rest.points, about))
+        nu = flow.viscosity_at(_cells(flow, rule.flat.entity), rule.points)[..., None]
+        parts.append(_power(nu * _transposed_gradient(flow, condition, rule), rule.points, about))
+    if rest := _ribbons(slivers, flow, faces):
+        cells = _cells(flow, rest.ridges.face)
+        nu = flow.viscosity_at(cells, rest.points)[..., None]
+        gradient = flow.gradient_at(cells, rest.points)
+        parts.append(_power(nu * dot(transposed(gradient), rest.area[:, :, None]), rest.points, about))
     return np.sum(parts, axis=0)
 
 
-def force_and_torque(flow: Flow, faces: Array, about: Array, symmetric: bool) -> tuple[Array, Array]:
-    """Of the fluid on a boundary: (d,), and (1,) or (3,). `symmetric` asks for that stress, whatever the problem's."""
+def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) -> Array:
+    """−∫ σN · w (motions,), for each rigid motion w. `symmetric` asks for that stress, whatever the problem's."""
     geometry = flow.geometry
-    dim = flow.geometry.dim
     if len(faces) == 0:
-        return np.zeros(dim), np.zeros(2 * dim - 3)
+        return np.zeros(3 * geometry.dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
     total = _power(_conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about)
-    if len(geometry.labels.curved_faces) and len((walls := outer_walls(geometry, faces, _degree(flow))).points):
-        stress = _on_ribbons(flow, walls, lambda *where: _stress(flow, *where))
-        total += _power(dot(stress, walls.area[:, :, None]), walls.points, about)
-    if len(curved := _curved(geometry, faces)):
+    if walls := _ribbons(outer_walls, flow, faces):
+        total += _power(dot(_on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about)
+    curved = np.intersect1d(faces, geometry.labels.curved_faces)
+    if len(curved):
         total += _power_in_gap(flow, curved, about)
     if symmetric and not flow.viscosity.is_symmetric:
         total += _symmetric_excess(flow, faces, about)
-    return -total[:dim], -total[dim:]
+    return -total
+
+
+def force(flow: Flow, faces: Array, symmetric: bool = False) -> Array:
+    """The fluid's force (d,) on some faces. `symmetric` asks for that stress, whatever the problem's."""
+    dim = flow.geometry.dim
+    return _power_on_boundary(flow, faces, np.zeros(dim), symmetric)[:dim]
+
+
+def torque(flow: Flow, faces: Array, about: Array) -> Array:
+    """The fluid's torque, (1,) or (3,), on some faces. It is that of the symmetric stress."""
+    return _power_on_boundary(flow, faces, about, symmetric=True)[flow.geometry.dim :]
+
+
+def _pressure_on_slivers(flow: Flow, rest: Ribbons) -> float:
+    """∫ p over slivers: the given pressure where there is one, and otherwise p_h."""
+    face = rest.ridges.face
+    pressure = flow.at(flow.pressure, _cells(flow, face), rest.points)[..., 0]
+    for condition in flow.data.conditions:
+        rows = np.isin(face, condition.faces)
+        if condition.traction and condition.kind.gives_tangential and rows.any():
+            normal = flow.geometry.face_normal[face[rows], None]
+            pressure[rows] = -dot(condition.traction(rest.points[rows], normal), normal)
+    return float((pressure * _sliver_areas(flow.geometry, rest)).sum())
 
 
 def mean_pressure(flow: Flow, faces: Array) -> float:
@@ -168,37 +191,29 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
     geometry = flow.geometry
     total = 0.0
     for condition, rule in _by_condition(flow, faces):
-        cells = _cells(flow, rule)
         flat = rule.flat
-        traction = _conserved_traction(flow, rule) - dot(
-            _stress(flow, cells, flat.points), geometry.face_normal[flat.entity, None, None]
-        )
-        traction = traction * flat.weights[..., None] + dot(_stress(flow, cells, rule.points), rule.area[:, :, None])
-        stretch = (
-            flow.viscosity.factor * _viscosity(flow, cells, rule.points) * _transposed_slope(flow, condition, rule)
-        )
-        total += dot(stretch - traction, rule.normal).sum()
-    if len(geometry.labels.curved_faces) and len((rest := slivers(geometry, faces, _degree(flow))).points):
-        pressure = flow.at(flow.pressure, geometry.face_cells[rest.ridges.face, 0], rest.points)[..., 0]
-        boundary = flow.boundary
-        rows = flow.boundary.rows(rest.ridges.face)
-        for condition in flow.data.conditions:
-            own = np.isin(rest.ridges.face, condition.faces) & (boundary.kind[rows] == "pressure")
-            if own.any() and condition.traction:
-                normal = geometry.face_normal[rest.ridges.face[own], None]
-                pressure[own] = -dot(condition.traction(rest.points[own], normal), normal)
-        total += (pressure * _sliver_areas(geometry, rest)).sum()
+        cells = _cells(flow, flat.entity)
+        # σN dS on the true boundary: that of the polynomials, plus what they miss of the conserved traction.
+        flat_traction = dot(flow.stress_at(cells, flat.points), geometry.face_normal[flat.entity, None, None])
+        missed = (_conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
+        traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
+        nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
+        total += dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal).sum()
+    if rest := _ribbons(slivers, flow, faces):
+        total += _pressure_on_slivers(flow, rest)
     return float(total) / size(geometry, faces)
 
 
 def mean_velocity(flow: Flow, cells: Array) -> Array:
+    """The mean (d,) of u over some cells, with the gaps at their curved faces."""
     geometry = flow.geometry
     total = np.sqrt(geometry.cell_measure[cells]) @ flow.cell_velocity[cells, 0]
     volume = geometry.cell_measure[cells].sum()
-    faces = geometry.labels.curved_faces
-    if len(faces := faces[np.isin(geometry.face_cells[faces, 0], cells)]):
-        rule = true_rule(geometry, faces, _degree(flow))
+    curved = geometry.labels.curved_faces
+    curved = curved[np.isin(_cells(flow, curved), cells)]
+    if len(curved):
+        rule = true_rule(geometry, curved, _degree(flow))
         points, weights = rule.in_gap(flow.space.p + 1)
-        total += np.einsum("sq,sqi->i", weights, flow.at(flow.velocity, _cells(flow, rule), points))
+        total += np.einsum("sq,sqi->i", weights, flow.velocity_at(_cells(flow, rule.flat.entity), points))
         volume += weights.sum()
     return total / volume

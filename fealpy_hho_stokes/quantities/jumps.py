@@ -7,17 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import EPS, Array, dot, norm, place
+from ..base.arrays import EPS, Array, joined_indices, norm, place
 from ..mesh.curved.true_boundary import displacement, rim_displacement
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import boundary_ridges
-from ..problems.conditions import Condition, given_directions
+from ..problems.conditions.protocol import Condition
 from ..problems.data import Data
 from ..space.quadrature import face_rule
 
 SMALLEST = 1e-4  # of the largest given speed
 SMALLEST_ON_PATCHES = 2e-2  # data that fit a part miss its mesh of higher order a little
 SAMPLES = 16  # along each edge, to search for a jump within a face
+ZOOMS = 9  # each by SAMPLES, so a jump is what stays steep over 1e-11 of an edge
+# Both sides of a ridge are sampled at two distances, as shares of the way to their centroids.
+NEAREST, FARTHER, FARTHEST = 1e-9, 1e3, 0.1
+KEPT_SIZE = 0.9  # a jump keeps its size on the way to the ridge, and a steep profile does not
+MOST_NAMED = 4  # points in a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +38,8 @@ class Jumps:
         places = [place(point * np.abs(self.points).max()) for point in points]
         if self.points.shape[1] == 3:
             return f"the given velocity jumps along edges, first near {places[0]}"
-        more = f" and {len(places) - 4} more points" if len(places) > 4 else ""
-        return f"the given velocity jumps at {', '.join(places[:4])}{more}"
+        more = f" and {len(places) - MOST_NAMED} more points" if len(places) > MOST_NAMED else ""
+        return f"the given velocity jumps at {', '.join(places[:MOST_NAMED])}{more}"
 
     def border(self, faces: Array) -> bool:
         """Whether some faces end at a jump, which makes their force infinite. Across a jump the infinities cancel."""
@@ -55,57 +60,57 @@ def _velocity(geometry: Geometry, conditions: list[Condition], faces: Array, poi
     """The given velocity at points (s, q, d) of faces (s,), or zero."""
     values = np.zeros(points.shape)
     for condition in conditions:
-        if condition.velocity and (own := np.isin(faces, condition.faces)).any():
-            values[own] = condition.velocity(points[own], geometry.face_normal[faces[own], None])
+        if condition.velocity and (rows := np.isin(faces, condition.faces)).any():
+            values[rows] = condition.velocity(points[rows], geometry.face_normal[faces[rows], None])
     return values
 
 
 def _at_ridges(data: Data, threshold: float) -> Jumps:
+    """The jumps from a face with a given velocity to its neighbour, in the directions that the neighbour fixes too."""
     geometry = data.geometry
     conditions = data.conditions
-    kind = np.zeros(geometry.face_count, dtype="U8")
-    for condition in conditions:
-        kind[condition.faces] = condition.kind
+    walls = joined_indices(condition.faces for condition in conditions if condition.kind.gives_velocity)
     ridges = boundary_ridges(geometry)
-    ridges = ridges.take(np.flatnonzero(kind[ridges.face] == "velocity"))
+    ridges = ridges.take(np.flatnonzero(np.isin(ridges.face, walls)))
     middle = geometry.node[ridges.nodes].mean(axis=1, keepdims=True)
     rim = middle + rim_displacement(geometry, ridges.face, ridges.neighbour, middle)
-    # A jump keeps its size on the way to the ridge, and a steep profile does not.
-    nearest = 1e-9 + 100 * EPS * norm(middle[:, 0]) / geometry.face_diameter[ridges.face]
-    shares = np.minimum(nearest[:, None] * [1, 1e3], 0.1)[..., None]
-    one, other = (
-        _velocity(geometry, conditions, own, rim + shares * (geometry.face_center[own, None] - middle))
-        for own in (ridges.face, ridges.neighbour)
-    )
-    difference = one - other
-    for name in set(kind[ridges.neighbour]) - {"velocity"}:
-        own = kind[ridges.neighbour] == name
-        is_known = ~np.isin(ridges.neighbour[own], geometry.labels.curved_faces)  # else the flat normal misleads
-        given = given_directions(name, geometry.face_normal[ridges.neighbour[own]]) * is_known[:, None, None]
-        difference[own] = difference[own] @ given
+    rounding = 100 * EPS * norm(middle[:, 0]) / geometry.face_diameter[ridges.face]
+    shares = np.minimum((NEAREST + rounding)[:, None] * [1, FARTHER], FARTHEST)[..., None]
+
+    def velocity_on(faces: Array) -> Array:
+        return _velocity(geometry, conditions, faces, rim + shares * (geometry.face_center[faces, None] - middle))
+
+    difference = velocity_on(ridges.face) - velocity_on(ridges.neighbour)  # (ridges, 2, d)
+    for condition in conditions:
+        if not condition.kind.gives_velocity:
+            rows = np.isin(ridges.neighbour, condition.faces)
+            given = condition.kind.given_directions(geometry.face_normal[ridges.neighbour[rows]])
+            is_flat = ~np.isin(ridges.neighbour[rows], geometry.labels.curved_faces)  # else the flat normal misleads
+            difference[rows] = difference[rows] @ np.where(is_flat[:, None, None], given, 0)
     near, far = norm(difference).T
-    found = (near > threshold) & (near > 0.9 * far)
-    return Jumps(rim[found, 0], np.stack([ridges.face, ridges.neighbour], axis=1)[found])
+    is_jump = (near > threshold) & (near > KEPT_SIZE * far)
+    return Jumps(rim[is_jump, 0], np.stack([ridges.face, ridges.neighbour], axis=1)[is_jump])
 
 
 def _within_faces(data: Data, condition: Condition, threshold: float) -> Jumps:
-    """Bisect the steepest stretch of each edge, for as long as it stays steep."""
+    """Zoom in on the steepest stretch of each edge, for as long as it stays steep."""
     geometry = data.geometry
     simplices = geometry.face_simplices.take(condition.faces)
     corners = geometry.node[geometry.simplex_nodes[simplices.values]]
-    corners = corners + 1e-4 * (corners.mean(axis=1, keepdims=True) - corners)
+    corners = corners + 1e-4 * (
+        corners.mean(axis=1, keepdims=True) - corners
+    )  # off the ridges, which have their search
     first, second = np.triu_indices(geometry.dim, 1)
     faces = np.repeat(condition.faces[simplices.row], len(first))
-    start, end = (corners[:, own].reshape(-1, 1, geometry.dim) for own in (first, second))
-    for _ in range(9):
+    start = corners[:, first].reshape(-1, 1, geometry.dim)
+    end = corners[:, second].reshape(-1, 1, geometry.dim)
+    for _ in range(ZOOMS):
         points = start + np.linspace(0, 1, SAMPLES + 1)[:, None] * (end - start)
-        values = np.diff(
-            _velocity(geometry, [condition], faces, points + displacement(geometry, faces, points)), axis=1
-        )
-        steps = dot(values, values)
-        rows = np.flatnonzero(steps.max(axis=1) > threshold**2)
+        velocity = _velocity(geometry, [condition], faces, points + displacement(geometry, faces, points))
+        changes = norm(np.diff(velocity, axis=1))
+        rows = np.flatnonzero(changes.max(axis=1) > threshold)
+        steepest = changes[rows].argmax(axis=1)
         faces = faces[rows]
-        steepest = steps[rows].argmax(axis=1)
         start = points[rows, steepest, None]
         end = points[rows, steepest + 1, None]
         if len(faces) == 0:
@@ -114,6 +119,7 @@ def _within_faces(data: Data, condition: Condition, threshold: float) -> Jumps:
 
 
 def find_jumps(data: Data) -> Jumps:
+    """The jumps in a problem's given velocity, between faces and within them."""
     geometry = data.geometry
     given = [condition for condition in data.conditions if condition.velocity]
     rules = [face_rule(geometry, condition.faces, 4) for condition in given]

@@ -11,35 +11,50 @@ from ..scheme.flow import Flow
 from ..space.basis import Polynomials
 from ..space.monomials import degrees, dimension, products
 
-LARGEST_LEAK = 1e-4  # of the function's range
+LARGEST_LEAK = 1e-4  # of the function's range. A loose linear tolerance leaks less, and a source in a hole more
+
+
+def _roots(node: Array, piece: Array) -> Array:
+    """The lowest of the leftmost nodes of each piece."""
+    x, y = node.T
+    leftmost = np.full(piece.max() + 1, np.inf)
+    np.minimum.at(leftmost, piece, x)
+    is_further_right = x > leftmost[piece] + 1e-12 * np.ptp(x)
+    order = np.lexsort((y, is_further_right, piece))
+    return order[np.unique(piece[order], return_index=True)[1]]
+
+
+def _tree_parents(node: Array, start: Array, end: Array) -> Array:
+    """Each node's parent in a tree along the edges. One extra, last node stands above the roots, and above itself."""
+    top = len(node)
+    roots = _roots(node, components(start, end, top))
+    rows = np.concatenate([start, end, np.full(len(roots), top)])
+    columns = np.concatenate([end, start, roots])
+    links = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (top + 1, top + 1))
+    parent = breadth_first_order(links, top)[1]
+    parent[top] = top
+    return parent
 
 
 def _at_nodes(flow: Flow) -> Array:
-    """Sum the faces' fluxes along a tree, from the lowest of each piece's leftmost nodes."""
+    """ψ at the nodes. It rises along each face by that face's flux."""
     geometry = flow.geometry
-    count = len(flow.geometry.node)
     start, end = geometry.skeleton.faces.values.reshape(-1, 2).T
     rise = dot(flow.face_velocity[:, 0], geometry.face_normal) * np.sqrt(geometry.face_measure)
-    piece = components(start, end, count)
-    x, y = geometry.node.T
-    leftmost = np.full(piece.max() + 1, np.inf)
-    np.minimum.at(leftmost, piece, x)
-    order = np.lexsort((y, x > leftmost[piece] + 1e-12 * np.ptp(x), piece))
-    roots = order[np.unique(piece[order], return_index=True)[1]]
-    # An extra node above all roots makes the forest one tree.
-    rows = np.concatenate([start, end, np.full(len(roots), count)])
-    columns = np.concatenate([end, start, roots])
-    links = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (count + 1,) * 2)
-    parent = breadth_first_order(links, count)[1]
-    parent[count] = count
-    psi = np.zeros(count + 1)
-    psi[end[parent[end] == start]] = rise[parent[end] == start]
-    psi[start[parent[start] == end]] = -rise[parent[start] == end]
-    while (parent != count).any():
+    parent = _tree_parents(geometry.node, start, end)
+
+    # ψ over that of the parent. Each round doubles the generations that it spans.
+    psi = np.zeros(len(parent))
+    runs_down = parent[end] == start
+    runs_up = parent[start] == end
+    psi[end[runs_down]] = rise[runs_down]
+    psi[start[runs_up]] = -rise[runs_up]
+    while (parent != len(geometry.node)).any():
         psi = psi + psi[parent]
         parent = parent[parent]
-    noise = 1e-12 * np.abs(flow.face_velocity[:, 0]).max() * np.sqrt(geometry.face_measure.max()) * len(rise)
-    if np.abs(psi[end] - psi[start] - rise).max() > LARGEST_LEAK * np.ptp(psi) + noise:
+
+    round_off = 1e-12 * np.abs(flow.face_velocity[:, 0]).max() * np.sqrt(geometry.face_measure.max()) * len(rise)
+    if np.abs(psi[end] - psi[start] - rise).max() > LARGEST_LEAK * np.ptp(psi) + round_off:
         raise ValueError("this flow has no stream function, since fluid enters or leaves through a hole")
     return psi
 
@@ -57,6 +72,8 @@ def stream_function(flow: Flow) -> Polynomials:
         coefficients[:, products(2, degree)[1 + axis], 0] += slopes[..., axis]
     psi = Polynomials(flow.velocity.frame, degree + 1, coefficients)
     nodes = geometry.cell_nodes
-    lack = _at_nodes(flow)[nodes.values] - flow.at(psi, nodes.row, geometry.node[nodes.values, None])[:, 0, 0]
-    coefficients[:, 0, 0] = nodes.sum(lack) / nodes.sizes
+    constant_at_nodes = (
+        _at_nodes(flow)[nodes.values] - flow.at(psi, nodes.row, geometry.node[nodes.values, None])[:, 0, 0]
+    )
+    coefficients[:, 0, 0] = nodes.sum(constant_at_nodes) / nodes.sizes
     return psi

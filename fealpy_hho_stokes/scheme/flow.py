@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from ..base.arrays import Array
 from ..mesh.geometry import Geometry
@@ -15,29 +17,45 @@ from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
 from .boundary import Boundary
 from .load import Load
-from .viscosity import Viscosity
+from .viscosity import Viscosity, viscosity_at
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class Forcing(NamedTuple):
+    """One right-hand side: a problem's data, and their projections in cells and on the boundary."""
+
+    data: Data
+    load: Load
+    boundary: Boundary
+
+
+class SolveReport(NamedTuple):
+    route: str
+    iterations: int
+
+
+def cell_polynomials(operators: Operators, comm: Communicator, coefficients: Array, degree: int) -> Polynomials:
+    """The polynomials with the coefficients (cells, functions, c). Each rank has only its own cells' bases."""
+    on_our_cells = operators.cell_basis.combine(coefficients, degree)
+    return Polynomials(on_our_cells.frame, degree, comm.sum(on_our_cells.coefficients))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Flow:
     """All arrays cover the whole mesh, on every MPI rank."""
 
     space: HHOStokesSpace
-    data: Data
+    forcing: Forcing
     viscosity: Viscosity
-    boundary: Boundary
-    load: Load
     cell_velocity: Array  # (cells, dim Pᵏ(T), d)
     face_velocity: Array  # (faces, dim Pᵏ(F), d)
     cell_pressure: Array  # (cells, dim Pᵏ(T))
     traction: Array  # (boundary faces, dim Pᵏ(F), d): σn on the flat faces, as the scheme conserves it
     reconstruction: Array  # (cells, dim Pᵏ⁺¹(T), d): r in the orthonormal basis
     velocity: Polynomials  # r
-    pressure: Polynomials
-    route: str
-    iterations: int
+    pressure: Polynomials  # p_h
+    report: SolveReport
     comm: Communicator
-    rank_operators: Operators | None  # under MPI, those of this rank's cells
+    rank_operators: Operators | None = None  # under MPI, those of this rank's cells
 
     @property
     def geometry(self) -> Geometry:
@@ -47,17 +65,45 @@ class Flow:
     def operators(self) -> Operators:
         return self.rank_operators or self.space.operators
 
+    @property
+    def data(self) -> Data:
+        return self.forcing.data
+
+    @property
+    def load(self) -> Load:
+        return self.forcing.load
+
+    @property
+    def boundary(self) -> Boundary:
+        return self.forcing.boundary
+
     def at(self, field: Polynomials, cells: Array, points: Array) -> Array:
         """Values (s, q, c) of the polynomials of cells (s,) at points (s, q, d), which may lie outside them."""
         return field(cells, points - self.geometry.cell_center[cells, None])
+
+    def velocity_at(self, cells: Array, points: Array) -> Array:
+        """r (s, q, d)."""
+        return self.at(self.velocity, cells, points)
 
     def gradient_at(self, cells: Array, points: Array) -> Array:
         """∇r (s, q, d, d), with ∂ⱼrᵢ at [..., i, j]."""
         return self.at(self.velocity_gradient, cells, points).reshape(*points.shape, points.shape[-1])
 
+    def viscosity_at(self, cells: Array, points: Array) -> Array:
+        """ν (s, q)."""
+        return viscosity_at(self.data.viscosity, cells, points)
+
+    def stress_at(self, cells: Array, points: Array) -> Array:
+        """σ (s, q, d, d) of r and p_h."""
+        rate = self.gradient_at(cells, points)
+        if self.viscosity.is_symmetric:
+            rate = rate + rate.swapaxes(2, 3)
+        pressure = self.at(self.pressure, cells, points)[..., None] * np.eye(points.shape[-1])
+        return self.viscosity_at(cells, points)[..., None, None] * rate - pressure
+
     @cached_property
     def velocity_gradient(self) -> Polynomials:
         return self.velocity.gradient()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": Communicator(), "rank_operators": None}

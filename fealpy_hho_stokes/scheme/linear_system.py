@@ -8,18 +8,18 @@ from scipy import sparse
 from ..base.arrays import Array, assembled
 from .discretization import Discretization
 from .flow import Flow
+from .form import local_matrices
 
 
 def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
+    """The matrix of ν a(u, v), without boundary conditions."""
     space = discrete.space
-    viscosity = discrete.viscosity
     blocks = []
-    numbers = [part.astype(np.int64) for part in space.split(np.arange(space.number_of_global_dofs()))]
     for batch in discrete.operators.batches:
-        matrix = viscosity.unit * viscosity.matrix(batch)
-        unknowns = batch.gather(*numbers)
-        for rows in [unknowns.reshape(len(matrix), -1)] if viscosity.is_symmetric else np.moveaxis(unknowns, 2, 0):
-            blocks.append((rows, rows, matrix))
+        matrices = discrete.viscosity.unit * local_matrices(batch, discrete.viscosity)
+        dofs = space.batch_to_dof(batch)
+        width = dofs.shape[1] // matrices.shape[1]  # the components that share a matrix
+        blocks += [(dofs[:, i::width], dofs[:, i::width], matrices) for i in range(width)]
     return assembled(blocks, (space.number_of_global_dofs(),) * 2)
 
 
@@ -27,48 +27,53 @@ def _free_part(discrete: Discretization, size: int) -> sparse.csr_matrix:
     """The projection that removes given velocities, and gives each periodic face its twin's."""
     space = discrete.space
     boundary = discrete.forcing.boundary
-    dim = discrete.geometry.dim
-    rows, columns = (
-        space.face_to_dof(own).reshape(-1, dim) for own in (boundary.faces, discrete.geometry.face_twin[boundary.faces])
-    )
-    free = np.repeat(np.eye(dim) - boundary.given, discrete.operators.face_size, axis=0)
+    rows = space.face_to_dof(boundary.faces).reshape(-1, space.GD)
+    columns = space.face_to_dof(discrete.geometry.face_twin[boundary.faces]).reshape(-1, space.GD)
+    free_directions = np.repeat(np.eye(space.GD) - boundary.given, discrete.operators.face_size, axis=0)
     inside = np.setdiff1d(np.arange(size), rows)[:, None]
-    matrix = assembled([(rows, columns, free), (inside, inside, np.ones(len(inside)))], (size, size))
+    matrix = assembled([(rows, columns, free_directions), (inside, inside, np.ones(len(inside)))], (size, size))
     matrix.eliminate_zeros()
     return matrix
 
 
-def linear_system(discrete: Discretization, flow: Flow | None) -> tuple[sparse.csr_matrix, Array]:
-    """For u, p, and a multiplier for the mean pressure of each closed piece.
-
-    The data on curved faces depend on the flow, so for those it must be given.
-    """
+def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array, Array]:
+    """Two vectors of the velocity space: the load with the tractions, and the given velocities."""
     space = discrete.space
     operators = discrete.operators
-    _, force, boundary = discrete.forcing
-    load, given = np.zeros((2, space.number_of_global_dofs()))
-    parts = [force.local(batch) for batch in operators.batches]
-    size = operators.cell_size
-    on_cells, on_faces = space.split(load)
-    on_cells[:] = operators.on_cells([part[:, :size] for part in parts], on_cells.shape[1:])
-    on_faces[:] = operators.on_faces([part[:, size:] for part in parts], on_faces.shape[1:])
+    boundary = discrete.forcing.boundary
     if flow is None:
         velocity = boundary.velocity
         traction = boundary.traction.copy()
-        traction[:, 0] += boundary.traction_of(boundary.common_pressure) * boundary.is_open[:, None]
+        traction[boundary.is_open, 0] += boundary.traction_of(boundary.common_pressure)[boundary.is_open]
     else:
         velocity = flow.face_velocity[boundary.faces] @ boundary.given
         traction = flow.traction
-    on_faces += boundary.on_faces(traction, operators.face_size)
-    space.split(given)[1][:] = boundary.on_faces(velocity, operators.face_size)
 
-    divergence = space.divergence_matrix()
-    means = sparse.kron(boundary.constant_pressures(), np.eye(1, size))
+    load, given = np.zeros((2, space.number_of_global_dofs()))
+    for batch in operators.batches:
+        np.add.at(load, space.batch_to_dof(batch).ravel(), discrete.forcing.load.local(batch).ravel())
+    space.split(load)[1][:] += boundary.on_faces(traction, operators.face_size)
+    space.split(given)[1][:] = boundary.on_faces(velocity, operators.face_size)
+    return load, given
+
+
+def linear_system(discrete: Discretization, flow: Flow | None) -> tuple[sparse.csr_matrix, Array]:
+    """The matrix and the right-hand side for u, p, and a multiplier for the mean pressure of each closed piece.
+
+    The data on curved faces depend on the flow, so for those it must be given.
+    """
+    divergence = discrete.space.divergence_matrix()
+    first_coefficient = np.eye(1, discrete.operators.cell_size)
+    means = sparse.kron(discrete.forcing.boundary.constant_pressures(), first_coefficient)
     blocks = [[_viscous_matrix(discrete), -divergence.T, None], [-divergence, None, means.T], [None, means, None]]
     matrix = sparse.bmat(blocks, "csr")
-    load, given = (np.pad(vector, (0, matrix.shape[0] - len(vector))) for vector in (load, given))
+
+    size = matrix.shape[0]
+    load, given = (np.pad(vector, (0, size - len(vector))) for vector in _load_and_given(discrete, flow))
     if flow is not None:
-        load[len(load) - means.shape[0] :] = means @ flow.cell_pressure.ravel()
-    free = _free_part(discrete, len(load))
-    fixed = sparse.identity(len(load)) - free
-    return (free.T @ matrix @ free + fixed.T @ fixed).tocsr(), free.T @ (load - matrix @ given) + given
+        load[size - means.shape[0] :] = means @ flow.cell_pressure.ravel()
+
+    free = _free_part(discrete, size)
+    fixed = sparse.identity(size) - free
+    constrained = free.T @ matrix @ free + fixed.T @ fixed
+    return constrained.tocsr(), free.T @ (load - matrix @ given) + given

@@ -1,4 +1,4 @@
-"""The published load Σ_T (f, v_T)_T, and what it misses of the data."""
+"""The load Σ_T (f, v_T)_T of the paper's (42), and the oscillation (47) of its data."""
 
 from __future__ import annotations
 
@@ -12,32 +12,36 @@ from ..space.operators import CellOperators, Operators
 from ..space.quadrature import Rule, cell_rule, points_per_cell
 from .boundary import Boundary
 
+EXTRA_DEGREE = 4  # of the rule for f, beyond 2k: it then sees the first parts of f that the projection misses
+FEW_CELLS = 100  # so few cells resolve f less well, and get two degrees more
+
 
 class Load:
-    """moments  (cells, c, d) the coefficients of π f
-    missed   (cells,) ‖f − π f‖²
+    """The force as the scheme sees it.
+
+    moments  (cells, c, d) the coefficients of π f
+    missed   (cells,) ‖f − π f‖²_T
     """
 
     def __init__(self, source: CellField | None, operators: Operators, comm: Communicator) -> None:
+        """Projects `source`, or takes f = 0 if it is None."""
         geometry = operators.geometry
         self.moments = np.zeros((geometry.cell_count, operators.cell_size, geometry.dim))
         self.missed = np.zeros(geometry.cell_count)
-        self.quadrature_degree = (
-            2 * operators.degree + 4 + 2 * (geometry.cell_count < 100)
-        )  # few cells resolve f less well
+        self.quadrature_degree = 2 * operators.degree + EXTRA_DEGREE
+        if geometry.cell_count < FEW_CELLS:
+            self.quadrature_degree += 2
         if source is None:
             return
 
         def integrate(cells: Array) -> None:
             rule = self.rule(geometry, cells)
+            force = source(rule.entity, rule.points)
             basis = operators.cell_basis.take(cells)
-            self.moments[cells], self.missed[cells] = basis.split(
-                rule, source(rule.entity, rule.points), operators.degree
-            )
+            self.moments[cells], self.missed[cells] = basis.split(rule, force, operators.degree)
 
-        operators.over_cells(
-            integrate, points_per_cell(geometry, self.quadrature_degree) * (operators.cell_size + geometry.dim)
-        )
+        points = points_per_cell(geometry, self.quadrature_degree)
+        operators.over_cells(integrate, points * (operators.cell_size + geometry.dim))
         self.moments = comm.sum(self.moments)
         self.missed = comm.sum(self.missed)
 
@@ -52,14 +56,14 @@ class Load:
         return load
 
     def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
-        """ν osc² = h_T² ‖f − π f‖²_T + Σ over traction faces h_F ‖t − π t‖²_F."""
+        """(cells,): ν osc² = h_T² ‖f − π f‖²_T + Σ over traction faces h_F ‖t − π t‖²_F."""
         geometry = operators.geometry
-        faces = boundary.faces
-        missed = boundary.missed[:, 1] + squares(boundary.traction[:, operators.face_size :])
-        on_faces = np.bincount(
-            geometry.face_cells[faces, 0], geometry.face_diameter[faces] * missed, geometry.cell_count
-        )
-        return on_faces + geometry.cell_diameter**2 * self.missed if self.missed.any() else on_faces
+        missed_traction = boundary.missed_traction + squares(boundary.traction[:, operators.face_size :])
+        cell = geometry.face_cells[boundary.faces, 0]
+        total = np.bincount(cell, geometry.face_diameter[boundary.faces] * missed_traction, geometry.cell_count)
+        if self.missed.any():  # the diameters are costly, and seldom needed otherwise
+            total += geometry.cell_diameter**2 * self.missed
+        return total
 
 
 class PointLoad(Load):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,16 @@ from ..base.timing import timed
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
+from ..mesh.protocol import Mesh
 from ..mesh.repair.periodic import paired, with_matching_nodes
 from ..problems.data import stated_conditions
+from ..problems.protocol import StokesPDE
 from ..solvers.communicator import Communicator
 from ..space.spaces import HHOStokesSpace
 from .discretization import Discretization
 
 
-def _with_periodic_sides(pde: Any, mesh: Any) -> tuple[Any, Geometry]:
+def _with_periodic_sides(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
     """A mesh whose periodic sides match, and which keeps them so under refinement."""
     geometry = geometry_of(mesh)
     statement = stated_conditions(pde)
@@ -39,14 +40,16 @@ def _with_periodic_sides(pde: Any, mesh: Any) -> tuple[Any, Geometry]:
 
 @dataclass(frozen=True)
 class Method:
-    pde: Any
+    """Everything that defines a discrete problem, but the mesh."""
+
+    pde: StokesPDE
     degree: int
     stabilization: str
     pressure_robust: bool
     solver: str
     linear_tolerance: float | None
 
-    def space(self, mesh: Any) -> HHOStokesSpace:
+    def space(self, mesh: Mesh) -> HHOStokesSpace:
         with timed("geometry"):
             mesh, geometry = _with_periodic_sides(self.pde, mesh)
             return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=geometry)

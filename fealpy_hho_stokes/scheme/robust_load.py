@@ -24,6 +24,10 @@ from ..space.quadrature import Rule, cell_rule, face_rule, simplex_rule
 from .boundary import Boundary
 from .load import Load
 
+# A gradient force cancels only as well as it is integrated. This is exact for potentials up to degree 6.
+EXTRA_DEGREE = 7
+LEAST_FIT_DEGREE = 5  # the degree of such a potential's gradient
+
 
 def _fitted(source: CellField, geometry: Geometry, cells: Array, degree: int) -> Polynomials:
     """f as a polynomial, for cells whose rays would sample it outside."""
@@ -31,7 +35,8 @@ def _fitted(source: CellField, geometry: Geometry, cells: Array, degree: int) ->
     basis = basis_from(geometry.cell_frame[cells], degree, rule)
     values = source(rule.entity, rule.points)
     coefficients = basis.project(rule, values, degree)
-    coefficients += basis.project(rule, values - basis.combine(coefficients, degree)(rule.owner, rule.offset), degree)
+    residual = values - basis.combine(coefficients, degree)(rule.owner, rule.offset)
+    coefficients += basis.project(rule, residual, degree)  # a second pass regains the digits of a high degree
     return basis.combine(coefficients, degree)
 
 
@@ -46,7 +51,7 @@ def _on_rays(source: CellField, operators: Operators, cells: Array, owner: Array
     fitted = winding[owner]
     if not fitted.all():
         values[~fitted] = source(cells[owner[~fitted]], points[~fitted])
-    fit = _fitted(source, geometry, cells[winding], max(operators.degree + 2, 5))
+    fit = _fitted(source, geometry, cells[winding], max(operators.degree + 2, LEAST_FIT_DEGREE))
     values[fitted] = fit(np.cumsum(winding)[owner[fitted]] - 1, offset[fitted])
     return values
 
@@ -61,18 +66,21 @@ def _rays(geometry: Geometry, cells: Array, degree: int) -> tuple[Ragged, Rule, 
 
 
 class RobustLoad(Load):
-    """moments           (cells, dim Pᵏ⁺¹(T), d): of f
+    """The coefficients of f and of its potential φ.
+
+    moments           (cells, dim Pᵏ⁺¹(T), d): of f
     cell_potential    (cells, dim Pᵏ(T)): of φ
     side_potential    (sides, dim Pᵏ⁺¹(F)): of φ on each face of each cell
     """
 
     def __init__(self, source: CellField, operators: Operators, comm: Communicator) -> None:
+        """Integrates `source` along the rays of every cell."""
         geometry = operators.geometry
         k = operators.degree
         self.moments = np.zeros((geometry.cell_count, operators.cell_basis.size(k + 1), geometry.dim))
         self.cell_potential = np.zeros((geometry.cell_count, operators.cell_size))
         self.side_potential = np.zeros((len(geometry.cell_faces.values), operators.face_basis.size(k + 1)))
-        self.quadrature_degree = max(2 * k + 4, k + 7)  # a gradient force cancels only as well as it is integrated
+        self.quadrature_degree = max(2 * k + 4, k + EXTRA_DEGREE)
         points = len(simplex_rule(geometry.dim - 1, self.quadrature_degree)[1]) * (self.quadrature_degree // 2 + 2)
         numbers = points * 4 * geometry.dim * len(geometry.simplex_measure) / geometry.cell_count
         operators.over_cells(lambda cells: self._integrate(source, operators, cells), numbers)
@@ -81,48 +89,51 @@ class RobustLoad(Load):
         self.side_potential = comm.sum(self.side_potential)
 
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
+        """Where the force is sampled: at stations t along the rays, with the cone's weight tᵈ⁻¹ × height."""
         if not geometry.is_star_shaped[cells].all():
             return super().rule(geometry, cells)
         sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
-        stations, shares = simplex_rule(1, self.quadrature_degree + geometry.dim - 1)
-        base = rule.weights * geometry.side_height[sides.values[rule.owner], None]
+        stations, station_weights = simplex_rule(1, self.quadrature_degree + geometry.dim - 1)
         t = stations[:, :1]
-        weights = (shares[:, None] * t ** (geometry.dim - 1) * base[:, None]).reshape(len(ray), -1)
-        return Rule(
-            cells, sides.row[rule.owner], geometry.cell_center[cells], stacked(t[..., None] * ray[:, None]), weights
-        )
+        base_weights = rule.weights * geometry.side_height[sides.values[rule.owner], None]
+        weights = station_weights[:, None] * t ** (geometry.dim - 1) * base_weights[:, None]
+        offset = stacked(t[..., None] * ray[:, None])
+        return Rule(cells, sides.row[rule.owner], geometry.cell_center[cells], offset, weights.reshape(len(ray), -1))
 
     def _integrate(self, source: CellField, operators: Operators, cells: Array) -> None:
-        """Over the cones from the centroids to the faces, where a monomial of degree a scales like tᵃ along a ray."""
+        """Integrate over the cones from the centroids to the faces.
+
+        Along a ray, a monomial of degree a is tᵃ times its value on the face. So with e = a + d, its moment of f
+        takes ∫ tᵉ⁻¹ f dt. That of φ takes ∫ (1 − tᵉ)/e φ′ dt, by parts, where φ′ = f · ray.
+        """
         geometry = operators.geometry
-        dim = operators.geometry.dim
+        dim = geometry.dim
         degree = operators.degree + 1
         sides, rule, ray = _rays(geometry, cells, self.quadrature_degree)
-        faces = rule.entities
         owner = sides.row[rule.owner]
         stations, weights = simplex_rule(1, self.quadrature_degree + dim - 1)
         t = stations[:, 0]
-        f = _on_rays(source, operators, cells, owner, stacked(t[:, None, None] * ray[:, None])).reshape(
-            len(ray), len(t), *ray.shape[1:]
-        )
-        slope = dot(f, ray[:, None])
-        potential = operators.face_basis.take(faces).project(rule, (weights @ slope)[..., None], degree)
+        force = _on_rays(source, operators, cells, owner, stacked(t[:, None, None] * ray[:, None]))
+        force = force.reshape(len(ray), len(t), *ray.shape[1:])  # (s, stations, q, d)
+        slope = dot(force, ray[:, None])
+        potential = operators.face_basis.take(rule.entities).project(rule, (weights @ slope)[..., None], degree)
         self.side_potential[sides.values] = potential[..., 0]
 
         tests = monomials(ray @ geometry.cell_frame[cells[owner]], degree)
         tests *= (rule.weights * geometry.side_height[sides.values[rule.owner], None])[:, None]
-        moments = np.empty((len(ray), tests.shape[1], dim + 1))
+        moments = np.empty((len(ray), tests.shape[1], dim + 1))  # of f's components, and then of φ
         for power in range(dim, dim + degree + 1):
-            own = np.flatnonzero(degrees(dim, degree) == power - dim)
-            own_tests = tests[:, own[0] : own[-1] + 1]
-            along = (weights * t ** (power - 1)) @ f.reshape(len(ray), len(t), -1)
-            moments[:, own, :dim] = own_tests @ along.reshape(ray.shape)
-            moments[:, own, dim:] = own_tests @ ((weights * (1 - t**power) / power) @ slope)[..., None]  # by parts
+            first, stop = np.searchsorted(degrees(dim, degree), [power - dim, power - dim + 1])
+            force_on_ray = (weights * t ** (power - 1)) @ force.reshape(len(ray), len(t), -1)
+            potential_on_ray = (weights * (1 - t**power) / power) @ slope
+            moments[:, first:stop, :dim] = tests[:, first:stop] @ force_on_ray.reshape(ray.shape)
+            moments[:, first:stop, dim:] = tests[:, first:stop] @ potential_on_ray[..., None]
         coefficients = operators.cell_basis.matrix[cells] @ sum_by(owner, moments, len(cells))
         self.moments[cells] = coefficients[..., :dim]
         self.cell_potential[cells] = coefficients[:, : operators.cell_size, dim]
 
     def local(self, batch: CellOperators) -> Array:
+        """(n, l, d): (f, v_T)_T + Σ_F (φ − π_T φ, (v_F − v_T) · n)_F."""
         traces = stacked(batch.traces[:, :, : batch.face_size, : batch.cell_size])
         projected = (traces @ self.cell_potential[batch.cells, :, None]).reshape(*batch.sides.shape, -1)
         defect = self.side_potential[batch.sides, : batch.face_size] - projected
@@ -141,9 +152,9 @@ class RobustLoad(Load):
 
         def parts(batch: CellOperators) -> tuple[Array, Array]:
             outward = self.side_potential[batch.sides][..., None] * batch.normal[:, :, None]
-            rest = self.moments[batch.cells] - transposed(stacked(batch.traces)) @ stacked(outward)
-            rest += dot(batch.derivatives, self.cell_potential[batch.cells, None, None])
-            return squares(rest[:, cell_size:]), outward[:, :, face_size:]
+            remainder = self.moments[batch.cells] - transposed(stacked(batch.traces)) @ stacked(outward)
+            remainder += dot(batch.derivatives, self.cell_potential[batch.cells, None, None])
+            return squares(remainder[:, cell_size:]), outward[:, :, face_size:]
 
         results = operators.map(parts, operators.batches)
         inside = comm.sum(operators.on_cells([cells for cells, _ in results]))

@@ -14,6 +14,8 @@ from ..mesh.geometry import Geometry
 
 
 class Communicator:
+    """One process, which holds every cell."""
+
     rank = 0
     size = 1
 

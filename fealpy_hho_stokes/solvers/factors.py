@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -28,24 +27,26 @@ def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Arra
     position[faces] = np.arange(count)
 
     def entries(i: int) -> tuple[Array, Array]:
-        own = position[system.blocks[i].faces]
-        row = own[:, :, None]
-        column = own[:, None]
-        cell, a, b = np.nonzero((row >= 0) & (column >= (row if upper else 0)))
+        """For each pair of a cell's faces: a key for its place in the matrix, and its square of entries."""
+        positions = position[system.blocks[i].faces]
+        row = positions[:, :, None]
+        column = positions[:, None]
+        cell, row_side, column_side = np.nonzero((row >= 0) & (column >= (row if upper else 0)))
         matrices = local(i)
-        size = matrices.shape[1] // own.shape[1]
-        return own[cell, a] * count + own[cell, b], matrices.reshape(*own.shape, size, -1, size)[cell, a, :, b]
+        size = matrices.shape[1] // positions.shape[1]
+        keys = positions[cell, row_side] * count + positions[cell, column_side]
+        return keys, matrices.reshape(*positions.shape, size, -1, size)[cell, row_side, :, column_side]
 
     keys, values = (np.concatenate(parts) for parts in zip(*system.map(entries), strict=True))
     keys, slot = np.unique(keys, return_inverse=True)
     size = values.shape[1]
     data = (adder(slot, len(keys)) @ values.reshape(len(slot), -1)).reshape(-1, size, size)
-    start = np.searchsorted(keys, count * np.arange(count + 1))
-    return sparse.bsr_matrix((data, keys % count, start), shape=(count * size, count * size))
+    row_start = np.searchsorted(keys, count * np.arange(count + 1))
+    return sparse.bsr_matrix((data, keys % count, row_start), shape=(count * size, count * size))
 
 
 def constrained(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: Array) -> sparse.bsr_matrix:
-    """A matrix for all components, in which the given directions of mixed faces couple to nothing. In place."""
+    """P M P + (I − P) × the mean diagonal, in place, where P projects on the free directions of mixed faces."""
     number = np.full(len(system.is_free), -1)
     number[system.mixed_faces] = np.arange(len(system.mixed_faces))
     row = np.repeat(faces, np.diff(matrix.indptr))
@@ -67,15 +68,14 @@ def for_all_components(system: SaddleSystem, matrix: sparse.bsr_matrix, faces: A
     size = matrix.blocksize[0]
     position = lookup(faces, system.mixed_faces)
     unknowns = unknowns_of(position[:, None], size * system.dim).reshape(-1, system.dim)
-    given = assembled(
-        [(unknowns, unknowns, np.repeat(np.eye(system.dim) - system.free_directions, size, axis=0))], whole.shape
-    )
-    given.data[np.abs(given.data) < 1e-14] = 0
+    given_directions = np.repeat(np.eye(system.dim) - system.free_directions, size, axis=0)
+    given = assembled([(unknowns, unknowns, given_directions)], whole.shape)
+    given.data[np.abs(given.data) < 1e-14] = 0  # round-off in a normal along an axis must not couple the components
     free = sparse.identity(whole.shape[0], format="csr") - given
     return sparse.csr_matrix(free @ whole @ free + given @ sparse.diags(whole.diagonal()))
 
 
-def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
+def _as_cvxopt(upper: sparse.bsr_matrix) -> cvxopt.spmatrix:
     """The transpose. The entries go straight into cvxopt's arrays, since copies cost as much as the factor."""
     size = upper.blocksize[0]
     shape = upper.data.shape
@@ -87,10 +87,11 @@ def _as_cvxopt(upper: sparse.bsr_matrix) -> Any:
 
 
 def _cholmod(upper: sparse.bsr_matrix) -> Operator:
+    """A solver by CHOLMOD's Cholesky factor, in the matrix's own order."""
     size = upper.shape[0]
     matrix = _as_cvxopt(upper)
     del upper
-    theirs = dict(cholmod.options)
+    users_options = dict(cholmod.options)
     cholmod.options.update(supernodal=2, nmethods=1)  # keep our ordering
     try:
         factor = cholmod.symbolic(matrix, p=cvxopt.matrix(np.arange(size)))
@@ -99,7 +100,7 @@ def _cholmod(upper: sparse.bsr_matrix) -> Operator:
         raise SolverError("the face matrix is not positive definite in double precision") from None
     finally:
         cholmod.options.clear()
-        cholmod.options.update(theirs)
+        cholmod.options.update(users_options)
 
     def solve(rhs: Array) -> Array:
         solution = cvxopt.matrix(rhs)
@@ -110,6 +111,7 @@ def _cholmod(upper: sparse.bsr_matrix) -> Operator:
 
 
 def _superlu(upper: sparse.bsr_matrix) -> Operator:
+    """The same by SciPy's SuperLU, without pivoting."""
     half = sparse.triu(upper, format="csc")
     matrix = half + sparse.triu(half, 1).T
     return splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
@@ -131,7 +133,8 @@ def face_solver(system: SaddleSystem, local: Callable[[int], Array], is_scalar: 
             return sparse.bsr_matrix(for_all_components(system, matrix, faces), blocksize=(1, 1))
         return constrained(system, matrix, faces)
 
-    solve = (_superlu if scipy_only or cholmod is None else _cholmod)(upper_blocks())
+    factorize = _superlu if scipy_only or cholmod is None else _cholmod
+    solve = factorize(upper_blocks())  # with no other reference, the matrix can be freed before the factor is made
 
     def solve_on_faces(rhs: Array) -> Array:
         solution = np.zeros_like(rhs)

@@ -15,36 +15,51 @@ from ..base.arrays import EPS, Array
 from .system import SaddleSystem
 
 Operator = Callable[[Array], Array]
-ACCEPTED = 1e-12  # the backward error that a solve must reach when round-off stops it early
+MOST_STEPS = 1000  # a sound solve takes about a tenth of this
+# A cycle is as long as its vectors fit in so many bytes, within these bounds.
 BASIS_BYTES = 2**30
-MOST_STEPS = 1000
+SHORTEST_CYCLE, LONGEST_CYCLE = 30, 300
+LARGEST_CYCLE_GAIN = 1e14  # beyond it, a cycle's own estimate of the residual means nothing
+HEAVY_CANCELLATION = 0.05  # a vector that shrinks to less than this in Gram–Schmidt is orthogonalised again
+# Residuals relative to the size of all terms.
+ROUND_OFF = 20 * EPS  # no iteration can do better
+ACCEPTED = 1e-12  # what a solve must have reached if round-off stops it above that
 
 
 class SolverError(RuntimeError):
     """A linear solve that did not converge."""
 
 
+def _orthogonalize(vector: Array, basis: Array) -> tuple[Array, float]:
+    """Take the rows of `basis` out of a vector, in place. Returns its parts along them, and the length left."""
+    parts = np.zeros(len(basis))
+    length = float(np.linalg.norm(vector))
+    for _ in range(2):
+        overlap = basis @ vector
+        vector -= overlap @ basis
+        parts += overlap
+        length_before = length
+        length = float(np.linalg.norm(vector))
+        if length > HEAVY_CANCELLATION * length_before:
+            break
+    return parts, length
+
+
 def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: float, steps: int) -> tuple[Array, int]:
-    """A correction that brings the residual's norm to `aim`, or as near as `steps` steps can."""
-    basis = np.empty((steps + 1, len(residual)))
-    directions = np.empty((steps, len(residual)))
+    """A correction that brings the residual's norm to `aim`, or as near as `steps` steps can; and the steps taken.
+
+    Arnoldi's process gives A Z = V H. Givens' rotations Q make H a triangle, and Q's first column holds the residual.
+    """
+    basis = np.empty((steps + 1, len(residual)))  # V
+    directions = np.empty((steps, len(residual)))  # Z
     triangle = np.zeros((steps, steps))
-    rotation = np.eye(steps + 1)
-    start = np.linalg.norm(residual)
-    basis[0] = residual / start
+    rotation = np.eye(steps + 1)  # Q
+    first_norm = np.linalg.norm(residual)
+    basis[0] = residual / first_norm
     for j in range(steps):
         directions[j] = precondition(basis[j])
         new = multiply(directions[j])
-        column = np.zeros(j + 1)
-        length = np.linalg.norm(new)
-        for _ in range(2):  # again only after heavy cancellation
-            overlap = basis[: j + 1] @ new
-            new -= overlap @ basis[: j + 1]
-            column += overlap
-            before = length
-            length = np.linalg.norm(new)
-            if length > 0.05 * before:
-                break
+        column, length = _orthogonalize(new, basis[: j + 1])
         triangle[: j + 1, j] = rotation[: j + 1, : j + 1] @ column
         pivot = np.hypot(triangle[j, j], length)
         if not pivot > 0:
@@ -53,11 +68,12 @@ def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: flo
         sin = length / pivot
         triangle[j, j] = pivot
         rotation[j : j + 2] = np.array([[cos, sin], [-sin, cos]]) @ rotation[j : j + 2]
-        if abs(rotation[j + 1, 0]) * start <= aim:
+        if abs(rotation[j + 1, 0]) * first_norm <= aim:
             break
         np.divide(new, length, out=basis[j + 1])
-    weights = solve_triangular(triangle[: j + 1, : j + 1], start * rotation[: j + 1, 0], check_finite=False)
-    return weights @ directions[: j + 1], j + 1
+    taken = j + 1
+    weights = solve_triangular(triangle[:taken, :taken], first_norm * rotation[:taken, 0], check_finite=False)
+    return weights @ directions[:taken], taken
 
 
 def row_weights(system: SaddleSystem, diagonal: Array) -> Array:
@@ -75,52 +91,52 @@ def gmres(
     The residual is measured against the velocity, which a large pressure would otherwise hide.
     """
     weight = row_weights(system, system.viscous_diagonal())
+    rhs = system.restrict(rhs.copy()) * weight
+    rhs_norm = float(np.linalg.norm(rhs))
 
     def multiply(vector: Array) -> Array:
         return system.restrict(system.multiply(vector)) * weight
 
-    def measures(solution: Array) -> tuple[float, float]:
-        """The size of all terms, and the residual to aim at."""
-        weighted = solution / weight
-        scale = load + float(np.linalg.norm(weighted))
-        return scale, tolerance * float(np.linalg.norm(weighted[: system.velocity_size])) + 2 * EPS * scale
+    def precondition_weighted(vector: Array) -> Array:
+        return system.restrict(precondition(vector / weight))
 
-    rhs = system.restrict(rhs.copy()) * weight
+    def size_of_terms(solution: Array) -> float:
+        return rhs_norm + float(np.linalg.norm(solution / weight))
+
+    def aim_for(solution: Array) -> float:
+        velocity_norm = float(np.linalg.norm((solution / weight)[: system.velocity_size]))
+        return tolerance * velocity_norm + 2 * EPS * size_of_terms(solution)
+
     solution = np.zeros(system.size)
-    load = float(np.linalg.norm(rhs))
     residual = rhs
-    size = load
-    scale = load
-    aim = (tolerance + EPS) * load
+    aim = (tolerance + EPS) * rhs_norm
+    if start is not None:
+        residual_of_start = rhs - multiply(system.restrict(start))
+        if np.linalg.norm(residual_of_start) < rhs_norm:
+            solution = start
+            residual = residual_of_start
+            aim = min(aim, aim_for(start))
+    residual_norm = float(np.linalg.norm(residual))
+
+    cycle_length = int(np.clip(BASIS_BYTES // (16 * system.size), SHORTEST_CYCLE, LONGEST_CYCLE))
     taken = 0
-    if start is not None and np.linalg.norm(left := rhs - multiply(system.restrict(start))) < load:
-        solution = start
-        residual = left
-        size = float(np.linalg.norm(left))
-        scale, aim = measures(solution)
-        aim = min(aim, (tolerance + EPS) * load)
-    longest = int(np.clip(BASIS_BYTES // (16 * system.size), 30, 300))
-    has_stalled = False
-    while size > aim and taken < MOST_STEPS and not has_stalled:
-        allowed = min(longest, MOST_STEPS - taken)
-        correction, steps = _cycle(
-            multiply,
-            lambda vector: system.restrict(precondition(vector / weight)),
-            residual,
-            max(aim / 2, 1e-14 * size),
-            allowed,
-        )
+    accepted = ROUND_OFF
+    while residual_norm > aim and taken < MOST_STEPS:
+        allowed = min(cycle_length, MOST_STEPS - taken)
+        cycle_aim = max(aim / 2, residual_norm / LARGEST_CYCLE_GAIN)
+        correction, steps = _cycle(multiply, precondition_weighted, residual, cycle_aim, allowed)
+        taken += steps
         solution += correction
         residual = rhs - multiply(solution)
-        taken = taken + steps
-        before = size
-        size = float(np.linalg.norm(residual))
-        scale, aim = measures(solution)
-        has_stalled = size > before / 2
-    # Round-off shows as a cycle that meets its aim in theory only. Slow convergence is no such excuse.
-    is_round_off = has_stalled and steps < allowed and size <= ACCEPTED * scale
-    if not (size <= aim or is_round_off or size <= 20 * EPS * scale):
-        raise SolverError(
-            f"the linear solver did not converge: relative residual {size / scale:.1e} after {taken} steps"
-        )
+        norm_before = residual_norm
+        residual_norm = float(np.linalg.norm(residual))
+        aim = aim_for(solution)
+        if residual_norm > norm_before / 2:
+            # Round-off shows as a cycle that meets its aim in theory only. Slow convergence is no such excuse.
+            accepted = ACCEPTED if steps < allowed else ROUND_OFF
+            break
+
+    if not (residual_norm <= aim or residual_norm <= accepted * size_of_terms(solution)):
+        relative = residual_norm / size_of_terms(solution)
+        raise SolverError(f"the linear solver did not converge: relative residual {relative:.1e} after {taken} steps")
     return solution, taken

@@ -7,20 +7,21 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import TracebackType
 
 import numpy as np
 import pymetis
 from mpi4py import MPI
 from scipy import sparse
 
-from ..base.arrays import Array
+from ..base.arrays import Array, ordered_keys, split_keys
 from ..base.ragged import Ragged
 from ..base.threads import one_thread
 from ..mesh.geometry import Geometry
 from .communicator import Communicator
 from .krylov import SolverError
 
+# Errors of these kinds reach the other ranks as what they are, and others as a RuntimeError.
 SHARED_KINDS = (SolverError, ValueError, OSError, MemoryError, KeyboardInterrupt, RuntimeError)
 
 
@@ -28,8 +29,8 @@ def _abort_on_uncaught_errors() -> None:
     """A rank that dies in the user's own code would otherwise leave the others waiting."""
     report = sys.excepthook
 
-    def hook(*error: Any) -> None:
-        report(*error)
+    def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+        report(kind, error, traceback)
         MpiCommunicator.abort()
 
     if report.__module__ != __name__:
@@ -41,8 +42,8 @@ def partition(geometry: Geometry, parts: int) -> Array:
     if geometry.cell_count < 4 * parts or parts == 1:
         return np.arange(geometry.cell_count) % parts
     one, other = geometry.face_cells[~geometry.skeleton.is_boundary].T
-    pairs = np.unique(np.concatenate([one << 32 | other, other << 32 | one]))
-    graph = Ragged(pairs & 0xFFFFFFFF, np.bincount(pairs >> 32, minlength=geometry.cell_count))
+    cell, neighbour = split_keys(np.unique(np.append(ordered_keys(one, other), ordered_keys(other, one))))
+    graph = Ragged(neighbour, np.bincount(cell, minlength=geometry.cell_count))
     adjacency = pymetis.CSRAdjacency(graph.start, graph.values)
     return np.asarray(pymetis.part_graph(parts, adjacency, vweights=geometry.cell_faces.sizes**2)[1])
 
@@ -91,7 +92,8 @@ class MpiCommunicator(Communicator):
     def own_cells(self, geometry: Geometry) -> Array:
         part = partition(geometry, self.size) if self.rank == 0 else None
         self.agree()
-        if len(set(self.world.allgather((geometry.cell_count, geometry.face_count, hash(geometry.node.sum()))))) > 1:
+        fingerprint = (geometry.cell_count, geometry.face_count, hash(geometry.node.sum()))
+        if len(set(self.world.allgather(fingerprint))) > 1:
             raise ValueError("the ranks hold different meshes; every rank must make or read the same whole mesh")
         return np.flatnonzero(self.world.bcast(part) == self.rank)
 

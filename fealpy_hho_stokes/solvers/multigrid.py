@@ -19,6 +19,10 @@ from .krylov import Operator
 from .system import SaddleSystem
 
 SMOOTHED_RANGE = {2: 8, 3: 20}  # in so many steps, the smoother damps eigenvalues down to this part of the largest
+LANCZOS_STEPS = 15
+EIGENVALUE_MARGIN = 1.05  # so few steps stay a little below the largest eigenvalue, and Chebyshev must not
+THREADED_ENTRIES = 400_000  # a smaller product takes less time than starting threads
+COARSEST_SIZE = 400
 LARGEST_SINGLE_CONTRAST = 1e3  # beyond it, single precision loses the motion of a stiff body
 
 
@@ -27,7 +31,7 @@ class RowBlocks:
 
     def __init__(self, matrix: sparse.spmatrix, dtype: type) -> None:
         matrix = sparse.csr_matrix(matrix, dtype=dtype)
-        count = thread_count() if matrix.nnz > 400_000 else 1
+        count = thread_count() if matrix.nnz > THREADED_ENTRIES else 1
         rows = [0, *np.searchsorted(matrix.indptr, np.arange(1, count) * matrix.nnz / count), matrix.shape[0]]
         self.parts = [(slice(a, b), matrix[a:b]) for a, b in zip(rows, rows[1:], strict=False)]
         self.size = matrix.shape[0]
@@ -45,7 +49,7 @@ class RowBlocks:
 
 @dataclass(frozen=True)
 class Level:
-    """The matrix has a unit diagonal."""
+    """One level of the cycle. Its matrix has a unit diagonal, and no eigenvalue above `largest`."""
 
     matrix: RowBlocks
     largest: float
@@ -69,30 +73,30 @@ class Level:
         return correction
 
 
-def _largest_eigenvalue(matrix: RowBlocks, size: int) -> float:
+def _largest_eigenvalue(matrix: RowBlocks) -> float:
     """A little above it, from Lanczos' iteration with a fixed seed."""
-    vector = np.random.default_rng(0).standard_normal(size, dtype=np.float32)
-    length = 0.0
-    previous = np.zeros_like(vector)
+    vector = np.random.default_rng(0).standard_normal(matrix.size, dtype=np.float32)
     vector = vector / np.linalg.norm(vector)
-    tridiagonal = np.zeros((16, 16))
-    for j in range(15):
+    previous = np.zeros_like(vector)
+    length = 0.0
+    tridiagonal = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
+    for j in range(LANCZOS_STEPS):
         new = (matrix @ vector[None])[0] - length * previous
-        tridiagonal[j, j] = overlap = float(new @ vector)
+        overlap = float(new @ vector)
+        tridiagonal[j, j] = overlap
         new -= overlap * vector
-        if (length := float(np.linalg.norm(new))) < 1e-5:
+        length = float(np.linalg.norm(new))
+        if length < 1e-5:  # zero in single precision: the space is exhausted
             break
         tridiagonal[j + 1, j] = length
         previous = vector
         vector = new / length
-    return 1.05 * float(np.linalg.eigvalsh(tridiagonal)[-1])
+    return EIGENVALUE_MARGIN * float(np.linalg.eigvalsh(tridiagonal)[-1])
 
 
 def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix, dtype: type, steps: int = 2) -> Level:
     rows = RowBlocks(matrix, dtype)
-    return Level(
-        rows, _largest_eigenvalue(rows, rows.size), RowBlocks(prolong, dtype), RowBlocks(prolong.T, dtype), steps
-    )
+    return Level(rows, _largest_eigenvalue(rows), RowBlocks(prolong, dtype), RowBlocks(prolong.T, dtype), steps)
 
 
 def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.csr_matrix]:
@@ -104,7 +108,7 @@ def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.cs
         CF=("RS", {"second_pass": True}),
         presmoother=None,
         postsmoother=None,
-        max_coarse=400,
+        max_coarse=COARSEST_SIZE,
     ).levels
     steps = [level.P for level in hierarchy[:-1]]
     return [sparse.diags(constant) @ step for step in steps[:1]] + steps[1:]
@@ -129,48 +133,63 @@ def _scaled(left: Array, matrix: sparse.spmatrix, right: Array) -> sparse.csr_ma
     return sparse.csr_matrix(sparse.diags(left) @ matrix @ sparse.diags(right))
 
 
-def multigrid(system: SaddleSystem) -> Operator:
-    """An approximate inverse of A, for arrays (faces, f, d). Single precision halves its memory traffic."""
-    faces = np.flatnonzero(system.is_free)
-    size = system.face_size
-    if len(faces) == 0:
-        return np.zeros_like
+def _with_unit_blocks(system: SaddleSystem, faces: Array) -> tuple[sparse.bsr_matrix, Array]:
+    """L⁻¹ A L⁻ᵀ on the given faces, for A's diagonal blocks L Lᵀ; and L⁻¹ (faces, f, f)."""
     matrix = face_matrix(system, lambda i: system.blocks[i].laplacian(system.dim), faces, upper=False)
     row = np.repeat(np.arange(len(faces)), np.diff(matrix.indptr))
     scale = np.linalg.inv(np.linalg.cholesky(matrix.data[row == matrix.indices]))  # lower triangular: means stay means
     matrix.data = scale[row] @ matrix.data @ transposed(scale)[matrix.indices]
+    return matrix, scale
+
+
+def _v_cycle(levels: list[Level], solve_coarsest: Operator, rhs: Array) -> Array:
+    """Smooth, correct on the levels below, and smooth again, for right-hand sides (j, n)."""
+    if not levels:
+        return solve_coarsest(rhs.T).T.astype(rhs.dtype)
+    level = levels[0]
+    solution = level.smooth(rhs)
+    coarse_residual = level.restrict @ (rhs - level.matrix @ solution)
+    solution += level.prolong @ _v_cycle(levels[1:], solve_coarsest, coarse_residual)
+    return solution + level.smooth(rhs - level.matrix @ solution)
+
+
+def multigrid(system: SaddleSystem) -> Operator:
+    """An approximate inverse of A, for arrays (faces, f, d). Single precision halves its memory traffic."""
+    faces = np.flatnonzero(system.is_free)
+    size = system.face_size
+    dim = system.dim
+    if len(faces) == 0:
+        return np.zeros_like
+    matrix, scale = _with_unit_blocks(system, faces)
     means = sparse.csr_matrix((matrix.data[:, 0, 0], matrix.indices, matrix.indptr), shape=(len(faces),) * 2)
     prolongations = _prolongations(means, system.face_constant[faces] / scale[:, 0, 0])
-    width = system.dim
-    if len(system.mixed_faces):  # their directions couple the components
-        matrix = for_all_components(system, matrix, faces)
-        width = 1
-        prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
-    is_mean = np.arange(matrix.shape[0]) // (system.dim // width) % size == 0
-    dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
-    levels, coarsest = _levels(means if width > 1 else matrix[is_mean][:, is_mean], prolongations, dtype)
-    if size > 1:
-        levels.insert(
-            0, _level(matrix, sparse.identity(matrix.shape[0], format="csr")[:, is_mean], dtype, 2 + (size > 3))
-        )
 
-    def cycle(depth: int, rhs: Array) -> Array:
-        if depth == len(levels):
-            return coarsest(rhs.T).T.astype(dtype)
-        level = levels[depth]
-        solution = level.smooth(rhs)
-        solution += level.prolong @ cycle(depth + 1, level.restrict @ (rhs - level.matrix @ solution))
-        return solution + level.smooth(rhs - level.matrix @ solution)
+    if len(system.mixed_faces) == 0:
+        width = dim  # the components share the matrix
+        is_mean = np.arange(matrix.shape[0]) % size == 0
+    else:
+        width = 1
+        matrix = for_all_components(system, matrix, faces)
+        is_mean = np.arange(matrix.shape[0]) // dim % size == 0
+        means = matrix[is_mean][:, is_mean]
+        prolongations = [sparse.kron(step, sparse.identity(dim), format="csr") for step in prolongations]
+
+    dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
+    levels, solve_coarsest = _levels(means, prolongations, dtype)
+    if size > 1:
+        from_means = sparse.identity(matrix.shape[0], format="csr")[:, is_mean]
+        smoothing_steps = 3 if size > 3 else 2  # the means leave more to smooth at a higher degree
+        levels.insert(0, _level(matrix, from_means, dtype, smoothing_steps))
 
     scale_matrix = sparse.bsr_matrix((scale, np.arange(len(faces)), np.arange(len(faces) + 1))).tocsr()
     scale_matrix.eliminate_zeros()
     scale_back = scale_matrix.T
 
     def invert(rhs: Array) -> Array:
-        scaled = scale_matrix @ rhs[faces].reshape(-1, system.dim)
+        scaled = scale_matrix @ rhs[faces].reshape(-1, dim)
+        result = _v_cycle(levels, solve_coarsest, np.ascontiguousarray(scaled.reshape(-1, width).T, dtype))
         solution = np.zeros_like(rhs)
-        result = cycle(0, np.ascontiguousarray(scaled.reshape(-1, width).T, dtype))
-        solution[faces] = (scale_back @ result.T.reshape(scaled.shape)).reshape(len(faces), size, -1)
+        solution[faces] = (scale_back @ result.T.reshape(scaled.shape)).reshape(len(faces), size, dim)
         return solution
 
     return invert

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..base.arrays import Array, assembled, transposed, unknowns_of
 from ..base.timing import timed
-from .krylov import Operator, SolverError, row_weights
+from .krylov import ACCEPTED, Operator, SolverError, row_weights
 from .mpi import MpiCommunicator
 from .rotations import with_rotations
 from .schur import schur_inverse
 from .system import Block, SaddleSystem
 
+RESIDUAL_SLACK = 100  # a user's options may stop on a preconditioned residual, which differs from the true one
 DEFAULT_OPTIONS = {
     "ksp_type": "fgmres",
     "ksp_gmres_restart": 100,
@@ -38,15 +38,17 @@ DEFAULT_OPTIONS = {
 class Layout:
     """Each rank's rows: the free faces whose first cell it holds, and then its cells' pressures.
 
-    number  the row of each entry of the system's vectors, or -1
-    own     the entry in each of our rows
+    number   the row of each entry of the system's vectors, or -1
+    entries  the entry in each of our rows
     """
 
     def __init__(self, system: SaddleSystem, comm: MpiCommunicator) -> None:
+        """Sorts the entries of the system's vectors by their rank. Given velocities have none."""
         cell_rank = np.zeros(len(system.cell_center))
         for block in system.blocks:
             cell_rank[block.cells] = comm.rank
-        cell_rank = self.cell_rank = comm.sum(cell_rank)
+        cell_rank = comm.sum(cell_rank)
+        self.cell_rank = cell_rank
         rank = np.empty(system.size, dtype=np.int32)
         velocity, pressure = system.split(rank)
         velocity[:] = np.where(system.is_free, cell_rank[system.face_cells[:, 0]], comm.size)[:, None, None]
@@ -54,29 +56,33 @@ class Layout:
         order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < comm.size)]
         self.number = np.full(system.size, -1, dtype=PETSc.IntType)
         self.number[order] = np.arange(len(order))
-        self.own = np.flatnonzero(rank == comm.rank)
+        self.entries = np.flatnonzero(rank == comm.rank)
         self.size = len(order)
-        self.own_velocities = int(np.searchsorted(self.own, system.velocity_size))
+        self.velocity_count = int(np.searchsorted(self.entries, system.velocity_size))
 
 
 def _row_lengths(system: SaddleSystem, layout: Layout) -> list[Array]:
     """Bounds on the entries of our rows, in our own columns and in other ranks'."""
     cells = system.face_cells
-    f = system.face_size
-    c = system.cell_size
-    coupled = system.dim if system.is_coupled else 1
     sides = np.bincount(cells[cells >= 0])
-    is_shared = np.zeros(len(sides), dtype=bool)
-    is_shared[cells[(cells[:, 1] >= 0) & (layout.cell_rank[cells[:, 0]] != layout.cell_rank[cells[:, 1]])]] = True
-    lengths = []
-    own = len(layout.own)
-    for counts, most in ((np.ones_like(is_shared), own), (is_shared, layout.size - own)):
+    components = system.dim if system.is_coupled else 1
+    in_velocity_row = sides * system.face_size * components + system.cell_size  # from each cell
+    in_pressure_row = sides * system.face_size * system.dim + system.cell_size
+
+    is_between_ranks = (cells[:, 1] >= 0) & (layout.cell_rank[cells[:, 0]] != layout.cell_rank[cells[:, 1]])
+    at_rank_border = np.zeros(len(sides), dtype=bool)
+    at_rank_border[cells[is_between_ranks]] = True
+
+    def lengths(is_counted: Array, columns: int) -> Array:
+        """From the cells that count, and no more than there are columns."""
         length = np.empty(system.size, dtype=PETSc.IntType)
         velocity, pressure = system.split(length)
-        velocity[:] = ((counts * (sides * f * coupled + c))[cells] * (cells >= 0)).sum(axis=1)[:, None, None]
-        pressure[:] = (counts * (sides * f * system.dim + c))[:, None]
-        lengths.append(np.minimum(length[layout.own], most))
-    return lengths
+        velocity[:] = np.where((cells >= 0) & is_counted[cells], in_velocity_row[cells], 0).sum(axis=1)[:, None, None]
+        pressure[:] = np.where(is_counted, in_pressure_row, 0)[:, None]
+        return np.minimum(length[layout.entries], columns)
+
+    our_columns = len(layout.entries)
+    return [lengths(np.ones_like(at_rank_border), our_columns), lengths(at_rank_border, layout.size - our_columns)]
 
 
 def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, Array]]:
@@ -89,7 +95,7 @@ def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, A
 
 
 @contextmanager
-def _defaults(defaults: dict[str, Any]) -> Iterator[None]:
+def _defaults(defaults: dict[str, object]) -> Iterator[None]:
     """Our options, where the user has set none."""
     options = PETSc.Options()
     ours = [name for name in defaults if not options.hasName(name)]
@@ -105,15 +111,15 @@ def _defaults(defaults: dict[str, Any]) -> Iterator[None]:
 class _Corrected:
     """The assembled matrix plus the corrections, which would spoil its multigrid."""
 
-    def __init__(self, solver: _Solve, matrix: Any) -> None:
+    def __init__(self, solver: _Solve, matrix: PETSc.Mat) -> None:
         self.solver = solver
         self.matrix = matrix
 
-    def mult(self, _: Any, vector: Any, product: Any) -> None:
+    def mult(self, _: PETSc.Mat, vector: PETSc.Vec, product: PETSc.Vec) -> None:
         solver = self.solver
         self.matrix.mult(vector, product)
         change = solver.comm.sum(solver.system.corrected(solver.whole(vector)))
-        product.array[:] += (solver.system.restrict(change) * solver.weight)[solver.layout.own]
+        product.array[:] += (solver.system.restrict(change) * solver.weight)[solver.layout.entries]
 
 
 class _Preconditioner:
@@ -123,24 +129,24 @@ class _Preconditioner:
         self.field = field
         self.invert = invert
 
-    def apply(self, _: Any, residual: Any, result: Any) -> None:
+    def apply(self, _: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:
         field = self.field
         whole = self.invert(field.whole(residual.getArray(readonly=True) / field.weight))
-        result.array[:] = whole.ravel()[field.own] / field.weight
+        result.array[:] = whole.ravel()[field.entries] / field.weight
 
 
 @dataclass(frozen=True)
 class _Field:
     """Our rows of the velocities or of the pressures."""
 
-    own: Array
+    entries: Array
     weight: Array
     shape: tuple[int, ...]
     comm: MpiCommunicator
 
     def whole(self, values: Array) -> Array:
         whole = np.zeros(self.shape)
-        whole.ravel()[self.own] = values
+        whole.ravel()[self.entries] = values
         return self.comm.sum(whole)
 
 
@@ -154,20 +160,21 @@ class _Solve:
         self.layout = Layout(system, comm)
         self.weight = row_weights(system, comm.sum(system.viscous_diagonal()))
 
-    def keep(self, thing: Any) -> Any:
+    def keep(self, thing: PETSc.Object) -> PETSc.Object:
         self.stack.callback(thing.destroy)
         return thing
 
-    def vector(self, own: Array) -> Any:
-        return self.keep(PETSc.Vec().createWithArray(np.array(own), (len(own), None), comm=self.comm.world))
+    def vector(self, entries: Array) -> PETSc.Vec:
+        return self.keep(PETSc.Vec().createWithArray(np.array(entries), (len(entries), None), comm=self.comm.world))
 
-    def matrix(self) -> Any:
+    def matrix(self) -> PETSc.Mat:
+        """The weighted symmetric matrix, assembled from our blocks."""
         layout = self.layout
         weight = self.weight
         lengths = _row_lengths(self.system, self.layout)
         self.comm.agree()
         matrix = self.keep(
-            PETSc.Mat().createAIJ([(len(layout.own), layout.size)] * 2, nnz=lengths, comm=self.comm.world)
+            PETSc.Mat().createAIJ([(len(layout.entries), layout.size)] * 2, nnz=lengths, comm=self.comm.world)
         )
         # Said on all ranks, since one without rows would otherwise differ, and hang.
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
@@ -179,15 +186,15 @@ class _Solve:
         matrix.assemble()
         return self.constrained(matrix) if len(self.system.mixed_faces) else matrix
 
-    def constrained(self, matrix: Any) -> Any:
+    def constrained(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """The matrix in which the given directions of mixed faces couple to nothing."""
         system = self.system
         layout = self.layout
         rows = layout.number[unknowns_of(system.mixed_faces[:, None], system.face_size * system.dim)]
         rows = rows.reshape(-1, system.dim)
         directions = np.repeat(np.eye(system.dim) - system.free_directions, system.face_size, axis=0)
-        own = assembled([(rows, rows, directions)], (layout.size,) * 2)[slice(*matrix.getOwnershipRange())]
-        csr = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data
+        our_rows = assembled([(rows, rows, directions)], (layout.size,) * 2)[slice(*matrix.getOwnershipRange())]
+        csr = our_rows.indptr.astype(PETSc.IntType), our_rows.indices.astype(PETSc.IntType), our_rows.data
         given = self.keep(PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=self.comm.world))
         free = self.keep(given.copy())
         free.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
@@ -197,7 +204,7 @@ class _Solve:
         result.axpy(1, given, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return result
 
-    def operator(self, matrix: Any) -> Any:
+    def operator(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """The matrix with its corrections and its null space."""
         operator = matrix
         constants = []
@@ -207,18 +214,18 @@ class _Solve:
             operator.setUp()
         for constant in self.system.free_pressures:
             self.system.split(whole)[1][:, 0] = constant.toarray()[0]
-            constants.append(self.vector(whole[self.layout.own]))
+            constants.append(self.vector(whole[self.layout.entries]))
         if constants:
             operator.setNullSpace(self.keep(PETSc.NullSpace().create(vectors=constants, comm=self.comm.world)))
         return operator
 
-    def whole(self, vector: Any) -> Array:
+    def whole(self, vector: PETSc.Vec) -> Array:
         """The system's vector, on every rank."""
         whole = np.zeros(self.system.size)
-        whole[self.layout.own] = vector.getArray(readonly=True)
+        whole[self.layout.entries] = vector.getArray(readonly=True)
         return self.system.restrict(self.comm.sum(whole) * self.weight)
 
-    def split_components(self, krylov: Any) -> None:
+    def split_components(self, krylov: PETSc.KSP) -> None:
         """The components couple weakly at most, so each gets its own multigrid, at a third of the memory traffic."""
         system = self.system
         preconditioner = krylov.getPC()
@@ -226,23 +233,24 @@ class _Solve:
         whole = np.zeros(system.size)
         system.split(whole)[0][:, 0, 0] = system.face_constant * system.is_free
         whole /= self.weight
-        constant = whole[self.layout.own[: self.layout.own_velocities : system.dim]] / np.linalg.norm(whole)
+        constant = whole[self.layout.entries[: self.layout.velocity_count : system.dim]] / np.linalg.norm(whole)
         for i, name in enumerate("xyz"[: system.dim]):
-            own = self.keep(
+            rows = self.keep(
                 PETSc.IS().createGeneral(np.arange(start + i, end, system.dim, dtype=PETSc.IntType), self.comm.world)
             )
-            own.setBlockSize(system.face_size)
-            own.compose(
+            rows.setBlockSize(system.face_size)
+            rows.compose(
                 "nearnullspace", self.keep(PETSc.NullSpace().create(False, [self.vector(constant)], self.comm.world))
             )
-            preconditioner.setFieldSplitIS((name, own))
+            preconditioner.setFieldSplitIS((name, rows))
 
-    def split(self, preconditioner: Any) -> None:
+    def split(self, preconditioner: PETSc.PC) -> None:
+        """Tell the field split which rows are velocities and which pressures, and set up both parts."""
         world = self.comm.world
         layout = self.layout
         velocity, pressure = (
-            self.keep(PETSc.IS().createGeneral(layout.number[own], comm=world))
-            for own in np.split(layout.own, [layout.own_velocities])
+            self.keep(PETSc.IS().createGeneral(layout.number[part], comm=world))
+            for part in np.split(layout.entries, [layout.velocity_count])
         )
         preconditioner.setFieldSplitIS(("velocity", velocity), ("pressure", pressure))
         count = pressure.getLocalSize()
@@ -257,9 +265,10 @@ class _Solve:
         if on_pressure.getPC().getType() == "none":
             self.add_our_preconditioners(on_velocity, on_pressure)
 
-    def add_our_preconditioners(self, on_velocity: Any, on_pressure: Any) -> None:
+    def add_our_preconditioners(self, on_velocity: PETSc.KSP, on_pressure: PETSc.KSP) -> None:
+        """Take the serial solver's Schur inverse for the pressure, and its rigid motions for stiff bodies."""
         system = self.system
-        faces, cells = np.split(self.layout.own, [self.layout.own_velocities])
+        faces, cells = np.split(self.layout.entries, [self.layout.velocity_count])
         shapes = [part.shape for part in system.split(self.weight)]
         velocity = _Field(faces, self.weight[faces], shapes[0], self.comm)
         pressure = _Field(cells - system.velocity_size, self.weight[cells], shapes[1], self.comm)
@@ -271,7 +280,7 @@ class _Solve:
             theirs.apply(forces, motion)
             return velocity.whole(motion.getArray(readonly=True) * velocity.weight)
 
-        def replace(krylov: Any, field: _Field, invert: Operator) -> None:
+        def replace(krylov: PETSc.KSP, field: _Field, invert: Operator) -> None:
             ours = self.keep(PETSc.PC().createPython(_Preconditioner(field, invert), self.comm.world))
             ours.setOperators(*krylov.getOperators())
             krylov.setPC(ours)
@@ -281,7 +290,8 @@ class _Solve:
         if (turning := with_rotations(system, invert_viscous, self.comm)) is not invert_viscous:
             replace(on_velocity, velocity, turning)
 
-    def prepare(self) -> Any:
+    def prepare(self) -> PETSc.KSP:
+        """The Krylov solver, with its preconditioner set up."""
         with timed("factor"):
             matrix = self.matrix()
             krylov = self.keep(PETSc.KSP().create(self.comm.world))
@@ -291,15 +301,16 @@ class _Solve:
                 self.split(krylov.getPC())
         return krylov
 
-    def solve(self, krylov: Any, rhs: Array, start: Array | None) -> tuple[Array, int]:
+    def solve(self, krylov: PETSc.KSP, rhs: Array, start: Array | None) -> tuple[Array, int]:
+        """The whole solution and the number of steps. The true residual is checked, whatever PETSc reports."""
         system = self.system
-        own = self.layout.own
+        entries = self.layout.entries
         krylov.setInitialGuessNonzero(start is not None and krylov.getType() != "preonly")
         start = np.zeros(system.size) if start is None else system.restrict(start) / self.weight
         with timed("iterate"):
-            load = self.vector((system.restrict(rhs.copy()) * self.weight)[own])
-            result = self.vector(start[own])
-            residual = self.vector(np.zeros(len(own)))
+            load = self.vector((system.restrict(rhs.copy()) * self.weight)[entries])
+            result = self.vector(start[entries])
+            residual = self.vector(np.zeros(len(entries)))
             krylov.solve(load, result)
         krylov.getOperators()[0].mult(result, residual)
         residual.axpy(-1, load)
@@ -307,7 +318,7 @@ class _Solve:
         scale = load.norm() + result.norm()
         steps = krylov.getIterationNumber()
         reason = krylov.getConvergedReason()
-        if reason <= 0 or not size <= max(100 * krylov.getTolerances()[0], 1e-12) * scale:
+        if reason <= 0 or not size <= max(RESIDUAL_SLACK * krylov.getTolerances()[0], ACCEPTED) * scale:
             names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
             raise SolverError(
                 f"PETSc did not converge ({names.get(reason, reason)}): "

@@ -24,6 +24,7 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
     compliance = np.zeros((len(system.cell_center), system.cell_size, system.cell_size))
 
     def local(i: int) -> Array:
+        """A + Bᵀ C⁻¹ B of block i. It also keeps C⁻¹."""
         softened = blocks[i].pressure.copy()
         softened[:, 0, 0] = 1 / PENALTY
         root = cholesky_pair(softened)[1]
@@ -31,16 +32,17 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
         weighted = root @ blocks[i].coupling
         return blocks[i].add_viscous(transposed(weighted) @ weighted)
 
-    solve = face_solver(system, local, False, scipy_only)
+    solve = face_solver(system, local, is_scalar=False, scipy_only=scipy_only)
 
     def precondition(residual: Array) -> Array:
+        """p = −C⁻¹ g + C⁻¹ B u, where (A + Bᵀ C⁻¹ B) u = f + Bᵀ C⁻¹ g, for the residual (f, g)."""
         forces, divergence = system.split(residual)
         pressure = -(compliance @ divergence[..., None])[..., 0]
         velocity = solve(system.free_part(forces - system.gradient(pressure)))
 
         def update(i: int) -> None:
-            own = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, 1)
-            pressure[blocks[i].cells] += (compliance[blocks[i].cells] @ (blocks[i].coupling @ own))[..., 0]
+            on_faces = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, 1)
+            pressure[blocks[i].cells] += (compliance[blocks[i].cells] @ (blocks[i].coupling @ on_faces))[..., 0]
 
         system.map(update)
         return np.append(velocity, pressure)
@@ -49,7 +51,7 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
 
 
 def triangular(system: SaddleSystem, invert_viscous: Operator) -> Operator:
-    """The block-triangular inverse, from one of the faces' Laplacian."""
+    """The block-triangular inverse: p = −S⁻¹ g and u = A⁻¹ (f − Bᵀ p), from an inverse of the faces' Laplacian."""
     invert_schur = schur_inverse(system, invert_viscous, Communicator())
     invert_viscous = with_rotations(system, invert_viscous, Communicator())
 

@@ -10,13 +10,13 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, assembled, components, unknowns_of
+from ..base.arrays import TINY, Array, assembled, components, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
 from .system import SaddleSystem
 
-CONTRAST = 30
-MOST_BODIES = 300
+CONTRAST = 30  # in viscosity, from one level of stiffness to the next. GMRES copes with less by itself
+MOST_BODIES = 300  # on each level, the largest first, since their matrix is dense
 
 
 def _bodies(system: SaddleSystem) -> list[Array]:
@@ -33,43 +33,52 @@ def _bodies(system: SaddleSystem) -> list[Array]:
     return levels
 
 
+def _motions_of_body(system: SaddleSystem, faces: Array) -> sparse.csr_matrix:
+    """A row for each translation and each rotation of the given faces, about their centre."""
+    dim = system.dim
+    constant = system.face_constant[faces]
+    arm = system.face_linear[faces].copy()
+    center = (constant @ arm[:, 0]) / (constant @ constant)
+    arm[:, 0] -= constant[:, None] * center
+
+    motions = np.zeros((dim * (dim + 1) // 2, len(faces), system.face_size, dim))
+    for axis in range(dim):
+        motions[axis, :, 0, axis] = constant
+    for rotation, (i, j) in zip(motions[dim:], itertools.combinations(range(dim), 2), strict=True):
+        rotation[:, :dim, i] = -arm[..., j]
+        rotation[:, :dim, j] = arm[..., i]
+    _, position, mixed = np.intersect1d(faces, system.mixed_faces, return_indices=True)
+    motions[:, position] = motions[:, position] @ system.free_directions[mixed]
+
+    rows = np.arange(len(motions))[None]
+    columns = unknowns_of(faces[None], system.face_size * dim)
+    return assembled([(rows, columns, motions)], (len(motions), system.velocity_size))
+
+
 def _motions(system: SaddleSystem) -> sparse.csr_matrix:
     """A row for each rigid motion of each body."""
-    dim = system.dim
     rows = []
     for body in _bodies(system):
         numbers, sizes = np.unique(body[body >= 0], return_counts=True)
         for number in numbers[np.argsort(-sizes)[:MOST_BODIES]]:
-            faces = np.flatnonzero(body == number)
-            linear = system.face_linear[faces].copy()
-            constant = system.face_constant[faces]
-            linear[:, 0] -= constant[:, None] * (constant @ linear[:, 0]) / (constant @ constant)
-            motions = np.zeros((dim * (dim + 1) // 2, len(faces), system.face_size, dim))
-            motions[np.arange(dim), :, 0, np.arange(dim)] = constant
-            for motion, (i, j) in zip(motions[dim:], itertools.combinations(range(dim), 2), strict=True):
-                motion[:, :dim, i] = -linear[..., j]
-                motion[:, :dim, j] = linear[..., i]
-            _, position, mixed = np.intersect1d(faces, system.mixed_faces, return_indices=True)
-            motions[:, position] = motions[:, position] @ system.free_directions[mixed]
-            columns = unknowns_of(faces[None], system.face_size * dim)
-            rows.append(
-                assembled([(np.arange(len(motions))[None], columns, motions)], (len(motions), system.velocity_size))
-            )
+            rows.append(_motions_of_body(system, np.flatnonzero(body == number)))
     return sparse.vstack(rows, format="csr")
 
 
 def with_rotations(system: SaddleSystem, invert_viscous: Operator, comm: Communicator) -> Operator:
+    """`invert_viscous` plus Rᵀ (R A Rᵀ)⁻¹ R, where the rows of R are the stiff bodies' motions."""
     if not system.is_coupled or system.cell_viscosity.max() < CONTRAST:
         return invert_viscous
     motions = _motions(system)
     energy = np.zeros((motions.shape[0],) * 2)
     by_unknown = motions.T.tocsr()
     for block in system.blocks:
-        own = by_unknown[unknowns_of(block.faces, system.face_size * system.dim).ravel()]
+        on_block = by_unknown[unknowns_of(block.faces, system.face_size * system.dim).ravel()]
         count = np.arange(len(block.cells) + 1)
-        energy += (own.T @ (sparse.bsr_matrix((block.viscous, count[:-1], count)) @ own)).toarray()
+        energy += (on_block.T @ (sparse.bsr_matrix((block.viscous, count[:-1], count)) @ on_block)).toarray()
     energy = comm.sum(energy)
-    scale = 1 / np.sqrt(np.maximum(np.diag(energy), 1e-300))
+    scale = 1 / np.sqrt(np.maximum(np.diag(energy), TINY))
+    # Bodies of two levels may move alike, which makes the matrix singular.
     inverse = scale[:, None] * np.linalg.pinv(scale[:, None] * energy * scale, 1e-10, hermitian=True) * scale
 
     def invert(forces: Array) -> Array:

@@ -1,10 +1,10 @@
-"""The routes to a solution, what they need, and which one a solver's name takes."""
+"""The routes to a solution, what they need, and which ones a solver's name takes."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,8 +17,14 @@ from .preconditioners import augmented, triangular
 from .system import SaddleSystem
 
 GIB = 2**30
-LARGEST_AUTOMATIC_FACTOR = {2: 3 * GIB, 3: 0.05 * GIB}  # beyond these, "auto" takes multigrid
+# Beyond these, "auto" takes multigrid: in 2D to save memory, and in 3D since it is then faster.
+LARGEST_AUTOMATIC_FACTOR = {2: 3 * GIB, 3: 0.05 * GIB}
+LARGEST_FALLBACK = 4 * GIB  # a user did not ask for that route, so it must not endanger the machine
 ITERATIVE_TOLERANCE = 1e-12
+
+# Measured needs: bytes for each entry of the assembled face matrix, and Krylov vectors.
+BYTES_TO_FACTOR, BYTES_FOR_MULTIGRID, BYTES_FOR_PETSC = 20, 30, 40
+FEW_VECTORS, MANY_VECTORS = 10, 150
 
 
 class Task(NamedTuple):
@@ -36,46 +42,156 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Size:
+    """What the memory of a solve depends on."""
+
     dim: int
     faces: int
     face_size: int
     couplings: int  # pairs of faces that share a cell
     has_mixed_faces: bool = False
 
-    def _block(self, route: str) -> int:
-        """The entries that couple two faces in the route's matrix."""
-        copies = self.dim**2 if route == "augmented" else self.dim if self.has_mixed_faces and route != "petsc" else 1
-        return self.face_size**2 * copies
+    @property
+    def laplacian_entries(self) -> int:
+        """Those that couple two faces. The components share them, unless mixed faces tell the components apart."""
+        return self.face_size**2 * (self.dim if self.has_mixed_faces else 1)
 
-    def bytes_for(self, route: str) -> float:
-        """Roughly the memory that a route adds to the system's own."""
-        block = self._block(route)
-        krylov = min(BASIS_BYTES, 8 * self.faces * self.face_size * self.dim * (10 if route == "augmented" else 150))
-        if route == "petsc":
-            return 40 * self.dim * block * self.couplings + krylov
-        return (30 * block * self.couplings if route == "multigrid" else self.factor_bytes(route)) + krylov
+    def krylov_bytes(self, vectors: int) -> float:
+        return min(BASIS_BYTES, 8 * self.faces * self.face_size * self.dim * vectors)
 
-    def factor_bytes(self, route: str) -> float:
+    def factor_bytes(self, entries: int) -> float:
+        """For a matrix with so many entries per pair of faces. The fill is nested dissection's, as measured."""
         fill = 2.2 * math.log2(self.faces + 1) if self.dim == 2 else 4.5 * self.faces ** (1 / 3)
-        return self._block(route) * (8 * fill * self.faces + 20 * self.couplings)
+        return entries * (8 * fill * self.faces + BYTES_TO_FACTOR * self.couplings)
+
+
+class Route(Protocol):
+    """A way to solve the system. A new one is a class here, and a line in ROUTES."""
+
+    is_factored: bool = False
+    is_nearly_exact: bool = False  # whether it takes so few steps that neither a guess nor a tolerance saves any
+
+    def memory(self, size: Size) -> float:
+        """Roughly the bytes that it adds to the system's own."""
+
+    def solve(
+        self, system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator
+    ) -> list[tuple[Array, int]]:
+        """For each right-hand side, the solution and the number of steps; or a SolverError."""
+
+
+def _starts(task: Task, count: int) -> list[Array | None]:
+    return [task.start] + [None] * (count - 1)
+
+
+class GmresRoute(Route, Protocol):
+    """Our own GMRES, with some preconditioner."""
+
+    default_tolerance: float = 0  # to round-off
+
+    def preconditioner(self, system: SaddleSystem, scipy_only: bool) -> Operator:
+        """An approximate inverse of the system."""
+
+    def solve(
+        self, system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator
+    ) -> list[tuple[Array, int]]:
+        with timed("factor"):
+            precondition = self.preconditioner(system, task.scipy_only)
+        tolerance = task.tolerance or self.default_tolerance
+        with timed("iterate"):
+            pairs = zip(sides, _starts(task, len(sides)), strict=True)
+            return [gmres(system, precondition, rhs, tolerance, start) for rhs, start in pairs]
+
+
+class Augmented(GmresRoute):
+    """A factor of the whole face matrix, with a penalty on the divergence."""
+
+    is_factored = True
+    is_nearly_exact = True
+
+    def factor_bytes(self, size: Size) -> float:
+        return size.factor_bytes((size.face_size * size.dim) ** 2)
+
+    def memory(self, size: Size) -> float:
+        return self.factor_bytes(size) + size.krylov_bytes(FEW_VECTORS)
+
+    def preconditioner(self, system: SaddleSystem, scipy_only: bool) -> Operator:
+        return augmented(system, scipy_only)
+
+
+class Scalar(GmresRoute):
+    """A factor of the faces' scalar Laplacian, which all components share."""
+
+    is_factored = True
+
+    def factor_bytes(self, size: Size) -> float:
+        return size.factor_bytes(size.laplacian_entries)
+
+    def memory(self, size: Size) -> float:
+        return self.factor_bytes(size) + size.krylov_bytes(MANY_VECTORS)
+
+    def preconditioner(self, system: SaddleSystem, scipy_only: bool) -> Operator:
+        def laplacian(i: int) -> Array:
+            return system.blocks[i].laplacian(system.dim)
+
+        return triangular(system, face_solver(system, laplacian, is_scalar=True, scipy_only=scipy_only))
+
+
+class Multigrid(GmresRoute):
+    """A V-cycle in place of that factor."""
+
+    default_tolerance = ITERATIVE_TOLERANCE
+
+    def memory(self, size: Size) -> float:
+        return BYTES_FOR_MULTIGRID * size.laplacian_entries * size.couplings + size.krylov_bytes(MANY_VECTORS)
+
+    def preconditioner(self, system: SaddleSystem, scipy_only: bool) -> Operator:
+        from .multigrid import multigrid
+
+        return triangular(system, multigrid(system))
+
+
+class Petsc(Route):
+    """PETSc's field split, on all MPI ranks."""
+
+    def memory(self, size: Size) -> float:
+        return BYTES_FOR_PETSC * size.dim * size.face_size**2 * size.couplings + size.krylov_bytes(MANY_VECTORS)
+
+    def solve(
+        self, system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator
+    ) -> list[tuple[Array, int]]:
+        from .mpi import MpiCommunicator
+        from .petsc import solve_with_petsc
+
+        assert isinstance(comm, MpiCommunicator)
+        return solve_with_petsc(system, sides, task.tolerance, _starts(task, len(sides)), comm)
+
+
+ROUTES: dict[str, Route] = {"augmented": Augmented(), "scalar": Scalar(), "multigrid": Multigrid(), "petsc": Petsc()}
+ONLY_ROUTE = {"iterative": "multigrid", "petsc": "petsc"}  # of the solvers that never try another
+
+
+def _is_too_large_to_factor(size: Size, memory: float) -> bool:
+    route = Augmented() if size.dim == 2 else Scalar()
+    largest = LARGEST_AUTOMATIC_FACTOR[size.dim]
+    if size.dim == 3 and size.face_size == 1:
+        largest *= 4  # at k = 0 multigrid has no fine level to save on, so it pays off later
+    return route.factor_bytes(size) > largest or route.memory(size) > memory
 
 
 def routes_for(solver: str, size: Size, memory: float) -> list[str]:
-    """The routes to try in turn."""
-    factored = "augmented" if size.dim == 2 else "scalar"
-    if solver in ("petsc", "iterative"):
-        return ["petsc" if solver == "petsc" else "multigrid"]
-    factor = size.factor_bytes(factored)
-    if size.dim == 3 and size.face_size == 1:
-        factor /= 4  # without a fine level to save on, multigrid pays off later
-    too_large = factor > LARGEST_AUTOMATIC_FACTOR[size.dim] or size.bytes_for(factored) > memory
-    first = "multigrid" if solver == "auto" and too_large else factored
-    # Long thin domains defeat the mass matrix as a preconditioner, and thin cells the augmented factor.
-    others = [route for route in ("augmented", "scalar") if route != first]
-    return [first] + [route for route in others if size.bytes_for(route) < min(memory / 2, 4 * GIB)]
+    """The routes to try in turn, with so many bytes of memory free."""
+    if solver in ONLY_ROUTE:
+        return [ONLY_ROUTE[solver]]
+    first = "augmented" if size.dim == 2 else "scalar"
+    if solver == "auto" and _is_too_large_to_factor(size, memory):
+        first = "multigrid"
+    # Each factor copes with some thin cells that defeat the other routes.
+    fallbacks = [name for name, route in ROUTES.items() if route.is_factored and name != first]
+    return [first] + [name for name in fallbacks if ROUTES[name].memory(size) < min(memory / 2, LARGEST_FALLBACK)]
 
 
 def communicator_for(solver: str) -> Communicator:
+    """MPI's for PETSc, and otherwise that of one process."""
     if solver != "petsc":
         return Communicator()
     try:
@@ -88,41 +204,17 @@ def communicator_for(solver: str) -> Communicator:
     return mpi.MpiCommunicator()
 
 
-def _preconditioner(route: str, system: SaddleSystem, scipy_only: bool) -> Operator:
-    if route == "augmented":
-        return augmented(system, scipy_only)
-    if route == "scalar":
-        return triangular(
-            system, face_solver(system, lambda i: system.blocks[i].laplacian(system.dim), True, scipy_only)
-        )
-    from .multigrid import multigrid
-
-    return triangular(system, multigrid(system))
-
-
-def _solve_by(route: str, system: SaddleSystem, sides: list[Array], task: Task, comm: Any) -> list[tuple[Array, int]]:
-    starts = [task.start] + [None] * (len(sides) - 1)
-    if route == "petsc":
-        from .petsc import solve_with_petsc
-
-        return solve_with_petsc(system, sides, task.tolerance, starts, comm)
-    with timed("factor"):
-        precondition = _preconditioner(route, system, task.scipy_only)
-    tolerance = task.tolerance or (ITERATIVE_TOLERANCE if route == "multigrid" else 0)
-    with timed("iterate"):
-        return [gmres(system, precondition, rhs, tolerance, start) for rhs, start in zip(sides, starts, strict=True)]
-
-
 def solve(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
     """The solutions for some right-hand sides, by the first route that converges."""
     units = [float(np.abs(rhs).max()) or 1.0 for rhs in sides]  # no norm can then overflow
     sides = [rhs / unit for rhs, unit in zip(sides, units, strict=True)]
-    for route in task.routes:
+    for name in task.routes:
+        start = None if task.start is None else task.start / units[0]
         try:
-            start = None if task.start is None else task.start / units[0]
-            found = _solve_by(route, system, sides, task._replace(start=start), comm)
-            return [Result(unit * solution, route, steps) for unit, (solution, steps) in zip(units, found, strict=True)]
+            found = ROUTES[name].solve(system, sides, task._replace(start=start), comm)
         except SolverError as error:
             failure = str(error)
+        else:
+            return [Result(unit * solution, name, steps) for unit, (solution, steps) in zip(units, found, strict=True)]
     advice = '; solver="direct" copes better with very thin cells' if task.routes == ["multigrid"] else ""
     raise SolverError(failure + advice)

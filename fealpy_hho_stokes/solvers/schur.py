@@ -1,7 +1,13 @@
 """An approximate inverse of the Schur complement S = C + B A⁻¹ Bᵀ, as a sum of two parts.
 
-Cell blocks take A's diagonal blocks for A, which suits pressures that change from cell to cell. A Darcy operator
-takes the mobility that a uniform force shows, which suits those that fall slowly along a thin passage.
+Both put something cheap in place of A⁻¹. With D the diagonal blocks of A, one for each face:
+
+    cell blocks   the diagonal blocks of C + β B D⁻¹ Bᵀ, one for each cell. They suit pressures that change from
+                  cell to cell, where the velocity answers locally.
+    Darcy         C + B G D⁻¹ Bᵀ, where the gain G says how much more each face moves under a uniform force than
+                  D alone predicts. It suits pressures that fall slowly along a thin passage.
+
+Shapes are as in `system`.
 """
 
 from __future__ import annotations
@@ -12,129 +18,174 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import Array, assembled, cholesky_pair, norm, transposed, unknowns_of
+from ..base.arrays import TINY, Array, assembled, cholesky_pair, norm, transposed, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
-from .system import SaddleSystem
+from .system import Block, SaddleSystem
 
-BLOCK_WEIGHT = 1.5  # a face gives way more than its diagonal block says, since its neighbours do too
+# These two took the fewest steps on cubes, tetrahedra and channels.
+BLOCK_WEIGHT = 1.5  # β. It is above 1 since A⁻¹ exceeds D⁻¹: a face's neighbours move with it
 DARCY_WEIGHT = 1.2
-THIN = 0.02  # below this mobility over its diameter², a cell is longer than its passage is wide
+# A passage of width w has the mobility w²/12ν. Below this times h²/ν, a cell is over twice as long as it is wide.
+THIN = 0.02
+REGULARIZATION = 1e-11  # of the diagonal, since a closed piece makes the Darcy matrix singular
+EMPTY = 1e-20  # a diagonal entry below this belongs to a cell that nothing can leave
+
+# The Darcy matrix is factored if it is small, or if long cells make it too hard for multigrid and it is narrow.
 SMALL_SYSTEM = 4000
+MANY_LONG_CELLS = 1.5  # unknowns per cell
+WIDEST_BAND = 2000
+USUAL_FILL = 200  # entries per row, at which a minimum degree ordering beats the band
+MOST_FACTOR_ENTRIES = 4e7
 
 
-def _face_inverses(system: SaddleSystem, comm: Communicator) -> tuple[Array, Array]:
-    """L⁻¹ (faces, f, f) for A's diagonal blocks L Lᵀ, zero on fixed faces; and each face's share of the volume."""
+def _diagonal_blocks(system: SaddleSystem, block: Block) -> Array:
+    """(n, m, f, f): each cell's part of D, for one component."""
+    count, sides = block.faces.shape
     size = system.face_size
-    blocks = []
+    return np.einsum("nmimj->nmij", block.laplacian(system.dim).reshape(count, sides, size, sides, size))
+
+
+def _inverse_roots(system: SaddleSystem, parts: list[Array], comm: Communicator) -> Array:
+    """L⁻¹ (faces, f, f) for D = L Lᵀ, from the cells' parts of D. It is zero where the velocity is given."""
+    size = system.face_size
+    diagonal = comm.sum(system.on_faces(parts, size * size)).reshape(-1, size, size)
+    inverse_root = np.zeros(diagonal.shape)
+    inverse_root[system.is_free] = cholesky_pair(diagonal[system.is_free])[1]
+    return inverse_root
+
+
+def _face_volumes(system: SaddleSystem, parts: list[Array], comm: Communicator) -> Array:
+    """(faces,): each cell shares its volume among its faces, in proportion to their stiffness."""
     shares = []
-    for block in system.blocks:
-        count, sides = block.faces.shape
-        blocks.append(np.einsum("nmimj->nmij", block.laplacian(system.dim).reshape(count, sides, size, sides, size)))
-        pull = blocks[-1][:, :, 0, 0] * system.face_constant[block.faces] ** 2 + 1e-300
-        shares.append(pull / pull.sum(axis=1, keepdims=True) * system.cell_measure[block.cells, None])
-    diagonal = comm.sum(system.on_faces(blocks, size * size)).reshape(-1, size, size)
-    root = np.zeros(diagonal.shape)
-    root[system.is_free] = cholesky_pair(diagonal[system.is_free])[1]
-    return root, comm.sum(system.on_faces(shares, 1))[:, 0]
+    for block, part in zip(system.blocks, parts, strict=True):
+        stiffness = part[:, :, 0, 0] * system.face_constant[block.faces] ** 2 + TINY
+        shares.append(stiffness / stiffness.sum(axis=1, keepdims=True) * system.cell_measure[block.cells, None])
+    return comm.sum(system.on_faces(shares, 1))[:, 0]
 
 
-def _weighted_couplings(system: SaddleSystem, root: Array) -> list[Array]:
-    """B L⁻ᵀ (n, c, m, f d) for each block, where L Lᵀ are A's diagonal blocks, in the free directions."""
-    free = np.tile(np.eye(system.dim), (len(root), 1, 1))
-    free[system.mixed_faces] = system.free_directions
+def _weighted_couplings(system: SaddleSystem, inverse_root: Array) -> list[Array]:
+    """B L⁻ᵀ (n, c, m, f d) for each block, in the free directions. Its product with its transpose is B D⁻¹ Bᵀ."""
+    free_directions = np.tile(np.eye(system.dim), (len(inverse_root), 1, 1))
+    free_directions[system.mixed_faces] = system.free_directions
 
-    def local(i: int) -> Array:
+    def on_block(i: int) -> Array:
+        """L⁻¹ acts on the functions of each face, so those become the rows for a while."""
         block = system.blocks[i]
-        coupling = block.coupling.reshape(len(block.cells), system.cell_size, -1, system.face_size, system.dim)
+        count, sides = block.faces.shape
+        coupling = block.coupling.reshape(count, system.cell_size, sides, system.face_size, system.dim)
         if len(system.mixed_faces):
-            coupling = coupling @ free[block.faces][:, None]
-        by_face = np.moveaxis(coupling, 1, 3).reshape(*block.faces.shape, system.face_size, -1)
-        weighted = (root[block.faces] @ by_face).reshape(*by_face.shape[:3], system.cell_size, system.dim)
-        return np.moveaxis(weighted, 3, 1).reshape(*coupling.shape[:3], -1)
+            coupling = coupling @ free_directions[block.faces][:, None]
+        by_face = np.moveaxis(coupling, 1, 3).reshape(count, sides, system.face_size, -1)
+        weighted = inverse_root[block.faces] @ by_face
+        weighted = weighted.reshape(count, sides, system.face_size, system.cell_size, system.dim)
+        return np.moveaxis(weighted, 3, 1).reshape(count, system.cell_size, sides, -1)
 
-    return system.map(local)
+    return system.map(on_block)
+
+
+def _cell_block_inverses(system: SaddleSystem, couplings: list[Array], comm: Communicator) -> Array:
+    """(cells, c, c): the inverses of the diagonal blocks of C + β B D⁻¹ Bᵀ."""
+    blocks = np.zeros((len(system.cell_center), system.cell_size, system.cell_size))
+    for block, coupling in zip(system.blocks, couplings, strict=True):
+        rows = coupling.reshape(*coupling.shape[:2], -1)
+        blocks[block.cells] = block.pressure + BLOCK_WEIGHT * rows @ transposed(rows)
+    blocks = comm.sum(blocks)
+    blocks[blocks[:, 0, 0] < EMPTY, 0, 0] += 1
+    inverse_root = cholesky_pair(blocks)[1]
+    return transposed(inverse_root) @ inverse_root
+
+
+def _gains_and_mobilities(
+    system: SaddleSystem, inverse_root: Array, face_volume: Array, invert_viscous: Operator, comm: Communicator
+) -> tuple[Array, Array]:
+    """From the flow under a unit force along every axis: G (faces,), and each cell's largest speed (cells,)."""
+    force = np.zeros((len(face_volume), system.face_size, system.dim))
+    force[:, 0] = (face_volume / system.face_constant)[:, None]
+    by_diagonal = (inverse_root[:, :, 0] ** 2).sum(axis=1) * force[:, 0, 0]  # D⁻¹ force
+    response = norm(invert_viscous(system.free_part(force))[:, 0]) / np.sqrt(system.dim)  # A⁻¹ force
+    gain = np.maximum(response / np.where(by_diagonal > 0, by_diagonal, 1), 1)
+
+    speed = response / system.face_constant
+    mobility = np.zeros(len(system.cell_center))
+    for block in system.blocks:
+        mobility[block.cells] = speed[block.faces].max(axis=1)
+    return gain, comm.sum(mobility)
+
+
+def _darcy_matrix(
+    system: SaddleSystem, couplings: list[Array], gain: Array, is_kept: Array, comm: Communicator
+) -> sparse.csr_matrix:
+    """C + B G D⁻¹ Bᵀ, on the pressures (cells, c) that are kept."""
+    number = np.where(is_kept, np.cumsum(is_kept).reshape(is_kept.shape) - 1, -1)
+    count = int(is_kept.sum())
+    width = system.face_size * system.dim
+    nothing = np.empty((0, 1), dtype=int)  # an MPI rank may have no cells
+    coupling_blocks = [(nothing, nothing, nothing)]
+    pressure_blocks = [(nothing, nothing, nothing)]
+    for block, coupling in zip(system.blocks, couplings, strict=True):
+        cell, function = np.nonzero(is_kept[block.cells])
+        faces = block.faces[cell]
+        values = coupling[cell, function] * np.sqrt(gain[faces])[..., None]
+        coupling_blocks.append((number[block.cells[cell], function, None], unknowns_of(faces, width), values))
+        keeps_all = is_kept[block.cells].all(axis=1)  # C is zero for a mean alone
+        rows = number[block.cells[keeps_all]]
+        pressure_blocks.append((rows, rows, block.pressure[keeps_all]))
+    weighted = comm.sum_sparse(assembled(coupling_blocks, (count, len(gain) * width)))
+    weighted.eliminate_zeros()
+    matrix = weighted @ weighted.T + comm.sum_sparse(assembled(pressure_blocks, (count, count)))
+    diagonal = matrix.diagonal()
+    return sparse.csr_matrix(matrix + sparse.diags(REGULARIZATION * diagonal + np.where(diagonal < EMPTY, 1, 0)))
 
 
 def _is_cheap_to_factor(matrix: sparse.csr_matrix) -> bool:
-    """Thin domains have narrow cuts."""
+    """Whether the matrix has a narrow band, as that of a thin domain has."""
     position = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
     rows, columns = matrix.nonzero()
-    width = np.abs(position[rows] - position[columns]).max()
-    return bool(width <= 2000 and matrix.shape[0] * min(width, 200) <= 4e7)
+    band = np.abs(position[rows] - position[columns]).max()
+    return bool(band <= WIDEST_BAND and matrix.shape[0] * min(band, USUAL_FILL) <= MOST_FACTOR_ENTRIES)
 
 
-def _darcy(system: SaddleSystem, couplings: list[Array], gain: Array, kept: Array, comm: Communicator) -> Operator:
-    """The inverse of C + B W Bᵀ on the `kept` pressures (cells, c), where W is `gain` times the blocks' inverse."""
-    number = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, -1)
-    count = int(kept.sum())
-    width = system.face_size * system.dim
-    none = np.empty((0, 1), dtype=int)
-    rows = [(none, none, none)]
-    cells = [(none, none, none)]  # a rank may have no cells
-    for block, coupling in zip(system.blocks, couplings, strict=True):
-        cell, mode = np.nonzero(kept[block.cells])
-        values = coupling[cell, mode] * np.sqrt(gain[block.faces[cell]])[..., None]
-        rows.append((number[block.cells[cell], mode, None], unknowns_of(block.faces[cell], width), values))
-        whole = kept[block.cells].all(axis=1)
-        cells.append((number[block.cells[whole]], number[block.cells[whole]], block.pressure[whole]))
-    weighted = comm.sum_sparse(assembled(rows, (count, len(gain) * width)))
-    weighted.eliminate_zeros()
-    matrix = weighted @ weighted.T + comm.sum_sparse(assembled(cells, (count, count)))
-    diagonal = matrix.diagonal()
-    matrix = sparse.csr_matrix(matrix + sparse.diags(1e-11 * diagonal + (diagonal < 1e-20)))  # it may be singular
-    if count <= SMALL_SYSTEM or (count > 1.5 * len(kept) and _is_cheap_to_factor(matrix)):
-        solve = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
-    else:
-        constant = np.zeros(kept.shape)
-        constant[:, 0] = np.sqrt(system.cell_measure / system.cell_viscosity)
-        solve = (
-            pyamg.smoothed_aggregation_solver(
-                matrix,
-                constant[kept][:, None],
-                max_coarse=300,
-                coarse_solver="splu",
-                smooth=("jacobi", {"weighting": "local"}),
-            )
-            .aspreconditioner()
-            .matvec
-        )
-
-    def invert(residual: Array) -> Array:
-        result = np.zeros(residual.shape)
-        result[kept] = solve(residual[kept])
-        return result
-
-    return invert
-
-
-def _block_inverses(system: SaddleSystem, couplings: list[Array], comm: Communicator) -> Array:
-    blocks = np.zeros((len(system.cell_center), system.cell_size, system.cell_size))
-    for block, coupling in zip(system.blocks, couplings, strict=True):
-        flat = coupling.reshape(*coupling.shape[:2], -1)
-        blocks[block.cells] = block.pressure + BLOCK_WEIGHT * flat @ transposed(flat)
-    blocks = comm.sum(blocks)
-    blocks[:, 0, 0] += blocks[:, 0, 0] < 1e-20  # a cell that nothing can leave
-    root = cholesky_pair(blocks)[1]
-    return transposed(root) @ root
+def _darcy_solver(system: SaddleSystem, matrix: sparse.csr_matrix, is_kept: Array) -> Operator:
+    """A factor of the Darcy matrix, or one V-cycle for it."""
+    count = matrix.shape[0]
+    if count <= SMALL_SYSTEM or (count > MANY_LONG_CELLS * len(is_kept) and _is_cheap_to_factor(matrix)):
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    constant_pressure = np.zeros(is_kept.shape)
+    constant_pressure[:, 0] = np.sqrt(system.cell_measure / system.cell_viscosity)
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        matrix,
+        constant_pressure[is_kept][:, None],
+        max_coarse=300,
+        coarse_solver="splu",
+        smooth=("jacobi", {"weighting": "local"}),  # the default weight is random, and MPI ranks must agree
+    )
+    return hierarchy.aspreconditioner().matvec
 
 
 def schur_inverse(system: SaddleSystem, invert_viscous: Operator, comm: Communicator) -> Operator:
-    """For arrays (cells, c). Under MPI every rank gets the whole."""
-    root, volume = _face_inverses(system, comm)
-    couplings = _weighted_couplings(system, root)
-    inverse = _block_inverses(system, couplings, comm)
-    if not system.is_free.any():
-        return lambda residual: (inverse @ residual[..., None])[..., 0]
+    """The sum of the two inverses, for arrays (cells, c). Under MPI every rank gets the whole."""
+    diagonal_parts = [_diagonal_blocks(system, block) for block in system.blocks]
+    inverse_root = _inverse_roots(system, diagonal_parts, comm)
+    couplings = _weighted_couplings(system, inverse_root)
+    block_inverses = _cell_block_inverses(system, couplings, comm)
 
-    force = np.zeros((len(volume), system.face_size, system.dim))
-    force[:, 0] = (volume / system.face_constant)[:, None]
-    alone = (root[:, :, 0] ** 2).sum(axis=1) * force[:, 0, 0]
-    response = norm(invert_viscous(system.free_part(force))[:, 0]) / np.sqrt(system.dim)
-    mobility = np.zeros(len(inverse))
-    for block in system.blocks:
-        mobility[block.cells] = (response / system.face_constant)[block.faces].max(axis=1)
-    is_long = comm.sum(mobility) * system.cell_viscosity < THIN * system.cell_diameter**2
-    kept = is_long[:, None] | (np.arange(system.cell_size) == 0)
-    darcy = _darcy(system, couplings, np.maximum(response / np.where(alone > 0, alone, 1), 1), kept, comm)
-    return lambda residual: (inverse @ residual[..., None])[..., 0] + DARCY_WEIGHT * darcy(residual)
+    def invert_blocks(residual: Array) -> Array:
+        return (block_inverses @ residual[..., None])[..., 0]
+
+    if not system.is_free.any():
+        return invert_blocks
+
+    face_volume = _face_volumes(system, diagonal_parts, comm)
+    gain, mobility = _gains_and_mobilities(system, inverse_root, face_volume, invert_viscous, comm)
+    # Darcy's operator takes each cell's mean. In a long cell, every pressure varies slowly across the passage.
+    is_long = mobility * system.cell_viscosity < THIN * system.cell_diameter**2
+    is_kept = is_long[:, None] | (np.arange(system.cell_size) == 0)
+    solve_darcy = _darcy_solver(system, _darcy_matrix(system, couplings, gain, is_kept, comm), is_kept)
+
+    def invert(residual: Array) -> Array:
+        result = invert_blocks(residual)
+        result[is_kept] += DARCY_WEIGHT * solve_darcy(residual[is_kept])
+        return result
+
+    return invert

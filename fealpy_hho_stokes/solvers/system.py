@@ -17,6 +17,8 @@ from scipy import sparse
 from ..base.arrays import Array, adder, transposed, unknowns_of
 from ..base.threads import Result, map_chunks
 
+THREADED_SIZE = 50_000  # a product with fewer unknowns takes less time than starting threads
+
 
 @dataclass(frozen=True)
 class Block:
@@ -57,6 +59,8 @@ def whole_matrices(block: Block) -> Array:
 
 @dataclass(frozen=True)
 class Correction:
+    """What n cells with m faces each add to their matrices."""
+
     cells: Array  # (n,)
     faces: Array  # (n, m)
     matrix: Array  # (n, m f d + c, m f d + c)
@@ -64,6 +68,8 @@ class Correction:
 
 @dataclass(frozen=True, eq=False)
 class SaddleSystem:
+    """The blocks, which unknowns are free, and what the preconditioners need to know of the mesh."""
+
     blocks: list[Block]
     corrections: list[Correction]
     face_size: int
@@ -107,7 +113,8 @@ class SaddleSystem:
     def with_faces_renamed(self, number: Array) -> SaddleSystem:
         """The system in which faces with the same `number` share their unknowns."""
         blocks = [replace(block, faces=number[block.faces]) for block in self.blocks]
-        return replace(self, blocks=blocks, corrections=[replace(c, faces=number[c.faces]) for c in self.corrections])
+        corrections = [replace(correction, faces=number[correction.faces]) for correction in self.corrections]
+        return replace(self, blocks=blocks, corrections=corrections)
 
     @cached_property
     def _corrected_unknowns(self) -> list[Array]:
@@ -117,13 +124,13 @@ class SaddleSystem:
         """The corrections' part of the product."""
         result = np.zeros(self.size)
         unknowns = self._corrected_unknowns
-        for correction, own in zip(self.corrections, unknowns, strict=True):
-            np.add.at(result, own.ravel(), (correction.matrix @ vector[own][..., None]).ravel())
+        for correction, positions in zip(self.corrections, unknowns, strict=True):
+            np.add.at(result, positions.ravel(), (correction.matrix @ vector[positions][..., None]).ravel())
         return result
 
     def map(self, function: Callable[[int], Result]) -> list[Result]:
         """`function` of each block's position."""
-        return map_chunks(function, range(len(self.blocks)), threaded=self.size > 50_000)
+        return map_chunks(function, range(len(self.blocks)), threaded=self.size > THREADED_SIZE)
 
     @cached_property
     def _adder(self) -> sparse.csc_matrix:
@@ -141,6 +148,7 @@ class SaddleSystem:
         forces, divergence = self.split(result)
 
         def local(i: int) -> Array:
+            """Put B u − C p of block i in its place, and return its A u + Bᵀ p."""
             block = self.blocks[i]
             u = velocity.take(block.faces, axis=0).reshape(len(block.faces), -1, block.width)
             p = pressure.take(block.cells, axis=0)[:, None]
@@ -179,5 +187,8 @@ class SaddleSystem:
 
     def viscous_diagonal(self) -> Array:
         """(faces, f): the mean over the components."""
-        parts = [np.einsum("nii->ni", b.viscous).reshape(len(b.cells), -1, self.dim // b.width) for b in self.blocks]
-        return self.on_faces([part.mean(axis=2) for part in parts], self.face_size)
+        parts = []
+        for block in self.blocks:
+            diagonal = np.einsum("nii->ni", block.viscous).reshape(len(block.cells), -1, self.dim // block.width)
+            parts.append(diagonal.mean(axis=2))
+        return self.on_faces(parts, self.face_size)

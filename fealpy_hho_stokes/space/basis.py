@@ -46,6 +46,7 @@ class Basis:
     matrix: Array  # (n, functions, monomials), lower triangular
 
     def size(self, degree: int) -> int:
+        """How many of the functions have at most this degree."""
         return dimension(self.frame.shape[2], degree)
 
     def take(self, index: Array) -> Basis:
@@ -86,11 +87,14 @@ def basis_from(frame: Array, degree: int, rule: Rule) -> Basis:
 
 @dataclass(frozen=True)
 class FaceBasis(Basis):
+    """A basis on faces, which can also take a polynomial by its values."""
+
     nodes: Array  # (functions, d - 1), the same in every face's frame
     from_values: Array  # (n, functions, nodes): a polynomial's coefficients from its values at the nodes
 
 
 def face_basis(geometry: Geometry, degree: int) -> FaceBasis:
+    """The orthonormal basis of a degree on all faces: L⁻¹ times the monomials, for their mass matrix L Lᵀ."""
     nodes, to_monomials = _interpolation_nodes(geometry.dim - 1, degree)
     matrix, from_values = np.empty((2, geometry.face_count, len(nodes), len(nodes)))
 
@@ -106,8 +110,10 @@ def face_basis(geometry: Geometry, degree: int) -> FaceBasis:
 @cache
 def _interpolation_nodes(dim: int, degree: int) -> tuple[Array, Array]:
     """Well-spread points (n, dim) in a face's frame, and the matrix from values there to monomial coefficients."""
-    line = np.sqrt(3) * np.cos(np.linspace(0, np.pi, 4 * degree + 1))
+    line = np.sqrt(3) * np.cos(np.linspace(0, np.pi, 4 * degree + 1))  # in its frame, an edge ends at ±√3
     grid = np.stack(np.meshgrid(*[line] * dim), axis=-1).reshape(1, -1, dim)
     table = monomials(grid, degree)[0]
-    chosen = qr(np.linalg.qr(table.T)[0].T, pivoting=True)[2][: len(table)]
+    # Pivoting picks the points at which the orthonormalised monomials are most independent.
+    orthonormal = np.linalg.qr(table.T)[0].T
+    chosen = qr(orthonormal, pivoting=True)[2][: len(table)]
     return grid[0, chosen], np.linalg.inv(table[:, chosen].T)

@@ -20,7 +20,8 @@ from ..mesh.geometry import Geometry
 from ..mesh.ridges import Ridges, boundary_ridges
 from .quadrature import Rule, face_rule, simplex_rule
 
-STEP = 1e-3  # of a face's axis, for differences of fourth order
+STEP = 1e-3  # of a face's axis. In differences of fourth order, it balances truncation against round-off
+LEAST_RIDGE_DEGREE = 13  # seven Gauss points along a ridge differentiate a patch of order 6 exactly
 
 
 def slopes_along(function: Callable[[Array], Array], points: Array, axes: Array) -> Array:
@@ -61,27 +62,30 @@ class TrueRule:
         return self.area / norm(self.area)[..., None]
 
     def in_gap(self, degree: int) -> tuple[Array, Array]:
-        """Points (s, q, d) and weights (s, q) between the faces and their images."""
+        """Points (s, q, d) and weights (s, q) between the faces and their images: x + t (P x − x) for t in (0, 1)."""
         stations, weights = simplex_rule(1, degree + self.shift.shape[-1])
-        points = [self.flat.points + share * self.shift for share in stations[:, 0]]
-        volumes = [
-            weight * self.scale * dot(spanned(self.axes[:, None] + share * self.bending), self.shift)
-            for share, weight in zip(stations[:, 0], weights, strict=True)
-        ]
+        points = []
+        volumes = []
+        for t, weight in zip(stations[:, 0], weights, strict=True):
+            jacobian = dot(spanned(self.axes[:, None] + t * self.bending), self.shift)
+            points.append(self.flat.points + t * self.shift)
+            volumes.append(weight * self.scale * jacobian)
         return np.concatenate(points, axis=1), np.concatenate(volumes, axis=1)
 
 
 def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
+    """The rule of some degree on some faces, carried to their true shapes."""
     flat = face_rule(geometry, faces, degree)
     face = flat.entity
-    axes = geometry.face_axes[flat.entity]
+    axes = geometry.face_axes[face]
     scale = flat.weights / dot(spanned(axes), geometry.face_normal[face])[:, None]
     if (shape_numbers(geometry)[faces] == FLAT).all():
-        return TrueRule(
-            flat, np.zeros(flat.offset.shape), axes, np.zeros((*flat.weights.shape, *axes.shape[1:])), scale
-        )
-    bending = slopes_along(lambda points: displacement(geometry, face, points), flat.points, axes)
-    return TrueRule(flat, displacement(geometry, face, flat.points), axes, bending, scale)
+        shift = np.zeros(flat.offset.shape)
+        bending = np.zeros((*flat.weights.shape, *axes.shape[1:]))
+    else:
+        shift = displacement(geometry, face, flat.points)
+        bending = slopes_along(lambda points: displacement(geometry, face, points), flat.points, axes)
+    return TrueRule(flat, shift, axes, bending, scale)
 
 
 class Ribbons(NamedTuple):
@@ -95,35 +99,51 @@ class Ribbons(NamedTuple):
 @cache
 def _line_rule(degree: int) -> tuple[Array, Array, Array]:
     """Points in (0, 1), weights, and the matrix that differentiates values at those points."""
-    points, weights = simplex_rule(1, max(degree, 13))
+    points, weights = simplex_rule(1, max(degree, LEAST_RIDGE_DEGREE))
     legendre = np.polynomial.legendre
     x = 2 * points[:, 0] - 1
     slopes = 2 * legendre.legval(x, legendre.legder(np.eye(len(x)))).T
     return points[:, 0], weights, slopes @ np.linalg.inv(legendre.legvander(x, len(x) - 1))
 
 
-def _ribbons(geometry: Geometry, ridges: Ridges, degree: int, start: str, end: str) -> Ribbons:
-    """Each edge of the ribbons is the "flat" ridge, its "image" under the face's P, or the true "rim"."""
-    along, weights, differentiate = _line_rule(degree)
+# An edge of the ribbons: its displacement (n, q, d) from points (n, q, d) on the flat ridges.
+Edge = Callable[[Geometry, Ridges, Array], Array]
+
+
+def _flat_ridge(geometry: Geometry, ridges: Ridges, points: Array) -> Array:
+    return np.zeros(points.shape)
+
+
+def _image(geometry: Geometry, ridges: Ridges, points: Array) -> Array:
+    """The ridge under its own face's P."""
+    return displacement(geometry, ridges.face, points)
+
+
+def _true_rim(geometry: Geometry, ridges: Ridges, points: Array) -> Array:
+    """The curve in which the true shapes on both sides meet."""
+    return rim_displacement(geometry, ridges.face, ridges.neighbour, points)
+
+
+def _ribbons(geometry: Geometry, ridges: Ridges, degree: int, start: Edge, end: Edge) -> Ribbons:
+    """Quadrature on the ruled surfaces from one edge to the other. In 2D they are segments."""
+    along, along_weights, differentiate = _line_rule(degree)
     corners = geometry.node[ridges.nodes]
-    points = corners if geometry.dim == 2 else corners[:, :1] + along[:, None] * (corners[:, 1:] - corners[:, :1])
-    edges = {
-        "flat": lambda: np.zeros(points.shape),
-        "image": lambda: displacement(geometry, ridges.face, points),
-        "rim": lambda: rim_displacement(geometry, ridges.face, ridges.neighbour, points),
-    }
-    first = edges[start]()
-    width = edges[end]() - first
-    stations, shares = simplex_rule(1, degree + 1)
-    shift = first[:, None] + stations[:, 0, None, None] * width[:, None]  # (n, across, along, d)
+    points = corners
+    if geometry.dim == 3:
+        points = corners[:, :1] + along[:, None] * (corners[:, 1:] - corners[:, :1])
+    if len(points) == 0:
+        return Ribbons(ridges, points, points)
+
+    first = start(geometry, ridges, points)
+    width = end(geometry, ridges, points) - first
+    across, across_weights = simplex_rule(1, degree + 1)
+    shift = first[:, None] + across[:, 0, None, None] * width[:, None]  # (n, across, along, d)
     if geometry.dim == 2:
         area = (ridges.sign[:, None, None] * spanned(width[:, :, None]))[:, None]
     else:
         tangent = (corners[:, 1] - corners[:, 0])[:, None, None] + differentiate @ shift
-        area = np.cross(width[:, None], tangent) * weights[:, None]
-    area = area * shares[:, None, None]
-    if len(points) == 0:
-        return Ribbons(ridges, points, points)
+        area = np.cross(width[:, None], tangent) * along_weights[:, None]
+    area = area * across_weights[:, None, None]
     return Ribbons(ridges, stacked(points[:, None] + shift), stacked(area))
 
 
@@ -137,17 +157,18 @@ def _bent_ridges(geometry: Geometry, faces: Array) -> tuple[Ridges, Array]:
 
 def gap_walls(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
     """The ribbons that close each curved face's own gap."""
-    return _ribbons(geometry, _bent_ridges(geometry, faces)[0], degree, "flat", "image")
+    return _ribbons(geometry, _bent_ridges(geometry, faces)[0], degree, _flat_ridge, _image)
 
 
 def outer_walls(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
     """The ribbons that close the gap between a set of faces and its true shape."""
     ridges = _bent_ridges(geometry, faces)[0]
-    return _ribbons(geometry, ridges.take(np.flatnonzero(~np.isin(ridges.neighbour, faces))), degree, "flat", "rim")
+    outer_ridges = ridges.take(np.flatnonzero(~np.isin(ridges.neighbour, faces)))
+    return _ribbons(geometry, outer_ridges, degree, _flat_ridge, _true_rim)
 
 
 def slivers(geometry: Geometry, faces: Array, degree: int) -> Ribbons:
     """What the faces' images lack of the true boundary, such as the edge of a pipe's flat inlet."""
     ridges, shape = _bent_ridges(geometry, faces)
     ridges = ridges.take(np.flatnonzero(shape[ridges.face] != shape[ridges.neighbour]))
-    return _ribbons(geometry, ridges, degree, "image", "rim")
+    return _ribbons(geometry, ridges, degree, _image, _true_rim)

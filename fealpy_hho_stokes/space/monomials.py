@@ -18,16 +18,19 @@ def dimension(dim: int, degree: int) -> int:
 
 @cache
 def exponents(dim: int, degree: int) -> Array:
+    """The powers (monomials, d) of each variable."""
     powers = (p for p in itertools.product(range(degree, -1, -1), repeat=dim) if sum(p) <= degree)
     return np.array(sorted(powers, key=sum))
 
 
 @cache
 def degrees(dim: int, degree: int) -> Array:
+    """The total degree of each monomial."""
     return exponents(dim, degree).sum(axis=1)
 
 
 def _position(powers: Array, degree: int) -> Array:
+    """The number of the monomial with the given powers (..., d)."""
     return np.argmax((powers[..., None, :] == exponents(powers.shape[-1], degree)).all(axis=-1), axis=-1)
 
 
@@ -46,7 +49,8 @@ def monomials(xi: Array, degree: int) -> Array:
     values = np.empty((dimension(dim, degree), count, points))
     values[0] = 1
     for i, (earlier, variable) in enumerate(_recurrence(dim, degree), 1):
-        np.multiply(values[earlier], values[1 + variable] if earlier else xi[..., variable], out=values[i])
+        factor = values[1 + variable] if earlier else xi[..., variable]  # the copy is contiguous, and so faster
+        np.multiply(values[earlier], factor, out=values[i])
     return values.swapaxes(0, 1)
 
 

@@ -2,7 +2,7 @@
 
 Shapes: n cells with m faces each, in d dimensions; c = dim Pᵏ(T), r = dim Pᵏ⁺¹(T), f = dim Pᵏ(F) and
 g = dim Pᵏ⁺¹(F). A cell's l = c + m f unknowns are v_T and then v_F, face by face. All bases are
-orthonormal, so π is a truncation, and an L² product is a sum over coefficients.
+orthonormal, so π is a truncation, and an L² product is a sum over coefficients. Numbers in brackets are the paper's.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from ..base.threads import CHUNK_NUMBERS, Item, Result, chunks, map_chunks
 from ..mesh.geometry import Geometry
 from .basis import Basis, FaceBasis, face_basis
 from .monomials import degrees, dimension, monomials
+from .stabilizations import STABILIZATIONS
 
 
 class CellOperators:
@@ -29,6 +30,7 @@ class CellOperators:
     """
 
     def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
+        """For the cells (n,) with their sides (n, m). `faces` is the basis of degree k + 1 on all faces."""
         self.cells = cells
         self.sides = sides
         self.faces = geometry.cell_faces.values[sides]
@@ -40,10 +42,8 @@ class CellOperators:
         self.sign = geometry.skeleton.side_sign[sides]
         self.height = geometry.side_height[sides]
         self.normal = geometry.face_normal[self.faces] * self.sign[..., None]
-        self.face_weight = 1 / geometry.face_diameter[self.faces]
-        if stabilization == "scaled":
-            self.face_weight = (self.degree + 1) / geometry.side_half_width[sides]
-        self.cell_diameter = geometry.cell_diameter[cells] if stabilization == "split" else None
+        self.face_weight = STABILIZATIONS[stabilization].face_weights(geometry, sides, self.degree)
+        self.cell_weight = STABILIZATIONS[stabilization].cell_weights(geometry, cells)
 
         traces = self._monomial_traces(geometry, faces)
         self.orthonormalizer = cholesky_pair(self._monomial_mass(traces))[1]
@@ -70,8 +70,8 @@ class CellOperators:
 
     def _normal_traces(self) -> Array:
         """(n, m f, d c): the traces of φ n, for φ of degree k."""
-        own = self.traces[:, :, : self.face_size, None, : self.cell_size]
-        return (own * self.normal[:, :, None, :, None]).reshape(len(own), -1, self.dim * self.cell_size)
+        traces = self.traces[:, :, : self.face_size, None, : self.cell_size]
+        return (traces * self.normal[:, :, None, :, None]).reshape(len(traces), -1, self.dim * self.cell_size)
 
     def _derivatives(self) -> Array:
         """(∂φ, ψ)_T = Σ_F (φ, ψ n)_F if ψ has a lower degree than φ, and is zero otherwise."""
@@ -81,7 +81,7 @@ class CellOperators:
         return on_faces.reshape(len(on_faces), len(degree), self.dim, self.cell_size)
 
     def gradient(self) -> Array:
-        """(n, d, c, l): (G v, q)_T = −(v_T, ∇q)_T + Σ_F (v_F, q n)_F. The divergence D is its trace."""
+        """(n, d, c, l): (G v, q)_T = −(v_T, ∇q)_T + Σ_F (v_F, q n)_F. The divergence D of (22) is its trace."""
         count = len(self.cells)
         cell_size = self.cell_size
         matrix = np.empty((count, self.dim, cell_size, self.size))
@@ -90,12 +90,14 @@ class CellOperators:
         return matrix
 
     def _reconstruction(self) -> Array:
-        """(∇r, ∇w)_T = (G v, ∇w)_T for all w, and r has the mean of v_T."""
-        slopes = self.derivatives[:, 1:].reshape(len(self.cells), -1, self.dim * self.cell_size)
-        inverse = cholesky_pair(slopes @ transposed(slopes))[1]
-        matrix = np.zeros((len(slopes), 1 + slopes.shape[1], self.size))
+        """(n, r, l), by (21): (∇r, ∇w)_T = (G v, ∇w)_T for all w, and r has the mean of v_T."""
+        count = len(self.cells)
+        slopes = self.derivatives[:, 1:].reshape(count, -1, self.dim * self.cell_size)  # ∇w, for w of mean zero
+        stiffness = slopes @ transposed(slopes)
+        inverse_root = cholesky_pair(stiffness)[1]
+        matrix = np.zeros((count, 1 + slopes.shape[1], self.size))
         matrix[:, 0, 0] = 1
-        matrix[:, 1:] = transposed(inverse) @ (inverse @ slopes) @ stacked(self.gradient())
+        matrix[:, 1:] = transposed(inverse_root) @ (inverse_root @ slopes) @ stacked(self.gradient())
         return matrix
 
     def gradient_of(self, reconstructed: Array) -> Array:
@@ -103,20 +105,25 @@ class CellOperators:
         return transposed(self.derivatives.reshape(*reconstructed.shape[:2], -1)) @ reconstructed
 
     def differences(self, unknowns: Array, reconstructed: Array) -> Array:
-        """Weighted δ_F and δ_T whose squares sum to s_T, for j sets of unknowns (n, l, j) and their r (n, r, j)."""
+        """The weighted differences (24), whose squares sum to s_T, for j sets of unknowns (n, l, j) and r (n, r, j)."""
         cell_size = self.cell_size
         traces = stacked(self.traces[:, :, : self.face_size])
-        on_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
-        on_faces = traces @ reconstructed - unknowns[:, cell_size:]
-        weight = np.repeat(np.sqrt(self.face_weight), self.face_size, axis=1)[..., None]
-        if self.cell_diameter is None:
-            return weight * (on_faces - traces[..., :cell_size] @ on_cell)
-        return np.concatenate([weight * on_faces, on_cell / self.cell_diameter[:, None, None]], axis=1)
+        delta_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
+        delta_faces = traces @ reconstructed - unknowns[:, cell_size:]
+        face_root = np.repeat(np.sqrt(self.face_weight), self.face_size, axis=1)[..., None]
+        if self.cell_weight is None:
+            return face_root * (delta_faces - traces[..., :cell_size] @ delta_cell)
+        cell_root = np.sqrt(self.cell_weight)[:, None, None]
+        return np.concatenate([face_root * delta_faces, cell_root * delta_cell], axis=1)
+
+    def consistency(self) -> Array:
+        """(n, l, l): (∇r, ∇r)_T."""
+        gradient = self.gradient_of(self.reconstruction)
+        return transposed(gradient) @ gradient
 
     def viscous(self) -> Array:
-        """(n, l, l): a_T = (∇r, ∇r)_T + s_T."""
-        gradient = self.gradient_of(self.reconstruction)
-        return transposed(gradient) @ gradient + self.stabilization()
+        """(n, l, l): a_T = (∇r, ∇r)_T + s_T, which is (27)."""
+        return self.consistency() + self.stabilization()
 
     def stabilization(self) -> Array:
         """(n, l, l): s_T."""
@@ -138,20 +145,29 @@ class Operators:
     """The operators of some cells, in batches, and the bases of degree k + 1 on those cells and on all faces."""
 
     def __init__(self, geometry: Geometry, degree: int, stabilization: str, cells: Array) -> None:
+        """Builds the operators of `cells`. Under MPI those are one rank's share."""
         self.geometry = geometry
         self.degree = degree
         self.cells = cells
         self.face_basis = face_basis(geometry, degree + 1)
         self.cell_size = dimension(geometry.dim, degree)
         self.face_size = self.face_basis.size(degree)
-        batches = []
-        sizes = geometry.cell_faces.sizes[cells]
-        for sides in np.unique(sizes):
-            for batch in chunks(cells[sizes == sides], (self.cell_size + sides * self.face_size) ** 2):
-                batches.append((batch, geometry.cell_faces.start[batch, None] + np.arange(sides)))
-        self._is_large = ((self.cell_size + sizes * self.face_size) ** 2).sum() > CHUNK_NUMBERS
-        self.batches = self.map(lambda part: CellOperators(geometry, self.face_basis, stabilization, *part), batches)
-        matrix = self.on_cells([b.orthonormalizer for b in self.batches], (dimension(geometry.dim, degree + 1),) * 2)
+
+        face_counts = geometry.cell_faces.sizes[cells]
+        matrix_sizes = (self.cell_size + face_counts * self.face_size) ** 2
+        self._is_large = matrix_sizes.sum() > CHUNK_NUMBERS
+        groups = []
+        for count in np.unique(face_counts):
+            is_alike = face_counts == count
+            groups += chunks(cells[is_alike], matrix_sizes[is_alike][0])
+
+        def build(group: Array) -> CellOperators:
+            sides = geometry.cell_faces.start[group, None] + np.arange(geometry.cell_faces.sizes[group[0]])
+            return CellOperators(geometry, self.face_basis, stabilization, group, sides)
+
+        self.batches = self.map(build, groups)
+        size = dimension(geometry.dim, degree + 1)
+        matrix = self.on_cells([batch.orthonormalizer for batch in self.batches], (size, size))
         self.cell_basis = Basis(geometry.cell_frame, degree + 1, matrix)
 
     def map(self, function: Callable[[Item], Result], items: list[Item]) -> list[Result]:

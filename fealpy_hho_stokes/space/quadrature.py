@@ -21,6 +21,11 @@ SYMMETRIC_RULES = {
 }
 
 
+# Grading toward a singularity, by dimension. Along an edge in 3D the simplices multiply, so it stops much sooner.
+GRADING_LEVELS = {2: 24, 3: 6}
+GRADING_REACH = {2: 0.75, 3: 0.25}  # a simplex is halved while it lies within this many diameters
+
+
 @cache
 @using_backend("numpy")
 def simplex_rule(dim: int, degree: int) -> tuple[Array, Array]:
@@ -67,6 +72,7 @@ class Rule:
 
 
 def face_rule(geometry: Geometry, faces: Array, degree: int) -> Rule:
+    """A rule on some faces that is exact to `degree`."""
     simplices = geometry.face_simplices.take(faces)
     face = faces[simplices.row]
     corners = geometry.node[geometry.simplex_nodes[simplices.values]] - geometry.face_anchor[face, None]
@@ -91,25 +97,27 @@ def cell_rule(geometry: Geometry, cells: Array, degree: int, singular_distance: 
 
 
 def _graded(simplices: Simplices, center: Array, distance: Field) -> Simplices:
-    """Halve the longest edges of simplices near the singularity. Along an edge in 3D their number grows fast."""
+    """The same tiling, with the longest edges of simplices near the singularity halved again and again."""
     dim = center.shape[1]
-    done = []
-    first, second = np.triu_indices(dim + 1, 1)
-    for _ in range(24 if dim == 2 else 6):
+    first, second = np.triu_indices(dim + 1, 1)  # the two ends of each edge
+    finished = []
+    for _ in range(GRADING_LEVELS[dim]):
         length = norm(simplices.corners[:, first] - simplices.corners[:, second])
         nearest = distance(center[simplices.owner, None] + simplices.corners).min(axis=1)
-        near = nearest < (0.75 if dim == 2 else 0.25) * length.max(axis=1)
-        if not near.any():
+        is_near = nearest < GRADING_REACH[dim] * length.max(axis=1)
+        if not is_near.any():
             break
-        done.append(simplices.take(~near))
-        owner, corners, volume = simplices.take(near)
-        longest = length[near].argmax(axis=1)
+        finished.append(simplices.take(~is_near))
+        owner, corners, volume = simplices.take(is_near)
+        longest = length[is_near].argmax(axis=1)
         rows = np.arange(len(owner))
-        halves = [corners, corners.copy()]
         middle = (corners[rows, first[longest]] + corners[rows, second[longest]]) / 2
-        halves[0][rows, first[longest]] = halves[1][rows, second[longest]] = middle
-        simplices = Simplices(np.tile(owner, 2), np.concatenate(halves), np.tile(volume / 2, 2))
-    return Simplices.joined([*done, simplices])
+        one_half = corners.copy()
+        one_half[rows, first[longest]] = middle
+        other_half = corners.copy()
+        other_half[rows, second[longest]] = middle
+        simplices = Simplices(np.tile(owner, 2), np.concatenate([one_half, other_half]), np.tile(volume / 2, 2))
+    return Simplices.joined([*finished, simplices])
 
 
 def points_per_cell(geometry: Geometry, degree: int) -> float:

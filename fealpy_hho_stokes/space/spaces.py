@@ -4,107 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from fealpy.decorator import cartesian
-from fealpy.functionspace.space import FunctionSpace
+from fealpy.functionspace import Function
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..base.arrays import Array, assembled
-from ..base.backend import as_numpy, using_backend
+from ..base.arrays import Array, Field, assembled, unknowns_of
+from ..base.backend import as_numpy
 from ..base.checks import one_of, whole_number
-from ..base.fields import checked_points, sample
-from ..base.options import MAX_DEGREE, STABILIZATIONS
+from ..base.fields import sample
+from ..base.options import MAX_DEGREE
 from ..base.ragged import Ragged
 from ..base.threads import chunks, map_chunks
 from ..mesh.convert import geometry_of
 from ..mesh.curved.gap_locator import TrueLocator
 from ..mesh.geometry import Geometry
+from ..mesh.protocol import Mesh
 from .basis import Polynomials
+from .cellwise import ALL, CellwiseSpace, Index
 from .monomials import dimension
 from .operators import CellOperators, Operators
-from .quadrature import cell_rule, face_rule, points_per_cell
+from .quadrature import face_rule
+from .stabilizations import STABILIZATIONS
 
-ALL = slice(None)
-
-
-class _CellwiseSpace(FunctionSpace):
-    """What both spaces share: functions take Cartesian points, and are NaN outside the mesh."""
-
-    ftype = np.float64
-    itype = np.int64
-    device = "cpu"
-    geometry: Geometry
-    p: int
-    value_shape: tuple[int, ...]
-
-    @property
-    def _velocity(self) -> HHOStokesSpace:
-        raise NotImplementedError
-
-    def _polynomials(self, uh: Any) -> Polynomials:
-        raise NotImplementedError
-
-    @using_backend("numpy")
-    def function(self, array: Any = None, batch: None = None, *, coordtype: str = "cartesian", **options: Any) -> Any:
-        """A FEALPy function with the given unknowns, or zeros."""
-        return super().function(array, batch, coordtype=coordtype, **options)
-
-    @cartesian
-    def value(self, uh: Any, p: Any, index: Any = ALL) -> Array:
-        """Values at points (..., d). With cell indices (n,), the points (n, q, d) count as in those cells."""
-        return self.evaluate(self._polynomials(uh), p, self.value_shape, index)
-
-    @cartesian
-    def grad_value(self, uh: Any, p: Any, index: Any = ALL) -> Array:
-        """As `value`, with the derivative along x_j on a last axis."""
-        return self.evaluate(self._polynomials(uh).gradient(), p, (*self.value_shape, self.geometry.dim), index)
-
-    def evaluate(self, polynomials: Polynomials, points: Any, shape: tuple[int, ...], index: Any = ALL) -> Array:
-        points = checked_points(points, self.geometry.dim)
-        rows = points.reshape(-1, self.geometry.dim)
-        if isinstance(index, slice) and index == ALL:
-            cells = self._velocity.locator(rows)
-        else:
-            cells = np.arange(self.geometry.cell_count)[index]
-            if cells.shape != points.shape[: cells.ndim] or cells.ndim == points.ndim:
-                raise ValueError(f"points of shape {points.shape} do not match cell indices of shape {cells.shape}")
-            cells = np.repeat(cells, len(rows) // max(cells.size, 1))
-        values = np.full((len(rows), polynomials.coefficients.shape[2]), np.nan)
-        for part in chunks(np.flatnonzero(cells >= 0), polynomials.coefficients[0].size):
-            offset = rows[part] - self.geometry.cell_center[cells[part]]
-            values[part] = polynomials(cells[part], offset[:, None])[:, 0]
-        return values.reshape(points.shape[:-1] + shape)
-
-    def _unknowns(self, uh: Any) -> Array:
-        array = as_numpy(getattr(uh, "array", uh)).astype(float, copy=False)
-        if array.shape != (self.number_of_global_dofs(),):
-            raise ValueError(f"the space has {self.number_of_global_dofs()} unknowns, but got shape {array.shape}")
-        return array
-
-    def _sampled(self, source: Any, points: Array) -> Array:
-        function = source if callable(source) else lambda _: source
-        return sample("the function to interpolate", function, points, self.value_shape).reshape(*points.shape[:2], -1)
-
-    def _cell_projection(self, source: Any) -> Array:
-        operators = self._velocity.operators
-        degree = 2 * self.p + 6
-        result = np.empty((self.geometry.cell_count, operators.cell_size, int(np.prod(self.value_shape))))
-
-        def project(cells: Array) -> None:
-            rule = cell_rule(self.geometry, cells, degree)
-            result[cells] = operators.cell_basis.take(cells).project(rule, self._sampled(source, rule.points), self.p)
-
-        operators.over_cells(project, points_per_cell(self.geometry, degree) * operators.cell_size)
-        return result
+EXTRA_DEGREE_ON_FACES = 10  # of the rule for boundary data, beyond 2k. Faces are cheap, and their flux must balance
+POINTS_PER_FACE = 50  # about so many such a rule takes, to size chunks by
 
 
-class HHOStokesSpace(_CellwiseSpace):
-    """Vector polynomials of degree p on cells and on faces. Functions evaluate as their reconstruction.
+class HHOStokesSpace(CellwiseSpace):
+    """The HHO velocities: a vector polynomial of degree p on each cell, and one on each face.
 
-    Unknowns are coefficients in L²-orthonormal bases, ordered by cell, function and component, and
-    then by face, function and component.
+    A function of this space evaluates as its reconstruction, of degree p + 1. Its unknowns are coefficients in
+    L²-orthonormal bases. They are ordered by cell, function and component, and then likewise by face.
+
+    Parameters:
+        mesh: any 2D or 3D mesh of FEALPy's or of ours. Later changes to it do not reach the space.
+        p: the degree k, from 0 to 8 in 2D and to 5 in 3D.
+        stabilization: "classic", "split" or "scaled".
+        geometry: the mesh's measures, if the solver has them already. Leave it out.
 
     >>> from fealpy_hho_stokes.generators import squares
     >>> space = HHOStokesSpace(squares(2), p=1)
@@ -115,11 +53,12 @@ class HHOStokesSpace(_CellwiseSpace):
     """
 
     def __init__(
-        self, mesh: Any, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
+        self, mesh: Mesh, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
     ) -> None:
+        """Measures and checks the mesh. The operators wait until they are needed."""
         self.mesh = mesh
         self.geometry = geometry or geometry_of(mesh)
-        self.GD = self.TD = dim = self.geometry.dim
+        dim = self.GD = self.TD = self.geometry.dim
         self.p = whole_number(f"the degree in {dim}D", p, 0, MAX_DEGREE[dim])
         self.stabilization = one_of("stabilization", stabilization, STABILIZATIONS)
         self.value_shape = (dim,)
@@ -130,144 +69,232 @@ class HHOStokesSpace(_CellwiseSpace):
     def __repr__(self) -> str:
         return f"<HHOStokesSpace of degree {self.p}: {self.number_of_global_dofs():,} unknowns>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The operators are large, and quickly made again."""
         return {name: value for name, value in vars(self).items() if name not in ("operators", "locator")}
 
-    @property
-    def _velocity(self) -> HHOStokesSpace:
-        return self
-
     @cached_property
-    def operators(self) -> Operators:
+    def operators(self) -> Operators:  # type: ignore[override]
+        """The local operators of all cells, which are built on first use."""
         return Operators(self.geometry, self.p, self.stabilization, np.arange(self.geometry.cell_count))
 
     @cached_property
-    def locator(self) -> TrueLocator:
+    def locator(self) -> TrueLocator:  # type: ignore[override]
+        """A function from points (n, d) to their cells, or to -1 outside."""
         return TrueLocator(self.geometry)
 
     @property
     def pressure_space(self) -> PressureSpace:
+        """The pressures that go with these velocities."""
         return PressureSpace(self)
 
     def geo_dimension(self) -> int:
+        """2 or 3."""
         return self.GD
 
     def top_dimension(self) -> int:
+        """2 or 3."""
         return self.TD
 
     def number_of_global_dofs(self) -> int:
+        """The number of unknowns on all cells and faces, those on the boundary included."""
         return self._cell_dofs + self.geometry.face_count * self._face_size * self.GD
 
-    def number_of_local_dofs(self, doftype: str = "cell") -> Any:
-        """The unknowns inside a "cell" or on a "face"; for "all", an array of each cell's with its faces'."""
-        cell = self._cell_size * self.GD
-        face = self._face_size * self.GD
-        counts = {"cell": cell, "face": face, "all": cell + face * self.geometry.cell_faces.sizes}
-        return counts[one_of("doftype", "face" if doftype == "edge" and self.GD == 2 else doftype, counts)]
+    def number_of_local_dofs(self, doftype: str = "cell") -> int | Array:
+        """The unknowns inside a "cell" or on a "face". For the `doftype` "all", each cell's with its faces'."""
+        if doftype == "edge" and self.GD == 2:
+            doftype = "face"
+        in_cell = self._cell_size * self.GD
+        on_face = self._face_size * self.GD
+        counts: dict[str, int | Array] = {"cell": in_cell, "face": on_face}
+        counts["all"] = in_cell + on_face * self.geometry.cell_faces.sizes
+        return counts[one_of("doftype", doftype, counts)]
 
-    def interior_to_dof(self, index: Any = ALL) -> Array:
-        """(cells, unknowns inside a cell)."""
+    def interior_to_dof(self, index: Index = ALL) -> Array:
+        """The numbers (cells, unknowns) of the unknowns inside the cells `index`."""
         return np.arange(self._cell_dofs).reshape(self.geometry.cell_count, -1)[index]
 
-    def face_to_dof(self, index: Any = ALL) -> Array:
-        """(faces, unknowns on a face)."""
+    def face_to_dof(self, index: Index = ALL) -> Array:
+        """The numbers (faces, unknowns) of the unknowns on the faces `index`."""
         return np.arange(self._cell_dofs, self.number_of_global_dofs()).reshape(self.geometry.face_count, -1)[index]
 
-    def cell_to_dof(self, index: Any = ALL) -> list[Array]:
-        """An array for each cell: its own unknowns, and then those of its faces."""
-        inside = Ragged.from_rows(self.interior_to_dof())
+    def cell_to_dof(self, index: Index = ALL) -> list[Array]:
+        """An array for each of the cells `index`: the unknowns inside it, and then those of its faces."""
         sides = self.geometry.cell_faces
-        around = Ragged(self.face_to_dof(sides.values).ravel(), sides.sizes * self.number_of_local_dofs("face"))
+        inside = Ragged.from_rows(self.interior_to_dof())
+        around = Ragged(self.face_to_dof(sides.values).ravel(), sides.sizes * self._face_size * self.GD)
         dofs = Ragged.grouped(np.append(inside.row, around.row), np.append(inside.values, around.values), len(sides))
         dofs = dofs.take(np.atleast_1d(np.arange(len(sides))[index]))
         return np.split(dofs.values, dofs.start[1:-1])
 
-    def is_boundary_dof(self) -> Array:
-        flags = np.zeros(self.number_of_global_dofs(), dtype=bool)
-        flags[self.face_to_dof(self.geometry.boundary_faces)] = True
+    def batch_to_dof(self, batch: CellOperators) -> Array:
+        """As `cell_to_dof`, but as one array (n, l d), for a `batch` of the operators."""
+        inside = unknowns_of(batch.cells[:, None], self._cell_size * self.GD)
+        around = self._cell_dofs + unknowns_of(batch.faces, self._face_size * self.GD)
+        return np.hstack([inside, around])
+
+    def _boundary_faces(self, threshold: Field | str) -> Array:
+        if isinstance(threshold, str):
+            return self.geometry.labels.faces(threshold)
+        faces = self.geometry.boundary_faces
+        return faces[sample("the threshold", threshold, self.geometry.face_center[faces], ()) != 0]
+
+    def is_boundary_dof(self, threshold: Field | str | Array | None = None, method: None = None) -> Array:
+        """Flags for the unknowns on the boundary, or on a part of it.
+
+        Parameters:
+            threshold: a predicate on the centroids of boundary faces, a boundary's name, or the flags themselves.
+                By default, the whole boundary.
+            method: FEALPy's DirichletBC passes it. Faces are always taken whole, so it has no effect.
+        """
+        count = self.number_of_global_dofs()
+        if threshold is None:
+            faces = self.geometry.boundary_faces
+        elif callable(threshold) or isinstance(threshold, str):
+            faces = self._boundary_faces(threshold)
+        else:
+            flags = as_numpy(threshold)
+            if flags.dtype != bool or flags.shape != (count,):
+                raise ValueError(f"threshold must be a predicate on points, a boundary's name, or {count} booleans")
+            return flags
+        flags = np.zeros(count, dtype=bool)
+        flags[self.face_to_dof(faces)] = True
         return flags
 
-    def split(self, uh: Any) -> tuple[Array, Array]:
-        """Views of the unknowns: (cells, dim Pᵏ(T), d) and (faces, dim Pᵏ(F), d)."""
-        on_cells, on_faces = np.split(self._unknowns(uh), [self._cell_dofs])
+    def boundary_interpolate(
+        self,
+        gd: Field | ArrayLike,
+        uh: ArrayLike | None = None,
+        *,
+        threshold: Field | str | Array | None = None,
+        method: None = None,
+    ) -> tuple[Function, Array]:
+        """Set u_F = π_F g on the boundary, as FEALPy's DirichletBC asks. The faces are taken as flat.
+
+        Parameters:
+            gd: g, as a function of points, a constant vector, 0, or a function of this space.
+            uh: the function to set in place. By default, a new one that is zero elsewhere.
+            threshold, method: as for `is_boundary_dof`.
+
+        Returns:
+            The function, and the flags of the unknowns that were set.
+        """
+        flags = self.is_boundary_dof(threshold, method)
+        values = np.zeros(len(flags))
+        if np.shape(getattr(gd, "array", gd)) == values.shape:  # type: ignore[arg-type]
+            values = self.unknowns(gd)  # type: ignore[arg-type]
+        elif not (np.isscalar(gd) and gd == 0):
+            faces = np.flatnonzero(flags[self.face_to_dof()].any(axis=1))
+            self.split(values)[1][faces] = self._face_projection(gd, faces)
+        unknowns = np.zeros(len(flags)) if uh is None else self.unknowns(uh)
+        unknowns[flags] = values[flags]
+        return self.function(unknowns), flags
+
+    def split(self, uh: ArrayLike) -> tuple[Array, Array]:
+        """Views of the unknowns of `uh`: (cells, dim Pᵏ(T), d) and (faces, dim Pᵏ(F), d)."""
+        on_cells, on_faces = np.split(self.unknowns(uh), [self._cell_dofs])
         return on_cells.reshape(-1, self._cell_size, self.GD), on_faces.reshape(-1, self._face_size, self.GD)
 
-    def interpolate(self, source: Any) -> Any:
-        """The L² projections of a vector field on all cells and faces."""
+    def _face_projection(self, source: Field | ArrayLike, faces: Array) -> Array:
+        """The coefficients (faces, dim Pᵏ(F), d) of π_F source."""
         basis = self.operators.face_basis
 
-        def project(faces: Array) -> Array:
-            rule = face_rule(self.geometry, faces, 2 * self.p + 10)
-            return basis.take(faces).project(rule, self._sampled(source, rule.points), self.p)
+        def project(part: Array) -> Array:
+            rule = face_rule(self.geometry, part, 2 * self.p + EXTRA_DEGREE_ON_FACES)
+            return basis.take(part).project(rule, self._sampled(source, rule.points), self.p)
 
-        on_faces = map_chunks(project, chunks(np.arange(self.geometry.face_count), 50 * self._face_size))
-        return self.function(np.append(self._cell_projection(source), np.concatenate(on_faces)))
+        parts = map_chunks(project, chunks(faces, POINTS_PER_FACE * self._face_size))
+        return np.concatenate([np.empty((0, self._face_size, self.GD)), *parts])
 
-    def reconstruct(self, uh: Any) -> Array:
-        """Coefficients (cells, dim Pᵏ⁺¹(T), d) of the reconstruction r."""
+    def interpolate(self, source: Field | ArrayLike) -> Function:
+        """The interpolant (18) of `source`, a vector field or a constant: its L² projections on cells and faces."""
+        on_faces = self._face_projection(source, np.arange(self.geometry.face_count))
+        return self.function(np.append(self._cell_projection(source), on_faces))
+
+    def reconstruct(self, uh: ArrayLike) -> Array:
+        """The coefficients (cells, dim Pᵏ⁺¹(T), d) of the reconstruction r of `uh`."""
         return self.operators.reconstruct(*self.split(uh))
 
-    def _polynomials(self, uh: Any) -> Polynomials:
+    def _polynomials(self, uh: ArrayLike) -> Polynomials:
         return self.operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
 
-    def _matrix(self, local: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
-        """From blocks (n, rows of a cell, l, d)."""
-        inside = self.interior_to_dof()
-        on_faces = self.face_to_dof()
-        blocks = []
-        for batch in self.operators.batches:
-            columns = np.hstack([inside[batch.cells], on_faces[batch.faces].reshape(len(batch.cells), -1)])
-            blocks.append((batch.cells[:, None] * rows + np.arange(rows), columns, local(batch)))
+    def _matrix_with_cell_rows(self, local_matrices: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
+        """The matrix with so many `rows` for each cell, from its blocks (n, rows, l, d)."""
+        blocks = [
+            (unknowns_of(batch.cells[:, None], rows), self.batch_to_dof(batch), local_matrices(batch))
+            for batch in self.operators.batches
+        ]
         return assembled(blocks, (self.geometry.cell_count * rows, self.number_of_global_dofs()))
 
     def viscous_matrix(self) -> sparse.csr_matrix:
-        """The matrix of a(u, v) = Σ_T (∇r, ∇r)_T + s_T, for ν = 1 and without boundary conditions."""
-        scalar_dofs = np.arange(self.number_of_global_dofs()) // self.GD
-        numbers = [part[..., :1].astype(np.int64) for part in self.split(scalar_dofs)]
-        blocks = [(dofs := b.gather(*numbers)[..., 0], dofs, b.viscous()) for b in self.operators.batches]
+        """The SciPy matrix of a(u, v) = Σ_T (∇r, ∇r)_T + s_T, for ν = 1 and without boundary conditions."""
+        blocks = []
+        for batch in self.operators.batches:
+            scalar_dofs = self.batch_to_dof(batch)[:, :: self.GD] // self.GD
+            blocks.append((scalar_dofs, scalar_dofs, batch.viscous()))
         size = self.number_of_global_dofs() // self.GD
         return sparse.kron(assembled(blocks, (size, size)), sparse.identity(self.GD), format="csr")
 
     def divergence_matrix(self) -> sparse.csr_matrix:
-        """The matrix of Σ_T (D v, q)_T = −b(v, q), with a row for each pressure unknown."""
-        return self._matrix(lambda batch: np.moveaxis(batch.gradient(), 1, 3), self._cell_size)
+        """The SciPy matrix of Σ_T (D v, q)_T = −b(v, q), with a row for each pressure unknown."""
+        return self._matrix_with_cell_rows(lambda batch: np.moveaxis(batch.gradient(), 1, 3), self._cell_size)
 
     def reconstruction_matrix(self) -> sparse.csr_matrix:
-        """The matrix of `reconstruct`, flattened."""
+        """The SciPy matrix that takes the unknowns to `reconstruct(uh).ravel()`."""
         rows = dimension(self.GD, self.p + 1) * self.GD
-        return self._matrix(lambda batch: np.kron(batch.reconstruction, np.eye(self.GD)), rows)
+        return self._matrix_with_cell_rows(lambda batch: np.kron(batch.reconstruction, np.eye(self.GD)), rows)
 
 
-class PressureSpace(_CellwiseSpace):
-    """Discontinuous polynomials of degree p, in the velocity space's orthonormal basis."""
+class PressureSpace(CellwiseSpace):
+    """The pressures of a `velocity_space`: a polynomial of degree p on each cell, in an L²-orthonormal basis.
+
+    Get it as `space.pressure_space`.
+    """
 
     value_shape = ()
 
     def __init__(self, velocity_space: HHOStokesSpace) -> None:
-        self._parent = velocity_space
+        self.velocity_space = velocity_space
         self.mesh = velocity_space.mesh
         self.geometry = velocity_space.geometry
         self.p = velocity_space.p
 
     @property
-    def _velocity(self) -> HHOStokesSpace:
-        return self._parent
+    def operators(self) -> Operators:  # type: ignore[override]
+        """Those of the velocity space."""
+        return self.velocity_space.operators
+
+    @property
+    def locator(self) -> TrueLocator:  # type: ignore[override]
+        """That of the velocity space."""
+        return self.velocity_space.locator
 
     def number_of_local_dofs(self, doftype: str = "cell") -> int:
+        """The unknowns in a cell. For the `doftype` "face", "edge" or "node" there are none."""
         return 0 if doftype in ("face", "edge", "node") else dimension(self.geometry.dim, self.p)
 
     def number_of_global_dofs(self) -> int:
+        """The number of unknowns in all cells."""
         return self.geometry.cell_count * self.number_of_local_dofs()
 
-    def cell_to_dof(self, index: Any = ALL) -> Array:
+    def cell_to_dof(self, index: Index = ALL) -> Array:
+        """The numbers (cells, unknowns) of the unknowns in the cells `index`."""
         return np.arange(self.number_of_global_dofs()).reshape(self.geometry.cell_count, -1)[index]
 
-    def interpolate(self, source: Any) -> Any:
-        """The L² projection of a scalar field."""
+    def is_boundary_dof(self, threshold: None = None, method: None = None) -> Array:
+        """No flag is set, whatever `threshold` and `method` are, since no pressure lies on a face."""
+        return np.zeros(self.number_of_global_dofs(), dtype=bool)
+
+    def boundary_interpolate(
+        self, gd: object, uh: ArrayLike | None = None, *, threshold: None = None, method: None = None
+    ) -> tuple[Function, Array]:
+        """`uh` as it is, and no flags, whatever `gd`, `threshold` and `method` are. DirichletBC asks for it."""
+        return self.function(None if uh is None else self.unknowns(uh)), self.is_boundary_dof()
+
+    def interpolate(self, source: Field | float) -> Function:
+        """The L² projection of `source`, a scalar field or a constant."""
         return self.function(self._cell_projection(source).ravel())
 
-    def _polynomials(self, uh: Any) -> Polynomials:
-        return self._velocity.operators.cell_basis.combine(
-            self._unknowns(uh).reshape(self.geometry.cell_count, -1, 1), self.p
-        )
+    def _polynomials(self, uh: ArrayLike) -> Polynomials:
+        coefficients = self.unknowns(uh).reshape(self.geometry.cell_count, -1, 1)
+        return self.operators.cell_basis.combine(coefficients, self.p)

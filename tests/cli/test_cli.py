@@ -59,7 +59,7 @@ def test_every_example_runs(name, tmp_path, capsys):
     lines, rows = capsys.readouterr().out.splitlines(), history(tmp_path)
     header, row = lines[0].split(), lines[-3].split()
     assert header[:6] == ["step", "cells", "unknowns", "k", "eta", "relative"] and header[-1] == "seconds"
-    assert float(row[4]) == pytest.approx(float(rows[1]["eta"]), rel=1e-4) and "maxit=2" in lines[-2]
+    assert float(row[4]) == pytest.approx(float(rows[1]["eta"]), rel=1e-4) and "maxit=2 solves" in lines[-2]
     assert read_mesh(tmp_path / "flow.vtu").number_of_cells() == int(rows[1]["cells"]) > int(rows[0]["cells"])
     assert imread(tmp_path / "overview.png").std() > 0.1
 
@@ -92,10 +92,10 @@ def test_a_case_file(case, capsys):
     assert main(["solve", "my case/a.toml"]) == 0
     found = summary(case.parent / "a-results")["boundaries"]
     assert found["outlet"]["flux"] == pytest.approx(1 / 6) and found["top"]["force"] == pytest.approx([6, 18])
-    assert "top: flux out 0" in capsys.readouterr().out
+    assert "top: flux out 0 " in capsys.readouterr().out
     assert main(["info", "my case/a-results/flow.vtu"]) == 0
     text = capsys.readouterr().out
-    assert "cells       12" in text and "(0, 0) to (3, 1)" in text and "outlet" in text
+    assert "cells       12," in text and "(0, 0) to (3, 1)" in text and "\n  outlet " in text
 
 
 def test_names_reach_the_terminal_as_plain_text(tmp_path):

@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
-from support import SHARED, estimate, needs_shared, shared_table, solve
+from support import SHARED, estimate, needs_shared, reference_table, solve
 
 from fealpy_hho_stokes import HHOStokesModel, example, generators, read_mesh
 
-pytestmark = needs_shared
-ROWS = shared_table("values.csv")
+ROWS = reference_table("independent_solver.csv")
+OUR_MESHES = {"squares_4": lambda: generators.squares(4), "cubes_2": lambda: generators.boxes(2)}
+MESH_NAMES = [
+    pytest.param(name, marks=() if name in OUR_MESHES else needs_shared)
+    for name in sorted({row["mesh"] for row in ROWS})
+]
 
 
-@pytest.mark.parametrize("name", sorted({row["mesh"] for row in ROWS}))
+@pytest.mark.parametrize("name", MESH_NAMES)
 def test_independent_solver(name):
-    own = {"squares_4": generators.squares(4), "cubes_2": generators.boxes(2)}
-    mesh = own.get(name) or read_mesh(SHARED / "meshes" / name)
+    mesh = OUR_MESHES[name]() if name in OUR_MESHES else read_mesh(SHARED / "meshes" / name)
     for row in (row for row in ROWS if row["mesh"] == name):
         solution = solve(example(row["problem"]), mesh, int(row["k"]), stabilization=row["stabilization"])
         eta, errors = estimate(solution), solution.errors()
@@ -23,11 +26,14 @@ def test_independent_solver(name):
         ours["e_p_projected"] = errors.projected_pressure
         assert solution.velocity_dofs == int(row["velocity_dofs"])
         assert ours == pytest.approx({key: float(row[key]) for key in ours}, rel=1e-3, abs=1e-13), row
+        for key in ("eta", "e_u", "e_p"):  # the table has six digits
+            assert ours[key] == pytest.approx(float(row[key]), rel=5e-6), row
 
 
-@pytest.mark.parametrize("row", shared_table("paper_table4.csv"), ids=lambda row: row["k"])
-def test_lshape_ends_on_the_published_curve(row):
-    k, mesh = int(row["k"]), read_mesh(SHARED / "meshes/paper/lshape_64.mat")
+@pytest.mark.parametrize("row", reference_table("paper_table4.csv"), ids=lambda row: row["k"])
+@pytest.mark.parametrize("file", [None, pytest.param("lshape_64.mat", marks=needs_shared)])
+def test_lshape_ends_on_the_published_curve(row, file):
+    k, mesh = int(row["k"]), file and read_mesh(SHARED / "meshes/paper" / file)
     history = HHOStokesModel(pde=example("lshape"), mesh=mesh, space_degree=k).run["adaptive"](tol=0.01)
     dofs, eta = np.array([(step.velocity_dofs, step.eta) for step in history]).T
     assert history.converged and eta[-1] <= 0.01
@@ -40,6 +46,7 @@ def test_lshape_ends_on_the_published_curve(row):
     ("name", "file", "k", "first", "steps", "last"),
     [("cylinder", "cylinder_799.mat", 1, 0.428, 7, 0.128), ("rift", "rift_64.mat", 2, 0.917, 8, 1.1)],
 )
+@needs_shared
 def test_paper_meshes(name, file, k, first, steps, last):
     model = HHOStokesModel(pde=example(name), mesh=read_mesh(SHARED / "meshes/paper" / file), space_degree=k)
     history = model.run["adaptive"](tol=None, maxit=steps)
@@ -47,6 +54,7 @@ def test_paper_meshes(name, file, k, first, steps, last):
     assert history[-1].eta == pytest.approx(last, rel=0.05)
 
 
+@needs_shared
 def test_adaptive_run_from_voronoi_cells_in_3d():
     mesh = read_mesh(SHARED / "meshes/polyhedra/voronoi_3.ele")
     history = HHOStokesModel(pde=example("smooth3d"), mesh=mesh).run["adaptive"](tol=None, maxit=6)

@@ -64,15 +64,15 @@ class _Model:
         parts = []
         for field in filter(None, map(str.lower, fields)):
             instance, _, rest = field.partition(".")
-            own, name = (
-                (instance.strip('"'), rest.strip('"'))
-                if rest and instance.strip('"') in self.offsets
-                else (scope, field)
-            )
+            within = instance.strip('"')
+            name = rest.strip('"')
+            if not (rest and within in self.offsets):
+                within = scope
+                name = field
             if re.fullmatch(r"[0-9]{1,9}", name):
-                numbers.append(int(name) + self.offsets[own])
-            elif (keyword, own, name) in self.sets:
-                parts.append(self.sets[keyword, own, name])
+                numbers.append(int(name) + self.offsets[within])
+            elif (keyword, within, name) in self.sets:
+                parts.append(self.sets[keyword, within, name])
             else:
                 raise ValueError(f"it uses the {keyword} {field!r:.60}, which it does not define")
         return np.concatenate([np.array(numbers, dtype=np.int64), *parts])
@@ -87,6 +87,7 @@ class _Model:
             named[self._name(name)] = np.union1d(named.get(self._name(name), NONE), members)
 
     def _nodes(self, card: Card, scope: str, placement: list[str]) -> None:
+        """A *Node block, moved to its instance's place."""
         if card.options.get("system", "R").upper() != "R":
             raise ValueError("nodes in cylindrical or spherical coordinates are not supported; export Cartesian ones")
         fields = [field for line in card.lines for field in (_fields(line) + ["0"] * 3)[:4]]
@@ -96,21 +97,25 @@ class _Model:
         self._extend("nset", scope, card, self.mesh.ids[-1])
 
     def _elements(self, card: Card, scope: str) -> None:
-        if (known := element_type(card.option("type"))) is None:
-            self.unknown.append(card.option("type"))
+        """An *Element block. One of an unknown type is noted, and left out."""
+        name = card.option("type")
+        known = element_type(name)
+        if known is None:
+            self.unknown.append(name)
             self._extend("elset", scope, card, NONE)
             return
+        kind, count = known
         values = whole(_numbers([field for line in card.lines for field in _fields(line)], "an *Element block"), "it")
-        if len(values) % (1 + known[1]):
-            raise ValueError(
-                f"its elements of type {card.option('type')} must have {known[1]} nodes; it may be cut off"
-            )
-        table = values.reshape(-1, 1 + known[1]) + self.offsets[scope]
-        nodes = table[:, [1, -1]] if known[0] == "line" else table[:, 1:21]  # a line lists its middle in the middle
-        self.mesh.elements.append(Elements(known[0], table[:, 0], nodes))
+        if len(values) % (1 + count):
+            raise ValueError(f"its elements of type {name} must have {count} nodes; it may be cut off")
+        table = values.reshape(-1, 1 + count) + self.offsets[scope]
+        # A line lists its middle node between its ends. Beyond a brick's 20th node, the order is not VTK's.
+        nodes = table[:, [1, -1]] if kind == "line" else table[:, 1:21]
+        self.mesh.elements.append(Elements(kind, table[:, 0], nodes))
         self._extend("elset", scope, card, table[:, 0])
 
     def _set(self, card: Card, scope: str) -> None:
+        """A *Nset or *Elset, which lists its members, generates them, or takes the nodes of an element set."""
         within = card.options.get("instance", scope).lower()
         if within not in self.offsets:
             raise ValueError(f"it uses the instance {within!r:.60}, which it does not define")
@@ -121,17 +126,18 @@ class _Model:
             known = np.concatenate(
                 [NONE, *(self.mesh.ids if card.keyword == "nset" else (b.ids for b in self.mesh.elements))]
             )
-            own = known - self.offsets[within]
+            unshifted = known - self.offsets[within]
             flags = np.zeros(len(known), dtype=bool)
             for line in card.lines:
                 first, last, step = whole(_numbers((_fields(line) + ["1"] * 2)[:3], "a generated set"), "a set")
-                flags |= (first <= own) & (own <= last) & ((own - first) % max(step, 1) == 0)
+                flags |= (first <= unshifted) & (unshifted <= last) & ((unshifted - first) % max(step, 1) == 0)
             members = known[flags]
         else:
             members = self._members(card.keyword, within, [field for line in card.lines for field in _fields(line)])
         self._extend(card.keyword, scope, card, members)
 
     def _surface(self, card: Card, scope: str) -> None:
+        """A *Surface. Each of its lines names nodes, or elements and one of their sides."""
         name = self._name(card.option("name"))
         kind = card.options.get("type", "element").lower()
         rows = [[*_fields(line), ""] for line in card.lines]
@@ -139,19 +145,26 @@ class _Model:
             self.mesh.node_sets[name] = self._members("nset", scope, [row[0] for row in rows])
             return
         self.mesh.element_sets.setdefault(name, NONE)  # so that it is reported if nothing comes of it
-        for label in (
-            dict.fromkeys(row[1].upper() for row in rows) if kind == "element" and "combine" not in card.options else ()
-        ):
+        if kind != "element" or "combine" in card.options:
+            return
+        for label in dict.fromkeys(row[1].upper() for row in rows):
             members = self._members("elset", scope, [row[0] for row in rows if row[1].upper() == label])
             for block in self.mesh.elements:
                 nodes = block.nodes[np.isin(block.ids, members)]
-                sides = SIDES.get(block.kind, "").split()
-                if len(nodes) and re.fullmatch(f"[SE][1-{max(len(sides), 1)}]", label) and sides:
-                    self.mesh.faces.append((name, nodes[:, list(map(int, sides[int(label[1]) - 1]))]))
-                elif len(nodes) and label in ("", "SPOS", "SNEG") and KINDS[block.kind][0] < self._dim():
-                    self.mesh.faces.append((name, nodes[:, : KINDS[block.kind][1]]))
-                elif len(nodes) and not label:  # the free faces of these elements
-                    self.mesh.node_sets[name] = np.union1d(self.mesh.node_sets.get(name, NONE), nodes)
+                if len(nodes):
+                    self._add_sides(name, block.kind, nodes, label)
+
+    def _add_sides(self, name: str, kind: str, nodes: Array, label: str) -> None:
+        """Add the sides with a label such as S2 to the surface `name`, for elements (n, nodes) of one kind."""
+        sides = SIDES.get(kind, "").split()
+        dim, corners = KINDS[kind]
+        if sides and re.fullmatch(f"[SE][1-{len(sides)}]", label):
+            side = sides[int(label[1]) - 1]
+            self.mesh.faces.append((name, nodes[:, list(map(int, side))]))
+        elif label in ("", "SPOS", "SNEG") and dim < self._dim():  # the elements are faces themselves
+            self.mesh.faces.append((name, nodes[:, :corners]))
+        elif not label:  # the free faces of these elements
+            self.mesh.node_sets[name] = np.union1d(self.mesh.node_sets.get(name, NONE), nodes)
 
     def _dim(self) -> int:
         return max(KINDS[block.kind][0] for block in self.mesh.elements)
@@ -172,7 +185,8 @@ class _Model:
                 self._surface(card, scope)
 
 
-def read_abaqus(path: Path) -> Contents:
+def read(path: Path) -> Contents:
+    """Each instance adds its part's cards, in its own place and under its own numbers."""
     parts: dict[str, list[Card]] = {}
     instances: list[tuple[Card, list[Card]]] = []
     assembly: list[Card] = []
@@ -181,7 +195,8 @@ def read_abaqus(path: Path) -> Contents:
         if card.keyword == "part":
             current = parts.setdefault(card.option("name").lower(), [])
         elif card.keyword == "instance":
-            instances.append((card, current := []))
+            current = []
+            instances.append((card, current))
         elif card.keyword in ("endpart", "endinstance"):
             current = assembly
         else:
@@ -189,12 +204,13 @@ def read_abaqus(path: Path) -> Contents:
     if current is not assembly:
         raise ValueError("it is cut off: a part or an instance does not end")
     model = _Model()
-    for card, own in instances:
+    for card, instance_cards in instances:
         if card.option("part").lower() not in parts:
             raise ValueError(f"it uses the part {card.option('part')!r:.60}, which it does not define")
-        model.add(parts[card.option("part").lower()] + own, card.option("name").lower(), card.lines)
-    for name, cards in parts.items() if not instances else ():
-        model.add(cards, name, [])
+        model.add(parts[card.option("part").lower()] + instance_cards, card.option("name").lower(), card.lines)
+    if not instances:
+        for name, cards in parts.items():
+            model.add(cards, name, [])
     model.add(assembly, "", [])
     if model.unknown and not any(KINDS[block.kind][0] > 1 for block in model.mesh.elements):
         raise ValueError(f"its elements of type {model.unknown[0]!r:.30} are not supported; export plane or solid ones")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...base.files import decoded
 
-DEEPEST_INCLUDE = 16
+DEEPEST_INCLUDE = 16  # real files nest two or three deep
 # The corners of the faces S1, S2, and so on.
 SIDES = {
     "triangle": "01 12 20",
@@ -39,6 +39,8 @@ FAMILIES = {
 
 
 class Card(NamedTuple):
+    """A keyword line with its options, and the data lines that follow it."""
+
     keyword: str  # in lower case, without spaces
     options: dict[str, str]
     lines: list[str]
@@ -73,6 +75,7 @@ def _keyword(line: str) -> Card:
 
 
 def _lines(path: Path, depth: int = 0) -> Iterator[str]:
+    """A file's lines without comments, with continued keyword lines joined, and with included files in their places."""
     if depth > DEEPEST_INCLUDE:
         raise ValueError("its files include each other in a circle")
     if not path.is_file():

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 from vtkmodules.vtkIOExodus import vtkExodusIIReader
 
 from ..contents import Contents
@@ -16,7 +16,7 @@ from .through_vtk import DIMENSIONS, add_block, blocks_of, faces_of, listening, 
 KINDS = {vtkExodusIIReader.ELEM_BLOCK: 0, vtkExodusIIReader.SIDE_SET: 4, vtkExodusIIReader.NODE_SET: 7}
 
 
-def _groups(reader: Any, kind: int) -> Iterator[tuple[str, Any]]:
+def _groups(reader: vtkExodusIIReader, kind: int) -> Iterator[tuple[str, vtkUnstructuredGrid]]:
     """A group without a name goes by its number."""
     for i in range(reader.GetNumberOfObjects(kind)):
         name = reader.GetObjectName(kind, i)
@@ -26,6 +26,7 @@ def _groups(reader: Any, kind: int) -> Iterator[tuple[str, Any]]:
 
 
 def read(path: Path) -> Contents:
+    """VTK gives a grid for each block and set. Those of the highest dimension hold the cells."""
     messages = listening()
     reader = vtkExodusIIReader()
     if not reader.CanReadFile(str(path)):
@@ -46,11 +47,11 @@ def read(path: Path) -> Contents:
         raise ValueError("it has no cells")
     contents = Contents(points_of(cells[0][1]))
     dim = max(DIMENSIONS[block[0]] for _, _, block in cells)
-    for name, grid, (number, own, rows) in cells + sides:
-        if DIMENSIONS[number] == dim > 1:
-            contents.add_region(name, add_block(contents, grid, number, own, rows))
-        elif DIMENSIONS[number] == dim - 1:
-            contents.add_faces(name, faces_of(number, rows))
+    for name, grid, (vtk_type, cell_numbers, rows) in cells + sides:
+        if DIMENSIONS[vtk_type] == dim > 1:
+            contents.add_region(name, add_block(contents, grid, vtk_type, cell_numbers, rows))
+        elif DIMENSIONS[vtk_type] == dim - 1:
+            contents.add_faces(name, faces_of(vtk_type, rows))
         else:
             contents.drop(name, "it names neither faces nor cells")
     for name, _, (_, _, rows) in nodes:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,30 @@ from ..parsing.tokens import Numbers, positions_of
 
 SECTION = re.compile(rb"\(\s*(|20|30)(10|12|13|58|59)\s*\(([0-9a-fA-F\s]+)\)\s*([()])")
 ZONE = re.compile(r"\(\s*(?:39|45)\s*\(\s*(\d{1,9})\s+[\w-]+\s+([^\s()]+)")
-INTERIOR = 2
+NODES, CELLS, FACES, CELL_TREE, FACE_TREE = 10, 12, 13, 58, 59  # the sections' indices
+INTERIOR = 2  # a face zone's kind
+
+
+class Section(NamedTuple):
+    number: int  # what it holds: NODES, CELLS or FACES
+    precision: bytes  # b"" for text, and b"20" or b"30" for single or double precision
+    zone: int  # 0 only declares the totals
+    first: int
+    last: int
+    kind: int
+    size: int  # the coordinates of a node, or the nodes of a face
+    body: bytes | None
+
+    @property
+    def length(self) -> int:
+        return self.last - self.first + 1
+
+
+class FaceZone(NamedTuple):
+    zone: int
+    kind: int
+    faces: Ragged  # by the file's node numbers
+    cells: Array  # (faces, 2), from 1, with 0 for the outside
 
 
 def _hexadecimal(text: bytes) -> Array:
@@ -26,86 +51,107 @@ def _hexadecimal(text: bytes) -> Array:
         raise ValueError("it is damaged: expected hexadecimal numbers in a section of faces") from None
 
 
-def _faces(stream: Array, count: int, size: int) -> tuple[Ragged, Array]:
-    """Each face has its nodes and two cells. If the zone has no one `size`, each face starts with its own."""
-    starts = []
+def _faces(stream: Array, count: int, fixed_size: int) -> tuple[Ragged, Array]:
+    """Each face has its nodes and two cells. If the zone has no `fixed_size`, each face starts with its own."""
+    values = stream.tolist()
+    starts: list[int] = []
     sizes = []
     position = 0
-    values = stream.tolist()
-    for _ in range(min(count, len(values))):
-        own = size or (values[position] if position < len(values) else 0)
-        position += not size
-        if own < 2:
+    while len(starts) < count and position < len(values):
+        size = fixed_size
+        if not fixed_size:
+            size = values[position]
+            position += 1
+        if size < 2:
             break
         starts.append(position)
-        sizes.append(own)
-        position += own + 2
+        sizes.append(size)
+        position += size + 2
     if len(starts) != count or position != len(values):
         raise ValueError("it is cut off, or a zone's faces do not match their count")
     rows = Ragged(np.zeros(sum(sizes)), np.array(sizes))
     first = np.array(starts, dtype=int)
-    return Ragged(stream[first[rows.row] + rows.column], rows.sizes), stream[(first + rows.sizes)[:, None] + [0, 1]]
+    nodes = stream[first[rows.row] + rows.column]
+    return Ragged(nodes, rows.sizes), stream[(first + rows.sizes)[:, None] + [0, 1]]
 
 
-def read_fluent(path: Path) -> Contents:
-    data = path.read_bytes()
-    data = decoded(data).encode() if wide_encoding(data) else data
-    found = re.search(rb"\(\s*2\s+([23])\s*\)", data)
-    dim = int(found[1]) if found else 3
+def _sections(data: bytes) -> Iterator[Section]:
+    """Those of nodes, cells and faces."""
     position = 0
-    ids = []
-    points = []
-    zones = []
-    cell_zones = []
-    declared = {}
-    while section := SECTION.search(data, position):
-        precision = section[1]
-        index = int(section[2])
-        header = _hexadecimal(section[3]).tolist()
-        position = section.end()
-        if index in (58, 59):
+    while found := SECTION.search(data, position):
+        precision, number, header_text, bracket = found.groups()
+        header = _hexadecimal(header_text).tolist()
+        position = found.end()
+        if int(number) in (CELL_TREE, FACE_TREE):
             raise ValueError(
                 "a mesh that Fluent has adapted is not supported; convert it to polyhedra, or export the first"
             )
         if len(header) < 3:
             raise ValueError("the header of a section in it is damaged")
         zone, first, last, kind, size = (header + [0, 0])[:5]
-        if zone == 0:
-            declared[index] = last - first + 1
-        elif index == 12:
-            cell_zones.append((zone, first, last))
-        if section[4] == b")" or zone == 0:
-            continue
-        end = re.compile(rb"\)\s*End of Binary Section" if precision else rb"\)").search(data, position)
-        if end is None:
-            raise ValueError("it is cut off: a section does not end")
-        body = data[position : end.start()]
-        position = end.end()
-        if index == 10:
-            dim = size if size in (2, 3) else dim
-            values = (
-                np.frombuffer(body, "<f4" if precision == b"20" else "<f8")
-                if precision
-                else Numbers(decoded(body), "the nodes").data
-            )
-            if len(values) != dim * (last - first + 1):
-                raise ValueError("it is cut off, or a zone's nodes do not match their count")
-            points.append(values.astype(float).reshape(-1, dim))
-            ids.append(np.arange(first, last + 1))
-        elif index == 13:
-            stream = np.frombuffer(body, "<i4").astype(np.int64) if precision else _hexadecimal(body)
-            zones.append((zone, kind, *_faces(stream, last - first + 1, size if size in (2, 3, 4) else 0)))
-    if not (points and zones) or declared.get(13, 0) > sum(len(cells) for *_, cells in zones):
+        body = None
+        if bracket == b"(" and zone != 0:
+            end = re.compile(rb"\)\s*End of Binary Section" if precision else rb"\)").search(data, position)
+            if end is None:
+                raise ValueError("it is cut off: a section does not end")
+            body = data[position : end.start()]
+            position = end.end()
+        yield Section(int(number), precision, zone=zone, first=first, last=last, kind=kind, size=size, body=body)
+
+
+def _points(section: Section, body: bytes, dim: int) -> Array:
+    if section.precision:
+        values = np.frombuffer(body, "<f4" if section.precision == b"20" else "<f8")
+    else:
+        values = Numbers(decoded(body), "the nodes").data
+    if len(values) != dim * section.length:
+        raise ValueError("it is cut off, or a zone's nodes do not match their count")
+    return values.astype(float).reshape(-1, dim)
+
+
+def _face_zone(section: Section, body: bytes) -> FaceZone:
+    stream = np.frombuffer(body, "<i4").astype(np.int64) if section.precision else _hexadecimal(body)
+    fixed_size = section.size if section.size in (2, 3, 4) else 0
+    return FaceZone(section.zone, section.kind, *_faces(stream, section.length, fixed_size))
+
+
+def read(path: Path) -> Contents:
+    """Face zones become boundaries, and cell zones regions."""
+    data = path.read_bytes()
+    if wide_encoding(data):
+        data = decoded(data).encode()
+    stated_dim = re.search(rb"\(\s*2\s+([23])\s*\)", data)
+    dim = int(stated_dim[1]) if stated_dim else 3
+    ids = []
+    points = []
+    face_zones = []
+    cell_zones = []
+    declared_faces = 0
+    for section in _sections(data):
+        if section.zone == 0:
+            if section.number == FACES:
+                declared_faces = section.length
+        elif section.number == CELLS:
+            cell_zones.append(section)
+        elif section.number == NODES and section.body is not None:
+            dim = section.size if section.size in (2, 3) else dim
+            points.append(_points(section, section.body, dim))
+            ids.append(np.arange(section.first, section.last + 1))
+        elif section.body is not None:
+            face_zones.append(_face_zone(section, section.body))
+    if not (points and face_zones) or declared_faces > sum(len(zone.faces) for zone in face_zones):
         raise ValueError("it is cut off, or no Fluent mesh: nodes or faces are missing")
-    faces = Ragged.stack([own for _, _, own, _ in zones])
+
+    faces = Ragged.stack([zone.faces for zone in face_zones])
     faces = Ragged(positions_of(np.concatenate(ids), faces.values), faces.sizes)
-    contents = from_faces(np.concatenate(points), faces, np.concatenate([cells for *_, cells in zones]) - 1)
+    contents = from_faces(np.concatenate(points), faces, np.concatenate([zone.cells for zone in face_zones]) - 1)
     names = {int(zone): name for zone, name in ZONE.findall(data.decode("utf-8", "replace"))}
     start = 0
-    for zone, kind, own, cells in zones:
-        if kind != INTERIOR or (cells == 0).any():
-            contents.add_faces(names.get(zone, str(zone)), faces.take(start + np.arange(len(own))))
-        start += len(own)
-    for zone, first, last in cell_zones:
-        contents.add_region(names.get(zone, str(zone)), np.arange(max(first, 1) - 1, min(last, contents.cell_count)))
+    for zone in face_zones:
+        if zone.kind != INTERIOR or (zone.cells == 0).any():
+            contents.add_faces(names.get(zone.zone, str(zone.zone)), faces.take(start + np.arange(len(zone.faces))))
+        start += len(zone.faces)
+    for section in cell_zones:
+        cells = np.arange(max(section.first, 1) - 1, min(section.last, contents.cell_count))
+        contents.add_region(names.get(section.zone, str(section.zone)), cells)
     return contents

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,10 @@ def version_of(data: bytes) -> str | None:
 
 
 class Sections:
+    """The file's parts between $Name and $EndName, each as a stream of numbers."""
+
     def __init__(self, data: bytes) -> None:
+        """A binary file states its byte order by the integer 1, after its header."""
         found = FORMAT.search(data, 0, 4096)
         self.is_binary = bool(found and found.group(2) == b"1")
         if found and self.is_binary:
@@ -95,6 +99,7 @@ class Sections:
 
 
 def _nodes_2(sections: Sections) -> tuple[Array, Array]:
+    """The nodes' numbers (n,) and coordinates (n, 3), in version 2."""
     parametric = "ParametricNodes" in sections
     count, numbers = sections.counted("ParametricNodes" if parametric else "Nodes")
     ids = []
@@ -111,6 +116,7 @@ def _nodes_2(sections: Sections) -> tuple[Array, Array]:
 
 
 def _elements_2(sections: Sections) -> Iterator[Elements]:
+    """The elements by type and group, in version 2. A binary file has them in blocks, and a text one by one."""
     left, numbers = sections.counted("Elements")
     rows = defaultdict(list)
     while left > 0:
@@ -152,8 +158,8 @@ def _entities_4(sections: Sections, is_early: bool) -> dict[tuple[int, int], tup
                     _ = numbers.integer()
                     numbers.integers(numbers.count("size"))
                 numbers.reals(6 if dim or is_early else 3)
-                own = np.abs(numbers.integers(numbers.count("size"))).tolist()
-                groups[dim, tag] = tuple(own) if parent_dim == dim else ()
+                physical_tags = np.abs(numbers.integers(numbers.count("size"))).tolist()
+                groups[dim, tag] = tuple(physical_tags) if parent_dim == dim else ()
                 if dim:
                     numbers.integers(numbers.count("size"))
     return groups
@@ -174,6 +180,7 @@ def _blocks_4(numbers: Numbers, is_early: bool) -> Iterator[tuple[int, int, int,
 
 
 def _nodes_4(sections: Sections, is_early: bool) -> tuple[Array, Array]:
+    """The same in version 4. Version 4.0 `is_early`, and lists each number beside its point."""
     numbers = sections.numbers("Nodes")
     ids = [np.empty(0, dtype=np.int64)]
     points = [np.empty((0, 3))]
@@ -201,16 +208,22 @@ def _elements_4(
 
 def _add_cells(contents: Contents, element: ElementType, blocks: list[tuple[Array, list[str]]]) -> None:
     """Each block has nodes and the names of its groups. Version 2 repeats a cell for each of its groups."""
-    nodes = np.concatenate([own for own, _ in blocks])
+    nodes = np.concatenate([block_nodes for block_nodes, _ in blocks])
     _, first, copy_of = np.unique(Ragged.from_rows(nodes).set_keys(), return_index=True, return_inverse=True)
-    cells = contents.add_cells(element.kind, nodes[np.sort(first)], weights_of(element))
-    cells = cells[np.argsort(np.argsort(first))[copy_of]]
-    for (_, names), own in zip(blocks, np.split(cells, np.cumsum([len(own) for own, _ in blocks])), strict=False):
+    added = contents.add_cells(element.kind, nodes[np.sort(first)], weights_of(element))
+    place_in_file = np.argsort(np.argsort(first))
+    cells = added[place_in_file[copy_of]]
+    start = 0
+    for block_nodes, names in blocks:
         for name in names:
-            contents.add_region(name, own)
+            contents.add_region(name, cells[start : start + len(block_nodes)])
+        start += len(block_nodes)
 
 
-def read_gmsh(data: bytes, version: str) -> Contents:
+def read(path: Path) -> Contents:
+    """The elements of the highest dimension are the cells, and those of the next lower one name faces."""
+    data = path.read_bytes()
+    version = version_of(data) or ""
     if version not in ("2", "2.0", "2.1", "2.2", "4", "4.0", "4.1"):
         raise ValueError(f"it is cut off, or its format {version!r:.20} is not supported; save it in Gmsh's format 4.1")
     sections = Sections(data)
@@ -237,15 +250,15 @@ def read_gmsh(data: bytes, version: str) -> Contents:
     wanted = positions_of(ids, np.concatenate([block.nodes.ravel() for block in elements]))
     cells = defaultdict(list)
     for block, nodes in zip(elements, np.split(wanted, np.cumsum([b.nodes.size for b in elements])), strict=False):
-        own_dim, corners = KINDS[block.type.kind]
+        block_dim, corners = KINDS[block.type.kind]
         nodes = nodes.reshape(len(block.nodes), -1)
-        groups = [names.get((own_dim, tag)) or str(tag) for tag in block.groups]
-        if own_dim == dim:
+        groups = [names.get((block_dim, tag)) or str(tag) for tag in block.groups]
+        if block_dim == dim:
             cells[block.type].append((nodes, groups))
         for name in groups:
-            if own_dim == dim - 1:
+            if block_dim == dim - 1:
                 contents.add_faces(name, Ragged.from_rows(nodes[:, :corners]))
-            elif own_dim < dim:
+            elif block_dim < dim:
                 contents.drop(name, "it names neither faces nor cells")
     for element, blocks in cells.items():
         _add_cells(contents, element, blocks)

@@ -37,10 +37,19 @@ class ElementType(NamedTuple):
 
 
 def _complete_count(kind: str, n: int) -> int:
-    """For n nodes along an edge."""
+    """The nodes of a complete element with n of them along an edge."""
     triangle = n * (n + 1) // 2
-    counts = {"vertex": 1, "line": n, "triangle": triangle, "quad": n * n, "tetra": triangle * (n + 2) // 3}
-    return (counts | {"hexahedron": n**3, "wedge": triangle * n, "pyramid": triangle * (2 * n + 1) // 3})[kind]
+    counts = {
+        "vertex": 1,
+        "line": n,
+        "triangle": triangle,
+        "quad": n * n,
+        "tetra": triangle * (n + 2) // 3,
+        "hexahedron": n**3,
+        "wedge": triangle * n,
+        "pyramid": triangle * (2 * n + 1) // 3,
+    }
+    return counts[kind]
 
 
 @cache

@@ -20,6 +20,7 @@ from ..parsing.face_lists import from_faces
 from ..parsing.tokens import Numbers, whole
 
 COMMENT = re.compile(rb"/\*.*?\*/|//[^\n]*", re.DOTALL)
+LONGEST_UNIFORM_LIST = 10**6  # "count{value}" takes no room in the file, so its count cannot be checked
 LIST = re.compile(rb"(?:\s|//[^\n]*\n)*(\d{1,12})\s*([({])")
 
 
@@ -27,11 +28,17 @@ def folder_of(path: Path) -> Path | None:
     """The polyMesh folder that a case, its .foam file, or the folder itself stands for."""
     base = path.parent if path.suffix.lower() in (".foam", ".openfoam") else path
     folders = (base, base / "polyMesh", base / "constant" / "polyMesh") if base.is_dir() else ()
-    return next((own for own in folders if (own / "owner").is_file() or (own / "owner.gz").is_file()), None)
+    for folder in folders:
+        if (folder / "owner").is_file() or (folder / "owner.gz").is_file():
+            return folder
+    return None
 
 
 class _File:
+    """One file of a polyMesh, whose lists are read in turn."""
+
     def __init__(self, folder: Path, name: str) -> None:
+        """Takes the file `name`, or else `name`.gz."""
         self.name = name
         plain = folder / name
         zipped = folder / f"{name}.gz"
@@ -50,11 +57,14 @@ class _File:
         self.data = data[header.end() :] if self.is_binary else COMMENT.sub(b" ", data[header.end() :])
 
     def _binary(self, count: int, kind: str) -> Array:
+        """The next numbers of a kind, "label" or "scalar", whose bits and byte order the header may state."""
+        is_label = kind == "label"
         bits = re.search(kind + r"=(32|64)", self.header)
-        size = int(bits[1]) // 8 if bits else 4 if kind == "label" else 8
-        layout = f"{'>' if 'MSB' in self.header else '<'}{'i' if kind == 'label' else 'f'}{size}"
+        usual_size = 4 if is_label else 8
+        size = int(bits[1]) // 8 if bits else usual_size
+        layout = f"{'>' if 'MSB' in self.header else '<'}{'i' if is_label else 'f'}{size}"
         body = self.data[self.position : self.position + count * size]
-        self.position = self.position + count * size + 1
+        self.position += count * size + 1  # and the closing bracket
         return np.frombuffer(body[: len(body) // size * size], layout).astype(float)
 
     def next_list(self, kind: str = "label", width: int | None = 1) -> tuple[int, Array]:
@@ -70,10 +80,10 @@ class _File:
             end = self.data.find(closing, self.position) if width == 1 else self.data.rfind(closing)
             if end < self.position:
                 raise ValueError(f"its file {self.name} is cut off")
-            values = Numbers(
-                self.data[self.position : end].translate(bytes.maketrans(b"()", b"  ")).decode("latin-1"), self.name
-            ).data
-            values = np.tile(values[:1], min(count, 10**6)) if closing == b"}" else values
+            text = self.data[self.position : end].translate(bytes.maketrans(b"()", b"  ")).decode("latin-1")
+            values = Numbers(text, self.name).data
+            if closing == b"}":
+                values = np.tile(values[:1], min(count, LONGEST_UNIFORM_LIST))
             self.position = end + 1
         if width and len(values) != count * width:
             raise ValueError(f"its file {self.name} is cut off, or does not match its count")
@@ -81,6 +91,7 @@ class _File:
 
 
 def _faces(file: _File) -> Ragged:
+    """From all starts and then all nodes, or from a list in which each face starts with its length."""
     if "faceCompactList" in file.header:
         start = file.next_list()[1]
         values = file.next_list()[1]
@@ -104,9 +115,8 @@ def _patches(file: _File, first: int, last: int) -> dict[str, tuple[str, Array]]
     patches = {}
     for name, body in re.findall(r"([^\s{}();]+)\s*\{((?:[^{}]|\{[^{}]*\})*)\}", decoded(COMMENT.sub(b" ", file.data))):
         entries = dict(re.findall(r"(\w+)\s+([^\s;]+)\s*;", body))
-        start, count = Numbers(f"{entries.get('startFace', '')} {entries.get('nFaces', '')}", f"patch {name}").integers(
-            2
-        )
+        numbers = Numbers(f"{entries.get('startFace', '')} {entries.get('nFaces', '')}", f"patch {name}")
+        start, count = numbers.integers(2)
         if not first <= start <= start + count <= last:
             raise ValueError(f"its patch {name!r} lists faces that are not on the boundary")
         patches[name.strip('"')] = entries.get("type", ""), np.arange(start, start + count)
@@ -133,6 +143,7 @@ def _flattened(node: Array, faces: Ragged, face_cells: Array, empty: Array) -> t
 
 
 def read_openfoam(folder: Path) -> Contents:
+    """Patches become boundaries, and cell zones regions. With `empty` patches, the mesh is 2D."""
     node = _File(folder, "points").next_list("scalar", 3)[1].reshape(-1, 3)
     faces = _faces(_File(folder, "faces"))
     owner, neighbour = (_File(folder, name).next_list()[1] for name in ("owner", "neighbour"))
@@ -146,14 +157,14 @@ def read_openfoam(folder: Path) -> Contents:
         raise ValueError("its points, faces, owners and neighbours do not match")
     face_cells = np.stack([owner, np.pad(neighbour, (0, len(owner) - len(neighbour)), constant_values=-1)], axis=1)
     patches = _patches(_File(folder, "boundary"), len(neighbour), len(owner))
-    empty = np.concatenate([owner[:0], *(own for kind, own in patches.values() if kind == "empty")])
+    empty = np.concatenate([owner[:0], *(patch_faces for kind, patch_faces in patches.values() if kind == "empty")])
     kept = np.arange(len(faces))
     if len(empty):
         node, faces, kept = _flattened(node, faces, face_cells, empty)
     contents = from_faces(node, faces.take(kept), face_cells[kept])
-    for name, (kind, own) in patches.items():
-        if kind != "empty" and len(own):
-            contents.add_faces(name, faces.take(own))
+    for name, (kind, patch_faces) in patches.items():
+        if kind != "empty" and len(patch_faces):
+            contents.add_faces(name, faces.take(patch_faces))
         if kind == "wedge":
             contents.remarks.append(
                 "it has wedge patches, but is solved as a thin 3D slice, not as an axisymmetric flow"

@@ -18,13 +18,11 @@ from pathlib import Path
 from ...base.files import decoded, wide_encoding
 from ..contents import Contents
 
-READERS = {
-    **dict.fromkeys((".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti", ".pvtu"), "through_vtk"),
-    **dict.fromkeys((".e", ".exo", ".ex2", ".g", ".gen", ".exii"), "exodus"),
-    **dict.fromkeys((".xdmf", ".xmf"), "xdmf"),
-    ".xml": "dolfin",
-    ".mat": "matlab",
-}
+# The child's limits. Each is far above what a sound file of that size needs.
+SECONDS = 20
+SECONDS_PER_BYTE = 1e-5
+BYTES = 2**30
+BYTES_PER_FILE_BYTE = 500
 WITH_PARTNERS = (".xdmf", ".xmf", ".pvtu", ".xml")  # some of their data lie in other files
 FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+|\d+\.)[dD](?=[-+]?\d+(?![\w.]))")
 
@@ -35,7 +33,8 @@ def _plain_copy(path: Path, folder: Path) -> Path:
     is_binary = re.search(rb"[\x00-\x08]", data) or re.search(rb"(?im)^binary\b|^format binary", data[:1024])
     if path.suffix.lower() in WITH_PARTNERS or (is_binary and not wide_encoding(data)):
         return path
-    text = FORTRAN_NUMBER.sub(r"\1e", re.sub(r"^<\?xml[^>]*>", "", decoded(data).lstrip()))
+    text = re.sub(r"^<\?xml[^>]*>", "", decoded(data).lstrip())  # its declared encoding no longer holds
+    text = FORTRAN_NUMBER.sub(r"\1e", text)
     lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
     kept = []
     in_metadata = False
@@ -48,19 +47,20 @@ def _plain_copy(path: Path, folder: Path) -> Path:
     return copy
 
 
-def read_foreign(path: Path) -> Contents:
+def read_in_child(module: str, path: Path) -> Contents:
+    """`read(path)` of one of the modules beside this one. The child leaves its result or its error in a folder."""
     size = path.stat().st_size
     search_path = os.pathsep.join([*map(os.path.abspath, filter(None, sys.path)), str(Path(__file__).parents[3])])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         try:
             child = subprocess.run(
-                [sys.executable, "-m", __name__, str(path.absolute()), name],
+                [sys.executable, "-m", __name__, module, str(path.absolute()), name],
                 env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": search_path},
                 cwd=folder,  # so that no file of the user's is imported by accident
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
-                timeout=20 + size / 1e5,
+                timeout=SECONDS + SECONDS_PER_BYTE * size,
             )
         except subprocess.TimeoutExpired:
             raise ValueError("it is damaged or cut off: its reader did not finish") from None
@@ -82,12 +82,13 @@ def _limit_memory(extra: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + extra,) * 2)
 
 
-def _child(name: str, folder: str) -> None:
+def _child(module: str, name: str, folder: str) -> None:
+    """What the child process runs."""
     path = Path(name)
     suffix = Path(name).suffix.lower()
-    read = import_module(f".{READERS.get(suffix, 'through_meshio')}", __package__).read
+    read = import_module(f".{module}", __package__).read
     if suffix not in WITH_PARTNERS:
-        _limit_memory(2**30 + 500 * path.stat().st_size)
+        _limit_memory(BYTES + BYTES_PER_FILE_BYTE * path.stat().st_size)
     try:
         contents = read(path if suffix == ".mat" else _plain_copy(path, Path(folder)))
         Path(folder, "contents").write_bytes(pickle.dumps(contents))

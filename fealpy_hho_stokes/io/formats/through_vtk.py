@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkDataObject, vtkFieldData, vtkUnstructuredGrid
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
@@ -40,21 +40,23 @@ TENSOR_ORDER = (8, 11)  # pixels and voxels
 DUPLICATE_OR_HIDDEN = 1 | 32  # in vtkGhostType
 
 
-def listening() -> Any:
+def listening() -> vtkStringOutputWindow:
     """Collects what VTK would print."""
     messages = vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(messages)
     return messages
 
 
-def refuse_if_faulty(messages: Any, data: Any, path: Path) -> None:
+def refuse_if_faulty(messages: vtkStringOutputWindow, data: vtkDataObject | None, path: Path) -> None:
+    """VTK raises nothing. It prints a line with its own source file, and then one with the cause."""
     lines = [line for line in messages.GetOutput().splitlines() if line.strip()]
     if lines or data is None:
-        cause = re.sub(r"^\w+ \(\w+\): ", "", lines[min(1, len(lines) - 1)]).replace(str(path), "it") if lines else ""
+        cause = lines[:2][-1] if lines else ""
+        cause = re.sub(r"^\w+ \(\w+\): ", "", cause).replace(str(path), "it")
         raise ValueError(f"it is damaged or cut off, or a count in it is beyond its size (VTK: {cause})")
 
 
-def _grid(path: Path) -> tuple[Any, dict[str, Array]]:
+def _grid(path: Path) -> tuple[vtkUnstructuredGrid, dict[str, Array]]:
     """The data as an unstructured grid, and its field data."""
     messages = listening()
     reader = vtkDataSetReader() if path.suffix.lower() == ".vtk" else vtkXMLGenericDataObjectReader()
@@ -72,12 +74,12 @@ def _grid(path: Path) -> tuple[Any, dict[str, Array]]:
     return converter.GetOutput(), _arrays(data.GetFieldData())
 
 
-def _arrays(data: Any) -> dict[str, Array]:
+def _arrays(data: vtkFieldData) -> dict[str, Array]:
     arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
     return {str(array.GetName()): vtk_to_numpy(array) for array in arrays if array and not array.IsA("vtkBitArray")}
 
 
-def _rows(cells: Any) -> Ragged:
+def _rows(cells: vtkCellArray) -> Ragged:
     values = vtk_to_numpy(cells.GetConnectivityArray())
     sizes = np.diff(vtk_to_numpy(cells.GetOffsetsArray()))
     if (sizes < 0).any() or sizes.sum() != len(values):
@@ -85,28 +87,28 @@ def _rows(cells: Any) -> Ragged:
     return Ragged(values, sizes)
 
 
-def _nodes(rows: Ragged, number: int) -> Array:
+def _nodes(rows: Ragged, vtk_type: int) -> Array:
     """The nodes of cells of one type and size, corners first."""
-    corners = KINDS[TYPES[number]][1]
+    corners = KINDS[TYPES[vtk_type]][1]
     nodes = rows.values.reshape(len(rows), -1)
     if nodes.shape[1] < corners:
-        raise ValueError(f"a {TYPES[number]} in it has fewer than {corners} nodes")
-    return nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:corners]] if number in TENSOR_ORDER else nodes
+        raise ValueError(f"a {TYPES[vtk_type]} in it has fewer than {corners} nodes")
+    return nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:corners]] if vtk_type in TENSOR_ORDER else nodes
 
 
-def _weights(grid: Any, cell: int, kind: str) -> Array | None:
+def _weights(grid: vtkUnstructuredGrid, cell: int, kind: str) -> Array | None:
     """Where the nodes of a cell of higher order lie, as VTK itself says."""
-    own = grid.GetCell(cell)
-    if kind not in ("triangle", "quad", "tetra", "hexahedron", "wedge") or own.IsLinear():
+    vtk_cell = grid.GetCell(cell)
+    if kind not in ("triangle", "quad", "tetra", "hexahedron", "wedge") or vtk_cell.IsLinear():
         return None
-    r, s, t = np.reshape(own.GetParametricCoords(), (-1, 3)).T
+    r, s, t = np.reshape(vtk_cell.GetParametricCoords(), (-1, 3)).T
     if kind == "tetra":
         return np.stack([1 - r - s - t, r, s, t], axis=1)
     base = np.stack([1 - r - s, r, s], axis=1) if kind in ("triangle", "wedge") else bilinear(r, s)
     return base if KINDS[kind][0] == 2 else np.hstack([base * (1 - t[:, None]), base * t[:, None]])
 
 
-def blocks_of(grid: Any) -> Iterator[tuple[int, Array, Ragged]]:
+def blocks_of(grid: vtkUnstructuredGrid) -> Iterator[tuple[int, Array, Ragged]]:
     """The type, the numbers and the nodes of the cells that are alike. Ghost cells are left out."""
     rows = _rows(grid.GetCells())
     types = np.fromiter(map(grid.GetCellType, range(len(rows))), int)
@@ -115,25 +117,26 @@ def blocks_of(grid: Any) -> Iterator[tuple[int, Array, Ragged]]:
     if unknown := set(types.tolist()) - DIMENSIONS.keys():
         raise ValueError(f"its cells of VTK's type {min(unknown)} are not supported; export linear or Lagrange cells")
     sizes = np.where(np.isin(types, (POLYGON, POLYHEDRON)), 0, rows.sizes)
-    for number, size in np.unique(np.stack([types, sizes], axis=1)[is_real], axis=0):
-        own = np.flatnonzero((types == number) & (sizes == size) & is_real)
-        yield int(number), own, rows.take(own)
+    for vtk_type, size in np.unique(np.stack([types, sizes], axis=1)[is_real], axis=0):
+        cells = np.flatnonzero((types == vtk_type) & (sizes == size) & is_real)
+        yield int(vtk_type), cells, rows.take(cells)
 
 
-def faces_of(number: int, rows: Ragged) -> Ragged:
-    return rows if number == POLYGON else Ragged.from_rows(_nodes(rows, number)[:, : KINDS[TYPES[number]][1]])
+def faces_of(vtk_type: int, rows: Ragged) -> Ragged:
+    return rows if vtk_type == POLYGON else Ragged.from_rows(_nodes(rows, vtk_type)[:, : KINDS[TYPES[vtk_type]][1]])
 
 
-def add_block(contents: Contents, grid: Any, number: int, own: Array, rows: Ragged) -> Array:
-    if number == POLYHEDRON:
-        sides = _rows(grid.GetPolyhedronFaceLocations()).take(own)
+def add_block(contents: Contents, grid: vtkUnstructuredGrid, vtk_type: int, cells: Array, rows: Ragged) -> Array:
+    """Add one of `blocks_of(grid)` as cells, and return their numbers."""
+    if vtk_type == POLYHEDRON:
+        sides = _rows(grid.GetPolyhedronFaceLocations()).take(cells)
         return contents.add_polyhedra(_rows(grid.GetPolyhedronFaces()).take(sides.values), sides.sizes)
-    if number == POLYGON:
+    if vtk_type == POLYGON:
         return contents.add_polygons(rows)
-    return contents.add_cells(TYPES[number], _nodes(rows, number), _weights(grid, int(own[0]), TYPES[number]))
+    return contents.add_cells(TYPES[vtk_type], _nodes(rows, vtk_type), _weights(grid, int(cells[0]), TYPES[vtk_type]))
 
 
-def points_of(grid: Any) -> Array:
+def points_of(grid: vtkUnstructuredGrid) -> Array:
     if grid.GetNumberOfCells() == 0 or grid.GetNumberOfPoints() == 0:
         raise ValueError("it has no cells")
     return vtk_to_numpy(grid.GetPoints().GetData()).astype(float)
@@ -149,32 +152,34 @@ def _join_pieces(contents: Contents) -> None:
 
 
 def read(path: Path) -> Contents:
+    """The cells, with the labels that we have `stored` in our own files, or else with others' tags."""
     grid, fields = _grid(path)
     contents = Contents(points_of(grid))
     data = _arrays(grid.GetCellData())
     blocks = list(blocks_of(grid))
-    ours = unpacked(fields) if PREFIX + "header" in fields else None
-    if ours and ours.notes["grid"] != [len(contents.node), grid.GetNumberOfCells()]:
-        if ours.groups or ours.regions or ours.patches:
+    stored = unpacked(fields) if PREFIX + "header" in fields else None
+    if stored and stored.notes["grid"] != [len(contents.node), grid.GetNumberOfCells()]:
+        if stored.groups or stored.regions or stored.patches:
             contents.remarks.append("another program has changed its cells, so its boundary names are lost")
-        ours = None
-    if ours and len(ours.node):  # a subdivided file carries the mesh that it came from
-        return ours
-    if ours and len(blocks) == 1 and "cell" in data:
-        order = np.argsort(data["cell"][blocks[0][1]])
-        blocks = [(blocks[0][0], blocks[0][1][order], blocks[0][2].take(order))]
-    dim = max((DIMENSIONS[number] for number, _, _ in blocks), default=0)
-    for number, own, rows in blocks if dim > 1 else ():
-        arrays = {name: values[own] for name, values in data.items()}
-        if DIMENSIONS[number] == dim - 1:
-            add_tagged_faces(contents, faces_of(number, rows), arrays, fields, dim)
-        elif DIMENSIONS[number] == dim:
-            add_tagged_cells(contents, add_block(contents, grid, number, own, rows), arrays, fields, dim)
+        stored = None
+    if stored and len(stored.node):  # a subdivided file carries the mesh that it came from
+        return stored
+    if stored and len(blocks) == 1 and "cell" in data:
+        vtk_type, cells, rows = blocks[0]
+        order = np.argsort(data["cell"][cells])  # back to the mesh's own numbers
+        blocks = [(vtk_type, cells[order], rows.take(order))]
+    dim = max((DIMENSIONS[vtk_type] for vtk_type, _, _ in blocks), default=0)
+    for vtk_type, cells, rows in blocks if dim > 1 else ():
+        arrays = {name: values[cells] for name, values in data.items()}
+        if DIMENSIONS[vtk_type] == dim - 1:
+            add_tagged_faces(contents, faces_of(vtk_type, rows), arrays, fields, dim)
+        elif DIMENSIONS[vtk_type] == dim:
+            add_tagged_cells(contents, add_block(contents, grid, vtk_type, cells, rows), arrays, fields, dim)
     if path.suffix.lower() == ".pvtu":
         _join_pieces(contents)
-    if ours:
-        contents.groups = ours.groups
-        contents.notes = ours.notes
-        contents.regions = ours.regions
-        contents.patches = ours.patches
+    if stored:
+        contents.groups = stored.groups
+        contents.notes = stored.notes
+        contents.regions = stored.regions
+        contents.patches = stored.patches
     return contents

@@ -34,6 +34,7 @@ class Block(NamedTuple):
 
 
 def _values(parent: Element | None, folder: Path) -> Array:
+    """The numbers of an element's DataItem, from the XML itself or from an HDF5 file."""
     item = None if parent is None else parent.find("DataItem")
     if item is None or item.get("Reference") or item.get("Format", "XML") not in ("XML", "HDF"):
         raise ValueError("this kind of XDMF is not supported; export an unstructured grid with its data in XML or HDF5")
@@ -48,13 +49,17 @@ def _values(parent: Element | None, folder: Path) -> Array:
 
 
 def _mixed(stream: list[int]) -> Iterator[tuple[str, Array, Array]]:
+    """The kind, the numbers and the nodes of the cells that are alike, in a mixed topology."""
     found: dict[tuple[str, int], list[list[int]]] = {}
     position = number = 0
     while position < len(stream):
         if stream[position] not in MIXED:
             raise ValueError(f"its cells of XDMF's type {stream[position]} are not supported; export a .vtu file")
         kind, count = MIXED[stream[position]]
-        position, count = (position + 1, count) if count else (position + 2, max(stream[position + 1], 1))
+        position += 1
+        if count == 0:
+            count = max(stream[position], 1)
+            position += 1
         found.setdefault((kind, count), []).append([number, *stream[position : position + count]])
         position = position + count
         number = number + 1
@@ -63,6 +68,7 @@ def _mixed(stream: list[int]) -> Iterator[tuple[str, Array, Array]]:
 
 
 def _blocks(root: Element, folder: Path) -> Iterator[Block]:
+    """The cells of all grids by kind, each with its arrays of cell data."""
     for grid in root.iter("Grid"):
         if (topology := grid.find("Topology")) is None:
             continue
@@ -77,9 +83,9 @@ def _blocks(root: Element, folder: Path) -> Iterator[Block]:
         else:
             width = int(topology.get("NodesPerElement") or re.sub(r"\D", "", name) or KINDS[kind][1])
             parts = [(kind, np.arange(len(stream) // width), stream.reshape(-1, width))]
-        count = sum(len(own) for _, own, _ in parts)
-        for kind, own, nodes in parts:
-            yield Block(kind, nodes, {key: values[own] for key, values in data.items() if len(values) == count})
+        count = sum(len(cells) for _, cells, _ in parts)
+        for kind, cells, nodes in parts:
+            yield Block(kind, nodes, {key: values[cells] for key, values in data.items() if len(values) == count})
 
 
 def _points(root: Element, folder: Path) -> Array:
@@ -99,6 +105,7 @@ def _groups(block: Block, names: dict[str, Array]) -> dict[str, Array]:
 
 
 def read(path: Path) -> Contents:
+    """The grids of the file and of its companions. Those of lower dimension name faces."""
     root = ElementTree.parse(path).getroot()
     contents = Contents(_points(root, path.parent))
     blocks = list(_blocks(root, path.parent))
@@ -109,23 +116,24 @@ def read(path: Path) -> Contents:
                 blocks += _blocks(other, path.parent)
             else:
                 contents.drop(companion.name, "that file has other points")
-    names = {own.attrib["key"]: np.array([int(own.text or 0), int(own.attrib["dim"])]) for own in _maps(root)}
+    names = {entry.attrib["key"]: np.array([int(entry.text or 0), int(entry.attrib["dim"])]) for entry in _maps(root)}
     dim = max((KINDS[block.kind][0] for block in blocks), default=0)
     keys = np.empty(0, dtype=np.uint64)
     for block in blocks if dim > 1 else ():
-        own_dim, corners = KINDS[block.kind]
+        block_dim, corners = KINDS[block.kind]
         rows = Ragged.from_rows(block.nodes[:, :corners])
         groups = _groups(block, names)
-        if own_dim == dim:  # a grid of tags lists cells again
+        if block_dim == dim:  # a grid of tags lists cells again
             if (is_new := lookup(keys, rows.set_keys()) < 0).any():
                 contents.add_cells(block.kind, block.nodes[is_new])
                 keys = np.append(keys, rows.set_keys()[is_new])
             for name, flags in groups.items():
                 contents.add_region(name, lookup(keys, rows.set_keys()[flags]))
-        for name, flags in groups.items() if own_dim < dim else ():
-            if own_dim == dim - 1:
+        elif block_dim == dim - 1:
+            for name, flags in groups.items():
                 contents.add_faces(name, rows.take(np.flatnonzero(flags)))
-            else:
+        else:
+            for name in groups:
                 contents.drop(name, "it names neither faces nor cells")
     return contents
 

@@ -4,31 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, ordered_keys, split_keys
 from ...base.ragged import Ragged
 from ..contents import Contents
 
-MOST_EDGES = 1000
+MOST_EDGES = 1000  # of a polygon. More mean a damaged file, on which the walk below would take long
 
 
 def _polygons(edges: Array, cell: Array, counts: Array) -> Ragged:
-    """Chain each cell's edges (n, 2), whatever their directions."""
+    """Chain each cell's edges (n, 2), whatever their directions. All cells walk around at once."""
     ends = np.concatenate([edges, edges[:, ::-1]])
-    keys = np.tile(cell, 2) << 32 | ends[:, 0]
+    keys = ordered_keys(np.tile(cell, 2), ends[:, 0])
     order = np.argsort(keys, kind="stable")
     if (np.unique(keys, return_counts=True)[1] != 2).any() or counts.max() > MOST_EDGES:
         raise ValueError("the faces of a cell in it do not form one loop")
-    keys = keys[order][::2]
+    corners = keys[order][::2]  # each a cell and a node
     neighbours = ends[order, 1].reshape(-1, 2)
+
     start = np.cumsum(counts) - counts
     previous = neighbours[start, 0]
-    current = keys[start] & 0xFFFFFFFF
+    _, current = split_keys(corners[start])
     values = np.empty(counts.sum(), dtype=np.int64)
     for step in range(counts.max()):
         rows = np.flatnonzero(counts > step)
         values[start[rows] + step] = current[rows]
-        pair = neighbours[np.searchsorted(keys, rows << 32 | current[rows])]
-        previous[rows], current[rows] = current[rows], pair.sum(axis=1) - previous[rows]
+        pair = neighbours[np.searchsorted(corners, ordered_keys(rows, current[rows]))]
+        following = pair.sum(axis=1) - previous[rows]  # the neighbour that we did not come from
+        previous[rows] = current[rows]
+        current[rows] = following
     return Ragged(values, counts)
 
 

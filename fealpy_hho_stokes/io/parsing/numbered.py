@@ -31,24 +31,24 @@ class NumberedMesh:
     faces: list[tuple[str, Array]] = field(default_factory=list)  # a name, and node numbers (n, corners)
 
     def contents(self) -> Contents:
+        """The mesh under our numbers. A set names a region or faces, by the dimension of its elements."""
         dim = max((KINDS[block.kind][0] for block in self.elements if len(block.ids)), default=0)
         if dim < 2 or not self.ids:
             raise ValueError("it has no nodes, or no plane or solid elements of a supported type")
         ids = np.concatenate(self.ids)
         contents = Contents(np.concatenate(self.points))
         every = positions_of(ids, np.concatenate([block.nodes.ravel() for block in self.elements]))
-        for block, nodes in zip(
-            self.elements, np.split(every, np.cumsum([b.nodes.size for b in self.elements])), strict=False
-        ):
-            own_dim, corners = KINDS[block.kind]
+        block_ends = np.cumsum([block.nodes.size for block in self.elements])
+        for block, nodes in zip(self.elements, np.split(every, block_ends[:-1]), strict=True):
+            block_dim, corners = KINDS[block.kind]
             nodes = nodes.reshape(block.nodes.shape)
-            cells = contents.add_cells(block.kind, nodes, block.weights) if own_dim == dim else None
+            cells = contents.add_cells(block.kind, nodes, block.weights) if block_dim == dim else None
             for name, members in self.element_sets.items():
                 if not (flags := np.isin(block.ids, members)).any():
                     continue
                 if cells is not None:
                     contents.add_region(name, cells[flags])
-                elif own_dim == dim - 1:
+                elif block_dim == dim - 1:
                     contents.add_faces(name, Ragged.from_rows(nodes[flags, :corners]))
         for name, nodes in self.faces:
             if nodes.shape[1] >= dim:

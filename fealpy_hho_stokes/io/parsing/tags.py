@@ -39,10 +39,13 @@ def tagged_groups(data: Mapping[str, Array], fields: Mapping[str, Array], dim: i
 def add_tagged_faces(
     contents: Contents, faces: Ragged, data: Mapping[str, Array], fields: Mapping[str, Array], dim: int
 ) -> None:
+    """Name faces by their arrays `data`. If none is known to hold markers, warn of those that might."""
     groups = tagged_groups(data, fields, dim - 1)
     for name, flags in groups.items():
         contents.add_faces(name, faces.take(np.flatnonzero(flags)))
-    for name, array in data.items() if not groups else ():
+    if groups:
+        return
+    for name, array in data.items():
         if np.asarray(array).dtype.kind in "iu" and np.max(array) > 0 and not NO_GROUPS.fullmatch(name):
             contents.drop(name, "it is not known to hold markers; call the array boundary_ids if it does")
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...base.arrays import Array, lookup
 
+LARGEST_WHOLE = 2.0**53  # floats hold every whole number below this
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d)|(?<=\d)(?=[-+]\d{3}\b))")
 
 
 def whole(values: Array, what: str) -> Array:
     """Floats as the integers that they must be."""
-    faulty = ~(np.abs(values) < 2.0**53)
+    faulty = ~(np.abs(values) < LARGEST_WHOLE)
     faulty |= np.where(faulty, 0, values) % 1 != 0
     if faulty.any():
         raise ValueError(f"expected a whole number in {what}, but found {values[faulty][0]:g}")
@@ -48,6 +49,7 @@ class Numbers:
                 ) from None
 
     def _advance(self, length: int) -> int:
+        """Move past `length` items, if the data hold them. Returns where they start."""
         if not 0 <= length <= len(self.data) - self.position:
             raise ValueError(f"{self.what} is cut off, or a count in it is beyond the file's size")
         self.position += length
@@ -61,7 +63,7 @@ class Numbers:
 
     def integer(self, kind: str = "int") -> int:
         value = float(self.data[self._advance(1)])
-        if value.is_integer() and abs(value) < 2.0**53:
+        if value.is_integer() and abs(value) < LARGEST_WHOLE:
             return int(value)
         return int(whole(np.array([value]), self.what)[0])
 
@@ -77,6 +79,8 @@ class Numbers:
 
 
 class BinaryNumbers(Numbers):
+    """The same for bytes, in the byte `order` "<" or ">"."""
+
     def __init__(self, data: bytes, what: str, order: str, size_bytes: int) -> None:
         self.data = data
         self.what = what

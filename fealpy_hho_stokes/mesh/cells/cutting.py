@@ -6,11 +6,14 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, components, dot, lookup, norm
+from ...base.arrays import Array, components, dot, lookup, norm, ordered_keys
 from ...base.ragged import Ragged, follow_loops
 from .polygons import area_vectors, delaunay_triangles, is_convex, plane_points, with_nodes_inserted
 from .shells import edges_of_cells
 from .skeleton import Skeleton
+
+# A node this near a plane is on it: by the cell's size, and by the rounding of its coordinates.
+ON_PLANE, ROUNDING = 1e-11, 2e-14
 
 
 class Planes:
@@ -19,7 +22,7 @@ class Planes:
     def __init__(self, cell_count: int, cells: Array, point: Array, normal: Array, size: Array) -> None:
         self.point = point
         self.normal = normal
-        self.tolerance = 1e-11 * size + 2e-14 * np.abs(point).max(axis=1)
+        self.tolerance = ON_PLANE * size + ROUNDING * np.abs(point).max(axis=1)
         self.of_cell = np.full(cell_count + 1, -1)  # the last entry serves the outside, cell -1
         self.of_cell[cells] = np.arange(len(cells))
 
@@ -34,10 +37,12 @@ class Planes:
 
 
 def _crossed(loops: Ragged, height: Array) -> Array:
+    """Flags for the loops that have nodes on both sides of their plane."""
     return (loops.reduce(np.maximum, height) > 0) & (loops.reduce(np.minimum, height) < 0)
 
 
 def _with_convex_faces(skeleton: Skeleton, planes: Planes, side: int) -> tuple[Skeleton, Array]:
+    """Split the crossed faces that are not convex into triangles. Also returns all faces' parents."""
     faces, loops, _, height = planes.facing(skeleton, side)
     faces = faces[_crossed(loops, height)]
     loops = skeleton.faces.take(faces)
@@ -51,8 +56,8 @@ def _with_crossing_nodes(skeleton: Skeleton, planes: Planes, side: int) -> Skele
     if len(one) == 0:
         return skeleton
     other = loops.next[one]
-    swap = loops.values[one] > loops.values[other]
-    one, other = np.where(swap, other, one), np.where(swap, one, other)
+    # From the lower node to the higher, so that both faces at an edge find the same point.
+    one, other = np.where(loops.values[one] > loops.values[other], [other, one], [one, other])
     fraction = height[one] / (height[one] - height[other])
     order = np.lexsort((fraction, loops.values[other], loops.values[one]))
     low = loops.values[one[order]]
@@ -61,13 +66,14 @@ def _with_crossing_nodes(skeleton: Skeleton, planes: Planes, side: int) -> Skele
     tolerance = planes.tolerance[plane[loops.row[one[order]]]]
     points = skeleton.node[low] + fraction[:, None] * (skeleton.node[high] - skeleton.node[low])
     apart = norm(np.diff(points, axis=0)) > np.minimum(tolerance[1:], tolerance[:-1]) / 4
-    new = np.concatenate([[True], (np.diff(low) != 0) | (np.diff(high) != 0) | apart])
-    numbers = len(skeleton.node) + np.arange(new.sum())
-    faces = with_nodes_inserted(skeleton.faces, low[new], high[new], fraction[new], numbers)
-    return Skeleton(np.concatenate([skeleton.node, points[new]]), faces, skeleton.face_cells)
+    is_new = np.concatenate([[True], (np.diff(low) != 0) | (np.diff(high) != 0) | apart])
+    numbers = len(skeleton.node) + np.arange(is_new.sum())
+    faces = with_nodes_inserted(skeleton.faces, low[is_new], high[is_new], fraction[is_new], numbers)
+    return Skeleton(np.concatenate([skeleton.node, points[is_new]]), faces, skeleton.face_cells)
 
 
 def _with_split_faces(skeleton: Skeleton, planes: Planes, side: int) -> tuple[Skeleton, Array]:
+    """Split each crossed face at its two nodes on the plane. Also returns all faces' parents."""
     faces, loops, _, height = planes.facing(skeleton, side)
     crossed = _crossed(loops, height)
     faces = faces[crossed]
@@ -101,12 +107,13 @@ def _sections(node: Array, upper: Ragged, plane: Array, planes: Planes) -> tuple
     end = upper.values[upper.next]
     edge = edges_of_cells(upper, plane)
     direction = np.sign(end - start)
+    # An edge is on the rim if no upper face runs through it the other way.
     rim = np.flatnonzero(np.bincount(edge, direction)[edge] * direction > 0)
     rim = rim[np.unique(edge[rim], return_index=True)[1]]
     start = start[rim]
     end = end[rim]
     plane = plane[upper.row[rim]]
-    following = lookup(plane << 32 | start, plane << 32 | end)
+    following = lookup(ordered_keys(plane, start), ordered_keys(plane, end))
     cut, first, count = np.unique(plane, return_index=True, return_counts=True)
     simple = ~np.isin(cut, plane[np.bincount(following, minlength=len(rim)) != 1])
     loops = follow_loops(first[simple], following)
@@ -131,9 +138,8 @@ def _separated(skeleton: Skeleton, cells: Array) -> tuple[Skeleton, Array]:
     sides = skeleton.cell_faces.positions(cells).values
     face_cells = skeleton.face_cells.copy()
     face_cells[skeleton.cell_faces.values[sides], (skeleton.side_sign[sides] < 0).astype(int)] = number[shell]
-    return Skeleton(skeleton.node, skeleton.faces, face_cells), np.concatenate(
-        [np.arange(skeleton.cell_count), parent[extra]]
-    )
+    cell_parent = np.concatenate([np.arange(skeleton.cell_count), parent[extra]])
+    return Skeleton(skeleton.node, skeleton.faces, face_cells), cell_parent
 
 
 def cut_cells(

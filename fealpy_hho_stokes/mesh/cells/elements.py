@@ -52,6 +52,7 @@ def bilinear(s: Array, t: Array) -> Array:
 
 
 def _along(start: Array, end: Array, order: int) -> list[Array]:
+    """The nodes inside an edge."""
     return [start + (end - start) * i / order for i in range(1, order)]
 
 

@@ -14,13 +14,11 @@ from .polygons import oriented
 @cache
 def lattice(dim: int, n: int) -> tuple[Array, Array]:
     """Barycentric points (q, d + 1), and the small simplices (nᵈ, d + 1), oriented like the whole."""
-    walks = np.array(
-        [
-            np.cumsum(np.eye(dim + 1, dim, -1, dtype=int)[:, order], axis=0)
-            for order in itertools.permutations(range(dim))
-        ]
-    )
-    corners = (np.array(list(np.ndindex(*[n] * dim)))[:, None, None] + walks).reshape(-1, dim + 1, dim)
+    # A cube has a simplex for each order of the axes: the walk from its origin along one axis after the other.
+    steps = np.eye(dim + 1, dim, -1, dtype=int)
+    walks = np.array([np.cumsum(steps[:, order], axis=0) for order in itertools.permutations(range(dim))])
+    origins = np.array(list(np.ndindex(*[n] * dim)))
+    corners = (origins[:, None, None] + walks).reshape(-1, dim + 1, dim)
     corners = corners[(np.diff(corners, axis=2) <= 0).all(axis=(1, 2))]  # Kuhn's simplices within n ≥ x ≥ y ≥ z ≥ 0
     points, simplices = np.unique(oriented(corners).reshape(-1, dim), axis=0, return_inverse=True)
     return -np.diff(points, axis=1, prepend=n, append=0) / n, simplices.reshape(-1, dim + 1)

@@ -9,8 +9,12 @@ from scipy.spatial import cKDTree
 from ...base.arrays import EPS, Array, dot, lookup, norm, pair_keys, place
 from ...base.ragged import Ragged
 
+STRAIGHT = 1e-9  # a smaller turn, in radians, is round-off
+LEAST_QUALITY = 1e-6  # of a fan's worst triangle: twice its area over the sum of its squared sides
+
 
 def cross2(a: Array, b: Array) -> Array:
+    """The cross products (...) of plane vectors (..., 2)."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
@@ -66,8 +70,9 @@ def turns(points: Array, loops: Ragged) -> Array:
 
 
 def is_convex(points: Array, loops: Ragged) -> Array:
+    """Flags for the loops that turn only left, and only once around."""
     turn = turns(points, loops)
-    bends_back = (turn < -1e-9) | (turn > np.pi - 1e-9)
+    bends_back = (turn < -STRAIGHT) | (turn > np.pi - STRAIGHT)
     return ~loops.reduce(np.logical_or, bends_back) & (loops.sum(turn) < 3 * np.pi)
 
 
@@ -94,17 +99,17 @@ def checked_polygons(node: Array, cells: Ragged) -> Ragged:
     fan = cross2(points, points[cells.next])
     area = cells.sum(fan)
     reach = cells.reduce(np.maximum, norm(points))
-    noise = reach * (rounding(node, cells) / 16 + 1e-14 * reach)
+    round_off = reach * (rounding(node, cells) / 16 + 1e-14 * reach)
     cells = cells.flipped(area < 0)
 
     def refuse(faulty: Array, cause: str) -> None:
         if len(faulty):
             raise ValueError(f"cell {faulty[0]} near {place(node[cells[faulty[0]]].mean(axis=0))} {cause}")
 
-    refuse(np.flatnonzero(cells.sum(np.abs(fan)) <= noise), "is empty: it has no area")
+    refuse(np.flatnonzero(cells.sum(np.abs(fan)) <= round_off), "is empty: it has no area")
     refuse(cells.row[norm(points[cells.next] - points) == 0], "has an empty side: two of its nodes coincide")
     refuse(self_crossing(node, cells), "crosses itself")
-    refuse(np.flatnonzero(np.abs(area) <= noise), "is empty: it has no area")
+    refuse(np.flatnonzero(np.abs(area) <= round_off), "is empty: it has no area")
     return cells
 
 
@@ -131,15 +136,14 @@ def triangulate(node: Array, loops: Ragged) -> tuple[Array, Array]:
         quality = np.empty((len(rows), size))
         for apex in range(size):
             a, b, c = np.moveaxis(points[positions[:, fans[apex]]], 2, 0)
-            quality[:, apex] = (cross2(b - a, c - a) / (dot(b - a, b - a) + dot(c - a, c - a) + dot(c - b, c - b))).min(
-                1
-            )
-        good = (quality.max(axis=1) > 1e-6) | (size == 3)
+            squared_sides = dot(b - a, b - a) + dot(c - a, c - a) + dot(c - b, c - b)
+            quality[:, apex] = (cross2(b - a, c - a) / squared_sides).min(axis=1)
+        good = (quality.max(axis=1) > LEAST_QUALITY) | (size == 3)
         chosen = positions[good, :1, None] + fans[quality[good].argmax(axis=1)]
         triangles.append(loops.values[chosen.reshape(-1, 3)])
         parents.append(np.repeat(rows[good], size - 2))
-        for row, own in zip(rows[~good], positions[~good], strict=True):
-            triangles.append(loops.values[own[delaunay_triangles(shapely.Polygon(points[own]), points[own])]])
+        for row, loop in zip(rows[~good], positions[~good], strict=True):
+            triangles.append(loops.values[loop[delaunay_triangles(shapely.Polygon(points[loop]), points[loop])]])
             parents.append(np.full(len(triangles[-1]), row))
     parent = np.concatenate(parents)
     order = np.argsort(parent, kind="stable")

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, components, dot, norm, place, sum_by
+from ...base.arrays import Array, components, dot, norm, ordered_keys, place, sum_by
 from ...base.ragged import Ragged
 from .polygons import area_vectors, local_points, self_crossing, with_hanging_nodes
 from .skeleton import Skeleton, join_sides
+
+ON_EDGE = 1e-9  # of its length: a node this near an edge hangs on it
+# An area or a volume below this share of what its size suggests is round-off.
+NO_AREA, NO_VOLUME = 1e-15, 1e-13
 
 
 def edges_of_cells(sides: Ragged, cell: Array) -> Array:
     """Number the edges of the sides, so that equal numbers mean the same edge of the same cell."""
     edge = np.unique(sides.edge_keys(), return_inverse=True)[1]
-    return np.unique(cell[sides.row] << 32 | edge, return_inverse=True)[1]
+    return np.unique(ordered_keys(cell[sides.row], edge), return_inverse=True)[1]
 
 
 def _open_edges(sides: Ragged, edge: Array) -> Array:
@@ -27,7 +31,7 @@ def _consistent(node: Array, sides: Ragged, cell: Array) -> Ragged:
     loose = _open_edges(sides, edge)
     if len(loose):  # perhaps a face omits a node that hangs on its edge
         ends = np.stack([sides.values[loose], sides.values[sides.next[loose]]], axis=1)
-        sides = with_hanging_nodes(node, sides, ends, 1e-9)
+        sides = with_hanging_nodes(node, sides, ends, ON_EDGE)
         edge = edges_of_cells(sides, cell)
         loose = _open_edges(sides, edge)
     if len(loose):
@@ -66,13 +70,13 @@ def skeleton_of_shells(node: Array, sides: Ragged, cell: Array, consistent: bool
         sides = _consistent(node, sides, cell)
     area = area_vectors(node, sides)
     reach = sides.reduce(np.maximum, norm(local_points(node, sides)))
-    refuse(np.flatnonzero(norm(area) <= 1e-15 * reach**2), "has an empty or self-crossing face, with no area")
+    refuse(np.flatnonzero(norm(area) <= NO_AREA * reach**2), "has an empty or self-crossing face, with no area")
     apex = node[sides.first[np.searchsorted(cell, cell)]]
     cones = dot(sides.sum(node[sides.values] - apex[sides.row]) / sides.sizes[:, None], area)
     count = cell[-1] + 1
     volume = sum_by(cell, cones, count)
     scale = sum_by(cell, norm(area) * reach, count)
-    refuse(np.flatnonzero((np.abs(volume) <= 1e-13 * scale)[cell]), "is empty: it has no volume")
+    refuse(np.flatnonzero((np.abs(volume) <= NO_VOLUME * scale)[cell]), "is empty: it has no volume")
     skeleton, face = join_sides(node, sides.flipped(volume[cell] < 0), cell)
     polygons = np.flatnonzero(skeleton.faces.sizes > 3)
     if len(polygons):

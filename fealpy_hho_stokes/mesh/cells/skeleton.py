@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, dot, lookup, norm, place
+from ...base.arrays import Array, dot, lookup, norm, ordered_keys, place, split_keys
 from ...base.ragged import Ragged
 from .polygons import area_vectors, local_points, rounding, triangulate
 
-WARP_TOLERANCE = 1e-10
+WARP_TOLERANCE = 1e-10  # of a face's size. More warp would show in the errors of exact polynomial flows
+LARGEST_COORDINATE = 1e50  # the moments of a cell take its sixth power
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Skeleton:
 
     @cached_property
     def _slots(self) -> Ragged:
+        """For each cell, its positions in the flattened `face_cells`."""
         slots = np.flatnonzero(self.face_cells.ravel() >= 0)
         return Ragged.grouped(self.face_cells.ravel()[slots], slots, self.cell_count)
 
@@ -52,24 +54,25 @@ class Skeleton:
 
     @cached_property
     def cell_nodes(self) -> Ragged:
+        """The nodes of each cell, ascending."""
         loops = self.faces.take(self.cell_faces.values)
-        keys = np.sort(self.cell_faces.row[loops.row] << 32 | loops.values)
-        keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
-        return Ragged(keys & 0xFFFFFFFF, np.bincount(keys >> 32))
+        keys = np.sort(ordered_keys(self.cell_faces.row[loops.row], loops.values))
+        is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
+        cell, node = split_keys(keys[is_first])
+        return Ragged(node, np.bincount(cell))
 
     def outward_loops(self, cells: Array) -> tuple[Ragged, Array]:
         """The faces of some cells, each turned outwards, and the position in `cells` of their cell."""
         sides = self.cell_faces.positions(cells)
-        return self.faces.take(self.cell_faces.values[sides.values]).flipped(
-            self.side_sign[sides.values] < 0
-        ), sides.row
+        loops = self.faces.take(self.cell_faces.values[sides.values])
+        return loops.flipped(self.side_sign[sides.values] < 0), sides.row
 
     def detached(self, cells: Array) -> Skeleton:
         """Some cells alone, sharing neither faces nor nodes."""
         loops, cell = self.outward_loops(cells)
-        keys, renumbered = np.unique(cell[loops.row] << 32 | loops.values, return_inverse=True)
+        keys, renumbered = np.unique(ordered_keys(cell[loops.row], loops.values), return_inverse=True)
         face_cells = np.stack([cell, np.full_like(cell, -1)], axis=1)
-        return Skeleton(self.node[keys & 0xFFFFFFFF], Ragged(renumbered, loops.sizes), face_cells)
+        return Skeleton(self.node[split_keys(keys)[1]], Ragged(renumbered, loops.sizes), face_cells)
 
     def with_faces(self, faces: Array) -> Skeleton:
         return Skeleton(self.node, self.faces.take(faces), self.face_cells[faces])
@@ -124,7 +127,8 @@ def join_sides(node: Array, sides: Ragged, cell: Array) -> tuple[Skeleton, Array
 
     shared = first != last
     area = area_vectors(node, sides)
-    faulty = (np.bincount(face) > 2) | shared & ((dot(area[first], area[last]) > 0) | (cell[first] == cell[last]))
+    is_folded = (dot(area[first], area[last]) > 0) | (cell[first] == cell[last])
+    faulty = (np.bincount(face) > 2) | (shared & is_folded)
     if faulty.any():
         bad = np.argmax(faulty)
         names = ", ".join(map(str, cell[face == bad]))
@@ -132,7 +136,7 @@ def join_sides(node: Array, sides: Ragged, cell: Array) -> tuple[Skeleton, Array
     return Skeleton(node, sides.take(first), np.stack([cell[first], np.where(shared, cell[last], -1)], axis=1)), face
 
 
-def checked_nodes(node: Any, indices: Array, dim: int) -> Array:
+def checked_nodes(node: ArrayLike, indices: Array, dim: int) -> Array:
     """The nodes as a new array of floats, or a ValueError if they or the indices into them are unusable."""
     node = np.array(node, dtype=float)
     if node.ndim != 2 or node.shape[1] != dim:
@@ -142,7 +146,7 @@ def checked_nodes(node: Any, indices: Array, dim: int) -> Array:
     outside = (indices < 0) | (indices >= len(node))
     if outside.any():
         raise ValueError(f"node index {indices[outside][0]} is out of range: there are {len(node)} nodes, from 0")
-    unusable = ~(np.abs(node) < 1e50).all(axis=1)
+    unusable = ~(np.abs(node) < LARGEST_COORDINATE).all(axis=1)
     if unusable[indices].any():
         bad = indices[unusable[indices]][0]
         raise ValueError(f"node {bad} has a coordinate that is not finite, or is beyond 1e50: {place(node[bad])}")

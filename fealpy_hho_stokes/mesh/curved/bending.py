@@ -13,6 +13,11 @@ from ..cells.lattice import lattice
 from ..geometry import Geometry
 from .true_boundary import displacement
 
+SAME_NODE = 1e-6  # of a simplex's size
+# Bent simplices are cut so finely that there are about this many cuts in all, within these bounds for each edge.
+CUTS = 4000
+FEWEST_CUTS, MOST_CUTS = 2, {2: 12, 3: 5}
+
 
 def bending(geometry: Geometry, corners: Array, weights: Array) -> Array:
     """How far the points with barycentric `weights` (q, m) of simplices (n, m, d) move. Neighbours move alike.
@@ -28,7 +33,7 @@ def bending(geometry: Geometry, corners: Array, weights: Array) -> Array:
     face = faces[simplices.row]
     nodes = np.unique(curved)
     distance, nearest = cKDTree(geometry.node[nodes]).query(corners)
-    number = np.where(distance <= 1e-6 * np.ptp(corners, axis=1).max(axis=1, keepdims=True), nodes[nearest], -1)
+    number = np.where(distance <= SAME_NODE * np.ptp(corners, axis=1).max(axis=1, keepdims=True), nodes[nearest], -1)
     for size in range(2, geometry.dim + 1):
         subsets = list(itertools.combinations(range(geometry.dim), size))
         known = Ragged.from_rows(curved[:, subsets].reshape(-1, size)).set_keys()
@@ -39,15 +44,16 @@ def bending(geometry: Geometry, corners: Array, weights: Array) -> Array:
             if len(rows) == 0:
                 continue
             within = np.where(share > 0, weights[:, subset], 1 / size) / np.where(share > 0, share, 1)
-            own = corners[rows][:, subset]
-            missing = displacement(geometry, face[found[rows] // len(subsets)], within @ own)
+            sub_corners = corners[rows][:, subset]
+            missing = displacement(geometry, face[found[rows] // len(subsets)], within @ sub_corners)
             if size == 3:
-                missing -= _edges_only(geometry, own, within)
+                missing -= _edges_only(geometry, sub_corners, within)
             shift[rows] += share**size * missing
     return shift
 
 
 def _edges_only(geometry: Geometry, triangles: Array, weights: Array) -> Array:
+    """The part (n, q, 3) of the triangles' bending that their edges have already added."""
     total = np.zeros((len(triangles), len(weights), 3))
     for edge in map(list, itertools.combinations(range(3), 2)):
         share = weights[:, edge].sum(axis=1, keepdims=True)
@@ -59,7 +65,8 @@ def bent_pieces(geometry: Geometry, corners: Array) -> tuple[Array, Array]:
     """Simplices (n, m, d), with those at a curved boundary cut into small ones that follow it; and their parents."""
     count = corners.shape[1]
     is_bent = bending(geometry, corners, np.full((1, count), 1 / count)).any(axis=(1, 2))
-    weights, small = lattice(count - 1, int(np.clip(4000 / (is_bent.sum() + 1), 2, 12 if geometry.dim == 2 else 5)))
+    cuts = int(np.clip(CUTS / (is_bent.sum() + 1), FEWEST_CUTS, MOST_CUTS[geometry.dim]))
+    weights, small = lattice(count - 1, cuts)
     points = weights @ corners[is_bent] + bending(geometry, corners[is_bent], weights)
     pieces = np.concatenate([corners[~is_bent], points[:, small].reshape(-1, *corners.shape[1:])])
     return pieces, np.append(np.flatnonzero(~is_bent), np.repeat(np.flatnonzero(is_bent), len(small)))

@@ -11,10 +11,14 @@ from ..geometry import Geometry
 from ..locator import Locator
 from .true_boundary import displacement
 
+REACH = 0.8  # of a face's diameter: its gap lies within this distance of its centre
+ITERATIONS = 12  # each gains about the ratio of the gap to the face's size
 ON_THE_BOUNDARY = 1e-3  # of the gap: a point that near counts as in the fluid
 
 
 class TrueLocator:
+    """The locator of the flat mesh, corrected in the gaps at curved faces."""
+
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
         self.flat = Locator(geometry)
@@ -28,15 +32,15 @@ class TrueLocator:
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
         if len(self.face) == 0 or len(finite) == 0:
             return cells
-        reach = 0.8 * self.geometry.face_diameter[self.face]
+        reach = REACH * self.geometry.face_diameter[self.face]
         near = Ragged.from_rows(cKDTree(points[finite]).query_ball_point(self.corners.mean(axis=1), reach))
         if len(near.values):
             point = finite[near.values]
-            own = self.geometry.face_cells[self.face[near.row], 0]
+            cell = self.geometry.face_cells[self.face[near.row], 0]
             is_added, is_removed = self._sides(near.row, points[point])
             cells[point[is_removed]] = -1
             is_added &= cells[point] < 0
-            cells[point[is_added]] = own[is_added]
+            cells[point[is_added]] = cell[is_added]
         return cells
 
     def _sides(self, simplex: Array, points: Array) -> tuple[Array, Array]:
@@ -47,7 +51,7 @@ class TrueLocator:
         to_weights = np.linalg.pinv(self.corners[:, 1:] - self.corners[:, :1])
         height = dot(points - corners[:, 0], normal)
         foot = points
-        for _ in range(12):
+        for _ in range(ITERATIONS):
             weights = ((foot - corners[:, 0])[:, None] @ to_weights[simplex])[:, 0]
             weights = np.column_stack([1 - weights.sum(axis=1), weights])
             inside = np.maximum(weights, 0) / np.maximum(weights, 0).sum(axis=1, keepdims=True)

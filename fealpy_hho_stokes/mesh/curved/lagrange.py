@@ -20,6 +20,7 @@ from ..labels import Labels
 from ..shapes.patches import Patches
 
 FLAT = 1e-6  # a face that bulges less, relative to its size, is taken as flat
+NO_WEIGHT = 1e-6  # a node's weight on a corner that is only round-off
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 
 
@@ -33,7 +34,8 @@ class _Faces(NamedTuple):
 
     @property
     def order(self) -> int:
-        return int((self.weights[:, 2:].sum(axis=1) < 1e-6).sum()) - 1
+        """One less than the nodes on its first edge."""
+        return int((self.weights[:, 2:].sum(axis=1) < NO_WEIGHT).sum()) - 1
 
     @property
     def degree(self) -> int:
@@ -44,7 +46,7 @@ class _Faces(NamedTuple):
 
     @property
     def _order_across(self) -> int:
-        return int((self.weights[:, [0, 3]].sum(axis=1) < 1e-6).sum()) - 1
+        return int((self.weights[:, [0, 3]].sum(axis=1) < NO_WEIGHT).sum()) - 1
 
     def functions(self, weights: Array) -> Array:
         """A basis of the face's polynomials, at some weights. An incomplete element has no nodes inside."""
@@ -85,12 +87,13 @@ class _Faces(NamedTuple):
 
 
 def _curved_faces(skeleton: Skeleton, blocks: list[HighOrderCells]) -> Iterator[_Faces]:
+    """The faces of the cells of higher order that bulge."""
     for kind, nodes, weights in blocks:
         for face in FACES[kind]:
-            own = np.flatnonzero(weights[:, face].sum(axis=1) > 1 - 1e-6)
+            on_face = np.flatnonzero(weights[:, face].sum(axis=1) > 1 - NO_WEIGHT)
             corners = nodes[:, weights.argmax(axis=0)[face]]
             number = skeleton.find_faces(Ragged.from_rows(corners))
-            faces = _Faces(number, corners, nodes[:, own], weights[own][:, face])
+            faces = _Faces(number, corners, nodes[:, on_face], weights[on_face][:, face])
             yield faces.take(np.flatnonzero((number >= 0) & faces.is_curved(skeleton.node)))
 
 

@@ -9,6 +9,9 @@ from ...base.fields import sample
 from ..geometry import Geometry
 
 FLAT, CARRIED = -2, -1
+# Projecting on two shapes in turn converges linearly, the slower the flatter they meet.
+RIM_ITERATIONS = 60
+RIM_TOLERANCE = 1e-13  # of a face's diameter
 
 
 def shape_numbers(geometry: Geometry) -> Array:
@@ -27,12 +30,12 @@ def displacement(geometry: Geometry, faces: Array, points: Array) -> Array:
     labels = geometry.labels
     shape = shape_numbers(geometry)[faces]
     result = np.zeros(points.shape)
-    if labels.patches and (own := shape == CARRIED).any():
-        result[own] = labels.patches(faces[own], points[own])
+    if labels.patches and (rows := shape == CARRIED).any():
+        result[rows] = labels.patches(faces[rows], points[rows])
     for i, (name, projection) in enumerate(labels.projections.items()):
-        if (own := shape == i).any():
-            moved = sample(f"the projection of boundary {name!r}", projection, points[own], (geometry.dim,))
-            result[own] = moved - points[own]
+        if (rows := shape == i).any():
+            moved = sample(f"the projection of boundary {name!r}", projection, points[rows], (geometry.dim,))
+            result[rows] = moved - points[rows]
     return result
 
 
@@ -48,9 +51,9 @@ def rim_displacement(geometry: Geometry, face: Array, neighbour: Array, points: 
     lead = lead[rows]
     other = other[rows]
     plane = (geometry.face_normal[other] * (shape[other] == FLAT)[:, None])[:, None]
-    for _ in range(60):
+    for _ in range(RIM_ITERATIONS):
         step = displacement(geometry, other, rim[rows]) - plane * dot(rim[rows] - points[rows], plane)[..., None]
-        if (np.abs(step) <= 1e-13 * geometry.face_diameter[other, None, None]).all():
+        if (np.abs(step) <= RIM_TOLERANCE * geometry.face_diameter[other, None, None]).all():
             break
         rim[rows] += step
         rim[rows] += displacement(geometry, lead, rim[rows])

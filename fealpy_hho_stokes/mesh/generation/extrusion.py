@@ -4,27 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from ...base.arrays import Array
 from ...base.checks import whole_number
 from ...base.ragged import Ragged
 from ..cells.skeleton import Skeleton
 from ..convert import geometry_of
 from ..labels import Labels
-from ..meshes import PolyhedronMesh, mesh_from
+from ..meshes import NamedMesh, mesh_from
+from ..protocol import Mesh
 from ..shapes.analytic import Circle, Extruded
 from ..shapes.patches import Patches
 from .grids import UNIT_CUBE, checked_box, checked_counts, refuse_too_many_cells, squares, with_side_names
 
 
-def extrude(
-    mesh: Any, layers: int, z: Sequence[float] = (0, 1), caps: Sequence[str] = ("base", "lid")
-) -> PolyhedronMesh:
-    """Layers of prisms over a 2D mesh, from z[0] to z[1].
+def extrude(mesh: Mesh, layers: int, z: Sequence[float] = (0, 1), caps: Sequence[str] = ("base", "lid")) -> NamedMesh:
+    """Layers of prisms over a 2D mesh.
 
-    The walls keep the mesh's boundary names and shapes, and the two ends are named by `caps`.
+    Parameters:
+        mesh: the 2D mesh. The walls keep its boundaries' names and shapes, and the prisms its regions.
+        layers: how many.
+        z: the lowest and the highest z.
+        caps: the names of the two ends.
+
+    Returns:
+        A PolyhedronMesh.
 
     >>> extrude(squares(2), layers=3).number_of_cells()
     12
@@ -38,7 +44,7 @@ def extrude(
     nodes = len(base.node)
     cells = base.cell_count
     polygons = base.polygons
-    refuse_too_many_cells(cells * layers, 3)
+    refuse_too_many_cells(cells * layers)
     low, high = checked_box(z, 1)[0]
     heights = np.linspace(low, high, layers + 1)
     node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
@@ -74,15 +80,20 @@ def _with_extruded_patches(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton
     skeleton, parent = skeleton.with_triangles(labels.patches.faces)
     flat = labels.patches.inherited(parent)
 
-    def displacement(points: Any) -> Any:
+    def displacement(points: Array) -> Array:
         return np.pad(flat(flat.faces, points[..., :2]), ((0, 0), (0, 0), (0, 1)))
 
     patches = Patches.fitted(skeleton, flat.faces, flat.degree, displacement)
     return skeleton, replace(labels.inherited(parent), patches=patches)
 
 
-def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> PolyhedronMesh:
-    """n × n × n boxes, or nx × ny × nz."""
+def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> NamedMesh:
+    """A PolyhedronMesh of equal boxes.
+
+    Parameters:
+        n: the cells along each axis, or (nx, ny, nz).
+        box: (x0, x1, y0, y1, z0, z1). Its sides are named left, right, front, back, bottom and top.
+    """
     nx, ny, nz = checked_counts(n, 3)
     bounds = checked_box(box, 3)
     return with_side_names(extrude(squares((nx, ny), box[:4]), nz, box[4:]), bounds)

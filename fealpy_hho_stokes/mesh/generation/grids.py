@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from fealpy.mesh import PolygonMesh, QuadrangleMesh, TriangleMesh
@@ -14,11 +14,13 @@ from ...base.backend import using_backend
 from ...base.checks import whole_number
 from ...base.memory import refuse_beyond_memory
 from ..fealpy_meshes import rows_of
-from ..meshes import NamedPolygonMesh
+from ..meshes import NamedMesh, NamedPolygonMesh
+from ..protocol import Mesh
 
 UNIT_SQUARE = (0, 1, 0, 1)
 UNIT_CUBE = (0, 1, 0, 1, 0, 1)
-BYTES_PER_CELL = {2: 700, 3: 700}  # the least that any generator needs
+Named = TypeVar("Named", bound=NamedMesh)
+BYTES_PER_CELL = 700  # the least that any generator needs
 SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
 
 
@@ -30,21 +32,22 @@ def checked_box(box: Sequence[float], dim: int) -> Array:
     return bounds.reshape(dim, 2)
 
 
-def checked_counts(n: Any, dim: int) -> list[int]:
-    counts = [n] * dim if np.ndim(n) == 0 else list(n)
+def checked_counts(n: int | Sequence[int], dim: int) -> list[int]:
+    """The number of cells along each axis."""
+    counts = [n] * dim if np.ndim(n) == 0 else list(n)  # type: ignore[arg-type]
     if len(counts) != dim:
         raise ValueError(f"n must be one number, or one for each of {dim} axes, not {n!r}")
-    counts = [whole_number("n", count, 1) for count in counts]
-    refuse_too_many_cells(math.prod(counts), dim)
-    return counts
+    checked = [whole_number("n", count, 1) for count in counts]
+    refuse_too_many_cells(math.prod(checked))
+    return checked
 
 
-def refuse_too_many_cells(count: int, dim: int) -> None:
+def refuse_too_many_cells(count: int) -> None:
     """Before anything is allocated."""
-    refuse_beyond_memory(BYTES_PER_CELL[dim] * min(count, 10**100), f"a mesh of {count:,} cells", "take fewer")
+    refuse_beyond_memory(BYTES_PER_CELL * min(count, 10**100), f"a mesh of {count:,} cells", "take fewer")
 
 
-def with_side_names(mesh: Any, bounds: Array) -> Any:
+def with_side_names(mesh: Named, bounds: Array) -> Named:
     """Name each boundary face for the nearest side of a box."""
     skeleton = mesh.skeleton
     faces = np.flatnonzero(skeleton.is_boundary)
@@ -56,7 +59,8 @@ def with_side_names(mesh: Any, bounds: Array) -> Any:
     return mesh
 
 
-def _fitted(unit_mesh: Any, box: Sequence[float], node: Array | None = None) -> NamedPolygonMesh:
+def _fitted(unit_mesh: Mesh, box: Sequence[float], node: Array | None = None) -> NamedPolygonMesh:
+    """A mesh of the unit square, perhaps with other nodes, stretched over a box."""
     bounds = checked_box(box, 2)
     node = np.asarray(unit_mesh.entity("node")) if node is None else node
     node = (1 - node) * bounds[:, 0] + node * bounds[:, 1]
@@ -65,13 +69,22 @@ def _fitted(unit_mesh: Any, box: Sequence[float], node: Array | None = None) -> 
 
 @using_backend("numpy")
 def triangles(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
-    """n × n rectangles, or nx × ny, each cut into two triangles."""
+    """A PolygonMesh of rectangles, each cut into two triangles.
+
+    Parameters:
+        n: the rectangles along each axis, or (nx, ny).
+        box: (x0, x1, y0, y1). Its sides are named left, right, bottom and top.
+    """
     return _fitted(TriangleMesh.from_box(UNIT_SQUARE, *checked_counts(n, 2)), box)
 
 
 @using_backend("numpy")
 def squares(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
-    """n × n rectangles, or nx × ny.
+    """A PolygonMesh of equal rectangles.
+
+    Parameters:
+        n: the rectangles along each axis, or (nx, ny).
+        box: (x0, x1, y0, y1). Its sides are named left, right, bottom and top.
 
     >>> sorted(squares((4, 2)).boundaries)
     ['bottom', 'left', 'right', 'top']
@@ -81,14 +94,14 @@ def squares(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> Named
 
 @using_backend("numpy")
 def nonconvex(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
-    """n × n non-convex octagons: rectangles with the middle of each inner side pushed aside."""
+    """A PolygonMesh of octagons: `squares(n, box)` with the middle of each inner side pushed aside."""
     nx, ny = checked_counts(n, 2)
     return _fitted(PolygonMesh.nonconvex_octagonal_mesh(nx=nx, ny=ny), box)
 
 
 @using_backend("numpy")
 def distorted_dual(n: int | Sequence[int], box: Sequence[float] = UNIT_SQUARE) -> NamedPolygonMesh:
-    """The (n + 1)² cells dual to `triangles(n)`, mostly hexagons, under a smooth distortion."""
+    """A PolygonMesh of the (n + 1)² cells dual to `triangles(n, box)`, mostly hexagons, smoothly distorted."""
     nx, ny = checked_counts(n, 2)
     dual = PolygonMesh.from_box(list(UNIT_SQUARE), nx=nx, ny=ny)
     node = np.asarray(dual.entity("node"))

@@ -23,9 +23,8 @@ def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:
     sides = triangles.cell_faces.take(coned)
     bases = triangles.faces.values.reshape(-1, 3)[sides.values]
     cones = np.column_stack([bases, len(geometry.node) + coned[sides.row]])
-    return np.concatenate([geometry.cell_nodes.take(whole).values.reshape(-1, 4), cones]), np.append(
-        whole, coned[sides.row]
-    )
+    corners = np.concatenate([geometry.cell_nodes.take(whole).values.reshape(-1, 4), cones])
+    return corners, np.append(whole, coned[sides.row])
 
 
 def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
@@ -34,16 +33,17 @@ def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, A
     triangles, whole_face = old.with_triangles(np.flatnonzero(old.faces.sizes > 3))
     corners, cell = _tetrahedra(geometry, triangles)
     curved = geometry.labels.curved_faces
-    nearer = np.flatnonzero(np.isin(whole_face, curved[marked[old.face_cells[curved, 0]]]))
+    marked_curved = np.flatnonzero(np.isin(whole_face, curved[marked[old.face_cells[curved, 0]]]))
     fine, triangle, tetrahedron = bisected(
         Skeleton(np.concatenate([old.node, geometry.cell_center]), triangles.faces, triangles.face_cells),
         corners,
         (marked & (geometry.cell_nodes.sizes == 4))[cell],
-        triangles.faces.take(nearer).edge_keys(),
+        triangles.faces.take(marked_curved).edge_keys(),
         (curved[:0], curved[:0]),
     )
     parent = inherited(whole_face, triangle)
     origin = cell[tetrahedron]
+    # A cell none of whose tetrahedra was halved is put together again, and so is a face between two such cells.
     stays = ~marked & (np.bincount(origin) == np.bincount(cell))
     number = np.unique(np.where(stays[origin], origin, len(stays) + np.arange(len(origin))), return_inverse=True)[1]
     face_cells = inherited(number, fine.face_cells)

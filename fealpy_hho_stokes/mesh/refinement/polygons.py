@@ -6,6 +6,8 @@ are found from the geometry, and the half-edge mesh is told where each spoke fro
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from fealpy.old.mesh import HalfEdgeMesh2d
 
@@ -17,7 +19,17 @@ from ..geometry import Geometry
 from ..meshes import skeleton_of_polygons
 
 BLUNT = np.radians(12)  # a smaller turn is no corner: its quadrilateral would flatten level by level
+STRAIGHT = 1e-6  # in radians: a node at which a side turns less hangs on that side
+NEAR_MIDDLE = 0.2  # of a side's length. A node this near its middle serves as that middle
 MIN_CLEARANCE = 0.5  # below this the centroid sees a side at too shallow an angle, or not at all
+
+
+class RefinedPolygons(NamedTuple):
+    node: Array
+    polygons: Ragged
+    boundary_edges: Array  # (n, 2)
+    edge_parent: Array  # (n,) the old face that each is part of
+    cell_parent: Array
 
 
 class _SpokedMesh(HalfEdgeMesh2d):
@@ -26,20 +38,16 @@ class _SpokedMesh(HalfEdgeMesh2d):
     def __init__(
         self, node: Array, polygons: Ragged, twin: Array, centers: Array, halved: Array, hanging: Array
     ) -> None:
+        """`halved` flags the edges whose middles get a spoke, and `hanging` the nodes that get one instead."""
         inner = len(twin)
         lonely = np.flatnonzero(twin < 0)
         outer = inner + np.arange(len(lonely))
         opposite = twin.copy()
         opposite[lonely] = outer
-        halfedge = np.concatenate(
-            [
-                np.stack(
-                    [polygons.values[polygons.next], polygons.row + 1, polygons.next, polygons.previous, opposite],
-                    axis=1,
-                ),
-                np.stack([polygons.values[lonely], np.zeros_like(outer), outer, outer, lonely], axis=1),
-            ]
-        )
+        # FEALPy's columns: a half-edge's end, its cell, the next one, the previous one, and the opposite one.
+        inside = [polygons.values[polygons.next], polygons.row + 1, polygons.next, polygons.previous, opposite]
+        outside = [polygons.values[lonely], np.zeros_like(outer), outer, outer, lonely]
+        halfedge = np.concatenate([np.stack(inside, axis=1), np.stack(outside, axis=1)])
         super().__init__(node, halfedge, np.minimum(np.arange(len(polygons) + 1), 1), initlevel=False)
         self.centers = centers
         self.halved = np.pad(halved, (0, len(outer)))
@@ -74,8 +82,8 @@ def _corners(geometry: Geometry, polygons: Ragged) -> tuple[Array, Array]:
     points = np.einsum("ni,nij->nj", offset, geometry.cell_frame[polygons.row])  # stretching hides no corner
     turn = np.abs(turns(points, polygons))
     length = norm(points[polygons.next] - points)
-    noise = rounding(geometry.node, polygons) * np.abs(geometry.cell_frame).max(axis=(1, 2))
-    straight = turn < 1e-6 + noise[polygons.row] / np.minimum(length, length[polygons.previous])
+    round_off = rounding(geometry.node, polygons) * np.abs(geometry.cell_frame).max(axis=(1, 2))
+    straight = turn < STRAIGHT + round_off[polygons.row] / np.minimum(length, length[polygons.previous])
     sharp = (turn > BLUNT) & ~straight
     enough = (polygons.sum(sharp) >= 3) & (polygons.sum(turn * ~sharp) < np.pi / 2)
     corner = np.where(enough[polygons.row], sharp, ~straight)
@@ -96,7 +104,7 @@ def _spokes(node: Array, polygons: Ragged, corner: Array) -> tuple[Array, Array]
     edge_miss = np.abs(before + share / 2 - 0.5)
     best_node = argmax_by_row(sides, -node_miss)
     best_edge = argmax_by_row(sides, -edge_miss)
-    use_node = node_miss[best_node] < np.maximum(0.2, edge_miss[best_edge])
+    use_node = node_miss[best_node] < np.maximum(NEAR_MIDDLE, edge_miss[best_edge])
     halved, hanging = np.zeros((2, len(walk)), dtype=bool)
     halved[walk[best_edge[~use_node]]] = hanging[walk[best_node[use_node]]] = True
     return halved, hanging
@@ -111,15 +119,16 @@ def _with_convex_cells(geometry: Geometry, polygons: Ragged, marked: Array) -> t
     parent = np.flatnonzero(~awkward).tolist()
     for cell in np.flatnonzero(awkward):
         points = (geometry.node[polygons[cell]] - geometry.cell_center[cell]) @ geometry.cell_frame[cell]
-        pieces += [polygons[cell][piece] for piece in convex_pieces(points)]
-        parent += [int(cell)] * (len(marked) - awkward.sum() + len(pieces) - len(parent))
+        loops = convex_pieces(points)
+        pieces += [polygons[cell][loop] for loop in loops]
+        parent += [int(cell)] * len(loops)
     polygons = Ragged.stack([polygons.take(np.flatnonzero(~awkward)), Ragged.from_rows(pieces)])
     return Geometry(skeleton_of_polygons(geometry.node, polygons)[0], polygons), np.array(parent)
 
 
 @using_backend("numpy")
-def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, Array, Array, Array]:
-    """The new nodes and polygons; the new boundary edges (n, 2); the old face of each; and each polygon's old cell."""
+def refine_polygons(geometry: Geometry, marked: Array) -> RefinedPolygons:
+    """Refine the marked cells, and those neighbours that would get a second hanging node on a side."""
     old = geometry.skeleton
     origin = np.arange(geometry.cell_count)
     while True:
@@ -142,8 +151,8 @@ def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, A
         marked = marked[whole]
         origin = origin[whole]
 
-    own = marked[polygons.row]
-    mesh = _SpokedMesh(geometry.node, polygons, twin, geometry.cell_center, halved & own, hanging & own)
+    in_marked = marked[polygons.row]
+    mesh = _SpokedMesh(geometry.node, polygons, twin, geometry.cell_center, halved & in_marked, hanging & in_marked)
     count = len(mesh.halved)
     mesh.refine_poly(mesh.mark_helper(np.flatnonzero(marked)))
     end, cell, following, _, opposite = np.asarray(mesh.ds.halfedge[:]).T
@@ -159,4 +168,5 @@ def refine_polygons(geometry: Geometry, marked: Array) -> tuple[Array, Ragged, A
     keys = pair_keys(polygons.values[whole], polygons.values[polygons.next[whole]])
     parent = lookup(old.faces.edge_keys()[::2], keys)
     edges = np.stack([end[opposite[boundary]], end[boundary]], axis=1)
-    return np.array(mesh.node[:]), follow_loops(first[1:], following).renamed(end), edges, parent, cell_parent[1:]
+    loops = follow_loops(first[1:], following).renamed(end)
+    return RefinedPolygons(np.array(mesh.node[:]), loops, edges, parent, cell_parent[1:])

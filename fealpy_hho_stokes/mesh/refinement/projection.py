@@ -15,6 +15,11 @@ from .relaxation import Cones, with_followers
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
 SQUEEZED_SHARE = 0.5  # below this, inner nodes make room
+# A node that is nearer to its shape than this share of an edge stays, and so do its flat faces.
+ON_PATCH = 1e-12
+ON_SHAPE = 1e-7  # mesh files round their nodes
+MOST_ATTEMPTS = 200  # at holding back the nodes that would invert a cell
+LEAST_PART_OF_SHIFT = 0.1  # a node that is held back further stays where it was
 
 
 def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
@@ -23,7 +28,7 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
     if labels.patches:
         loops = skeleton.faces.take(labels.patches.faces)
         step = labels.patches(labels.patches.faces[loops.row], target[loops.values, None])[:, 0]
-        far = norm(step) > 1e-12 * norm(target[loops.values] - target[loops.values[loops.next]])
+        far = norm(step) > ON_PATCH * norm(target[loops.values] - target[loops.values[loops.next]])
         target[loops.values[far]] += step[far]
     for name, projection in labels.projections.items():
         faces = skeleton.faces.take(labels.faces(name))
@@ -43,12 +48,12 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
                 f"boundary {name!r} is not the shape declared for it: "
                 f"its node at {place(target[nodes[distance.argmax()]])} is {distance.max():.3g} away"
             )
-        far = distance > 1e-7 * longest  # nodes that a file has rounded stay, and so do their flat faces
+        far = distance > ON_SHAPE * longest
         target[nodes[far]] = moved[far]
     return target
 
 
-def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
+def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
     if labels.patches and skeleton.dim == 3:
         faces = labels.patches.faces
@@ -59,11 +64,10 @@ def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
     if not moves.any():
         return _shifted(skeleton, labels, shift)
     if skeleton.dim == 3:
-        warped = [
-            warped_faces(skeleton.node + part * shift, skeleton.faces)
-            for part in (1, np.sin(np.arange(len(shift)))[:, None])
-        ]
-        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))  # any share of the shifts must leave faces flat
+        # Any parts of the shifts must leave the faces flat, so try the whole, and parts that follow no pattern.
+        arbitrary_parts = np.sin(np.arange(len(shift)))[:, None]
+        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, arbitrary_parts)]
+        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))
         labels = labels.inherited(parent)
 
     geometry = Geometry(skeleton)
@@ -72,13 +76,13 @@ def curved(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
         shift = with_followers(geometry, labels, shift)
         cones = Cones(geometry, norm(shift) > 0)
     share = np.ones(len(shift))
-    for attempt in range(200):
+    for attempt in range(MOST_ATTEMPTS):
         squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.
         held = cones.corners[squeezed] if attempt % 3 < 2 else skeleton.cell_nodes.take(cones.cell[squeezed]).values
-        share[held] = np.where(share[held] > 0.1, share[held] / 2, 0)
+        share[held] = np.where(share[held] > LEAST_PART_OF_SHIFT, share[held] / 2, 0)
     else:
         share[:] = 0
     held = np.flatnonzero(moves & (share < 1))

@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, Field, place
+from ...base.arrays import Array, place
 from ...base.backend import as_numpy
 from ...base.ragged import Ragged
 from ..convert import geometry_of
 from ..geometry import Geometry
-from ..meshes import NamedPolygonMesh, mesh_from
+from ..meshes import NamedMesh, NamedPolygonMesh, mesh_from
+from ..protocol import Mesh, Shape
 from ..repair.periodic import with_matching_faces
 from .near_curves import refine_curved
 from .polygons import refine_polygons
 from .polyhedra import refine_polyhedra
-from .projection import curved
+from .projection import moved_onto_shapes
 from .tetrahedra import is_tetrahedral, refine_tetrahedra
 
+# A cell must stay this thick, relative to its coordinates and absolutely, for its children to keep a few digits.
+THINNEST, THINNEST_AT_ORIGIN = 2e-13, 1e-45
 
-def refine(mesh: Any, is_marked: Any = None) -> Any:
-    """A new mesh with the marked cells refined, or all if `is_marked` is None. The old mesh stays as it is.
 
-    `is_marked` is a boolean per cell, or a list of cell indices. The names of boundaries and
-    regions are inherited, and nodes of boundaries with a known shape move onto it.
+def refine(mesh: Mesh, is_marked: ArrayLike | None = None) -> NamedMesh:
+    """Refine some cells of any mesh, or all.
+
+    Parameters:
+        mesh: a 2D or 3D mesh. It stays as it is.
+        is_marked: a flag for each cell, as `mark` gives them, or a list of cell indices. By default, all cells.
+
+    Returns:
+        A new PolygonMesh or PolyhedronMesh. It inherits the names, and its new nodes lie on the known shapes.
 
     >>> from fealpy_hho_stokes.generators import squares
     >>> refine(squares(2), [0]).number_of_cells()
@@ -35,7 +43,8 @@ def refine(mesh: Any, is_marked: Any = None) -> Any:
     return refined(geometry, flags_of(is_marked, geometry.cell_count))
 
 
-def flags_of(is_marked: Any, count: int) -> Array:
+def flags_of(is_marked: ArrayLike | None, count: int) -> Array:
+    """A flag for each of `count` cells, from a user's flags or indices."""
     given = np.ones(count, dtype=bool) if is_marked is None else as_numpy(is_marked)
     if given.dtype == bool and given.shape == (count,):
         return given
@@ -52,45 +61,55 @@ def flags_of(is_marked: Any, count: int) -> Array:
 def too_small_to_refine(geometry: Geometry) -> Array:
     """The cells whose children would be lost in the rounding of their coordinates."""
     thickness = 1 / np.abs(geometry.cell_frame).max(axis=(1, 2))
-    return thickness < np.maximum(2e-13 * np.abs(geometry.cell_center).max(axis=1), 1e-45)
+    return thickness < np.maximum(THINNEST * np.abs(geometry.cell_center).max(axis=1), THINNEST_AT_ORIGIN)
 
 
-def refined(geometry: Geometry, marked: Array) -> Any:
+def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
+    """Only boundary faces have names, so only they need their parents."""
+    fine = refine_polygons(geometry, marked)
+    mesh = NamedPolygonMesh(fine.node, fine.polygons, trusted=True)
+    skeleton = mesh.skeleton
+    boundary = np.flatnonzero(skeleton.is_boundary)
+    face_parent = np.full(len(skeleton.faces), -1)
+    face_parent[boundary[skeleton.with_faces(boundary).find_faces(Ragged.from_rows(fine.boundary_edges))]] = (
+        fine.edge_parent
+    )
+    labels = geometry.labels.inherited(face_parent, fine.cell_parent)
+    if len(labels.curved_faces):
+        skeleton, labels = moved_onto_shapes(skeleton, labels)
+        return mesh_from(skeleton, fine.polygons, labels)
+    mesh.seams_checked = True
+    return labels.put_on(mesh)
+
+
+def _refined_in_3d(geometry: Geometry, marked: Array) -> NamedMesh:
+    if is_tetrahedral(geometry.skeleton):
+        skeleton, face_parent, cell_parent = refine_tetrahedra(geometry, marked)
+    elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
+        skeleton, face_parent, cell_parent = refine_curved(geometry, marked)
+    else:
+        skeleton, face_parent, cell_parent = refine_polyhedra(geometry, marked)
+    if geometry.labels.periodic_sides:
+        skeleton, face_parent = with_matching_faces(geometry, skeleton, face_parent)
+    skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
+    return mesh_from(skeleton, None, labels)
+
+
+def refined(geometry: Geometry, marked: Array) -> NamedMesh:
+    """`refine`, for a mesh that is already measured and flags that are already checked."""
     if not marked.any():
         return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels)
     if (stuck := marked & too_small_to_refine(geometry)).any():
         raise ValueError(
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
         )
-    if geometry.dim == 2:
-        node, polygons, edges, edge_parent, cell_parent = refine_polygons(geometry, marked)
-        mesh = NamedPolygonMesh(node, polygons, trusted=True)
-        skeleton = mesh.skeleton
-        parent = np.full(len(skeleton.faces), -1)
-        boundary = np.flatnonzero(skeleton.is_boundary)
-        parent[boundary[skeleton.with_faces(boundary).find_faces(Ragged.from_rows(edges))]] = edge_parent
-        labels = geometry.labels.inherited(parent, cell_parent)
-        if len(labels.curved_faces):
-            skeleton, labels = curved(skeleton, labels)
-            return mesh_from(skeleton, polygons, labels)
-        mesh.seams_checked = True
-        return labels.put_on(mesh)
-    if is_tetrahedral(geometry.skeleton):
-        skeleton, parent, cell_parent = refine_tetrahedra(geometry, marked)
-    elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
-        skeleton, parent, cell_parent = refine_curved(geometry, marked)
-    else:
-        skeleton, parent, cell_parent = refine_polyhedra(geometry, marked)
-    if geometry.labels.periodic_sides:
-        skeleton, parent = with_matching_faces(geometry, skeleton, parent)
-    skeleton, labels = curved(skeleton, geometry.labels.inherited(parent, cell_parent))
-    return mesh_from(skeleton, None, labels)
+    return _refined_in_2d(geometry, marked) if geometry.dim == 2 else _refined_in_3d(geometry, marked)
 
 
-def with_projections(mesh: Any, projections: dict[str, Field]) -> Any:
+def with_projections(mesh: Mesh, projections: dict[str, Shape]) -> NamedMesh:
     """A new mesh whose named boundaries have these true shapes, with their nodes moved onto them."""
     geometry = geometry_of(mesh)
-    skeleton, labels = curved(
+    skeleton, labels = moved_onto_shapes(
         geometry.skeleton, replace(geometry.labels, projections=geometry.labels.projections | projections)
     )
     return mesh_from(skeleton, geometry.polygons, labels)

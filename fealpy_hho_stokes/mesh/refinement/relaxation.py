@@ -11,13 +11,15 @@ from ..geometry import Geometry
 from ..labels import Labels
 
 WANTED_SHARE = 0.9  # of its volume that a cone should keep. Above a half, gaps shrink faster than cells flatten
-SWEEPS = 100
+SHORT_SHARE = 0.9 * WANTED_SHARE  # a cone is restored once it is below this. The margin ends the sweeps
+SWEEPS = 100  # at most. Each reaches one more layer of nodes
 
 
 class Cones:
     """From the middle to the faces of each cell that has a moving node."""
 
     def __init__(self, geometry: Geometry, moves: Array) -> None:
+        """`moves` flags the moving nodes."""
         nodes = geometry.cell_nodes
         cells = np.flatnonzero(nodes.reduce(np.logical_or, moves[nodes.values]))
         self._owner, _, simplex = geometry.cones(cells)
@@ -28,6 +30,7 @@ class Cones:
         self._volumes = signed_volumes(self._edges)
 
     def _shifted_edges(self, shift: Array) -> Array:
+        """(cones, d, d): from each cell's middle, which drifts with its nodes, to its cones' corners."""
         drift = self._nodes.sum(shift[self._nodes.values]) / self._nodes.sizes[:, None]
         return self._edges + shift[self.corners] - drift[self._owner, None]
 
@@ -38,7 +41,7 @@ class Cones:
     def relief(self, shift: Array, is_free: Array) -> Array:
         """For each node, the mean of the shortest steps that would each restore one of its squeezed cones."""
         shares = self.shares(shift)
-        short = np.flatnonzero(shares < 0.9 * WANTED_SHARE)
+        short = np.flatnonzero(shares < SHORT_SHARE)
         edges = self._shifted_edges(shift)[short]
         nodes = self._nodes.take(self._owner[short])
         by_corner = (volume_gradients(edges) / self._volumes[short, None, None])[nodes.row]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, components, lookup, norm, pair_keys
+from ...base.arrays import Array, components, first_of_each, lookup, norm, pair_keys, split_keys
 from ...base.ragged import Ragged
 from ..cells.polygons import signed_volumes
 from ..cells.skeleton import Skeleton, join_sides
@@ -50,15 +50,18 @@ def bisected(
     cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
     parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
 
+    # Rank the edges by length. Twins form a family, and take the length of its first.
     keys = np.unique(_edge_keys(cell))
     family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
-    eldest = keys[np.unique(family, return_index=True)[1][family]]
-    order = np.lexsort((eldest, norm(node[eldest >> 32] - node[eldest & 0xFFFFFFFF])))
+    eldest = keys[first_of_each(family)]
+    start, end = split_keys(eldest)
+    order = np.lexsort((eldest, norm(node[start] - node[end])))
     keys = keys[order]
     family = family[order]
     edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
     halved = np.zeros(len(keys), dtype=bool)  # by family
     halved[family[edge[marked]]] = halved[family[lookup(keys, edge_keys)]] = True
+    # A triangle that has any edge halved has its longest halved too, so that both its cells split it alike.
     triangles = edge[:, FACE_EDGES].reshape(-1, 3)
     longest = family[triangles.max(axis=1)]
     triangles = family[triangles]
@@ -66,8 +69,10 @@ def bisected(
         halved[longest[spread]] = True
     keys = keys[halved[family]]
     count = len(node)
-    node = np.concatenate([node, (node[keys >> 32] + node[keys & 0xFFFFFFFF]) / 2])
+    start, end = split_keys(keys)
+    node = np.concatenate([node, (node[start] + node[end]) / 2])
 
+    # In each round, every cell that still has such an edge is cut through the longest.
     while True:
         edge = lookup(keys, _edge_keys(cell))
         rows = np.flatnonzero(edge.max(axis=1) >= 0)

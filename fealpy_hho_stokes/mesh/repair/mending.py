@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, components, lookup, norm
+from ...base.arrays import Array, components, first_of_each, lookup, norm, ordered_keys
 from ...base.options import SEAM_CHOICES
 from ...base.ragged import Ragged
 from ..cells.polygons import checked_polygons, with_hanging_nodes
 from ..cells.shells import skeleton_of_shells
 from ..convert import geometry_of
 from ..geometry import Geometry
-from ..meshes import flattened, mesh_from, skeleton_of_polygons
+from ..meshes import NamedMesh, flattened, mesh_from, skeleton_of_polygons
+from ..protocol import Mesh
 from ..seams import GAP, describe, seam_faces
 
 
@@ -31,10 +31,11 @@ def _merged_nodes(geometry: Geometry, seam: Ragged) -> Array:
     nodes = np.unique(seam.values)
     near = Ragged.from_rows(cKDTree(node[nodes]).query_ball_point(node[nodes], 10 * GAP * shortest[nodes]))
     cluster = components(nodes[near.row], nodes[near.values], len(node))
-    return np.unique(cluster, return_index=True)[1][cluster]
+    return first_of_each(cluster)
 
 
 def _joined(geometry: Geometry, faces: Array) -> Geometry:
+    """The mesh with the seam at some boundary `faces` closed. Names that end up inside it are noted as such."""
     old = geometry.skeleton
     seam = old.faces.take(faces)
     merged = _merged_nodes(geometry, seam)
@@ -54,24 +55,31 @@ def _joined(geometry: Geometry, faces: Array) -> Geometry:
         ends = merged[old.faces.values].reshape(-1, 2)
         new_ends = skeleton.faces.values.reshape(-1, 2)
         found = [
-            lookup(old.face_cells[:, 0] << 32 | ends[:, i], skeleton.face_cells[:, 0] << 32 | new_ends[:, i])
+            lookup(
+                ordered_keys(old.face_cells[:, 0], ends[:, i]), ordered_keys(skeleton.face_cells[:, 0], new_ends[:, i])
+            )
             for i in (0, 1)
         ]
         parent = np.where(found[0] >= 0, found[0], found[1])
     joined = Geometry(skeleton, polygons)
     labels = geometry.labels.inherited(np.where(skeleton.is_boundary, parent, -1))
-    named = {name: own for name, own in labels.boundaries.items() if len(own)}
+    named = {name: members for name, members in labels.boundaries.items() if len(members)}
     joined.labels = replace(
         labels, boundaries=named, interior_names=labels.interior_names | (labels.boundaries.keys() - named)
     )
     return joined
 
 
-def mend_mesh(mesh: Any, seams: str = "join") -> Any:
-    """A new mesh whose parts are joined where nodes are repeated or, in 2D, hang unlisted.
+def mend_mesh(mesh: Mesh, seams: str = "join") -> NamedMesh:
+    """Join the parts of a mesh that touch without sharing nodes. Such a seam would act as a wall.
 
-    seams="join" joins them all; "keep" declares them slits, with a wall on either side; "auto"
-    keeps those that have a boundary name, joins the others, and warns of both.
+    Parameters:
+        mesh: a mesh whose nodes are repeated along seams or, in 2D, hang there unlisted.
+        seams: "join" joins them all. "keep" declares them slits, with a boundary on either side.
+            "auto" keeps those that have a boundary name, joins the others, and warns of both.
+
+    Returns:
+        A new mesh.
     """
     if seams not in SEAM_CHOICES:
         raise ValueError(f"seams must be one of {', '.join(SEAM_CHOICES)}, not {seams!r}")

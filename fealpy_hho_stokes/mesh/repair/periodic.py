@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ...base.arrays import EPS, Array, components, dot, norm, pair_keys, place
+from ...base.arrays import EPS, Array, components, dot, first_of_each, norm, pair_keys, place
 from ...base.ragged import Ragged
 from ..cells.polygons import as_shapely, with_hanging_nodes, with_nodes_inserted
 from ..cells.skeleton import Skeleton
@@ -16,12 +16,14 @@ from ..geometry import Geometry
 from ..labels import Labels
 from ..meshes import skeleton_of_polygons
 
+# In a parent face's frame, where its size is about 1: the grid that overlaps snap to, and the least area that counts.
+SNAP, LEAST_OVERLAP = 1e-13, 1e-9
 SAME = 1e-6  # points this close, relative to the size of their face, are one
 
 
 def translation(geometry: Geometry, one: Array, other: Array) -> Array:
     """From the first side to the second."""
-    start, end = (np.average(geometry.face_center[own], 0, geometry.face_measure[own]) for own in (one, other))
+    start, end = (np.average(geometry.face_center[side], 0, geometry.face_measure[side]) for side in (one, other))
     return end - start
 
 
@@ -34,7 +36,7 @@ def _twins(geometry: Geometry, one: Array, other: Array, shift: Array) -> Array:
     distance, nearest = cKDTree(geometry.face_center[one] + shift).query(geometry.face_center[other])
     twin = one[nearest]
     slack = _slack(geometry, other)
-    spread = [np.einsum("fti,ftj->fij", *[geometry.face_axes[own]] * 2) for own in (twin, other)]
+    spread = [np.einsum("fti,ftj->fij", *[geometry.face_axes[faces]] * 2) for faces in (twin, other)]
     is_alike = np.abs(spread[0] - spread[1]).max(axis=(1, 2)) < slack * geometry.face_diameter[other]
     faces_back = dot(geometry.face_normal[twin], geometry.face_normal[other]) < 0
     return np.where((distance < slack) & is_alike & faces_back, twin, -1)
@@ -87,9 +89,8 @@ def with_matching_nodes(geometry: Geometry) -> tuple[Skeleton, Ragged, Labels]:
         shift = translation(geometry, one, other)
         for source, target, step in ((one, other, shift), (other, one, -shift)):
             points = geometry.node[np.unique(edges[source])] + step
-            face = target[
-                shapely.STRtree(shapely.linestrings(geometry.node[edges[target]])).nearest(shapely.points(points))
-            ]
+            target_edges = shapely.STRtree(shapely.linestrings(geometry.node[edges[target]]))
+            face = target[target_edges.nearest(shapely.points(points))]
             start, end = geometry.node[np.sort(edges[face], axis=1).T]
             length = geometry.face_measure[face]
             slack = _slack(geometry, face)
@@ -127,16 +128,15 @@ def _common_pieces(
         return as_shapely(np.einsum("ni,nij->nj", offset, coarse.face_frame[whole]), loops)
 
     pairs = Ragged.grouped(parent[one], np.arange(len(one)), coarse.face_count).take(coarse.face_twin[parent[other]])
-    overlaps = shapely.intersection(outlines(one)[pairs.values], outlines(other)[pairs.row], grid_size=1e-13)
+    overlaps = shapely.intersection(outlines(one)[pairs.values], outlines(other)[pairs.row], grid_size=SNAP)
     parts, pair = shapely.get_parts(overlaps, return_index=True)
-    is_solid = shapely.area(parts) > 1e-9
+    is_solid = shapely.area(parts) > LEAST_OVERLAP
     flat, row = shapely.get_coordinates(shapely.orient_polygons(parts[is_solid]), return_index=True)
     faces = np.concatenate([one[pairs.values[pair[is_solid]]], other[pairs.row[pair[is_solid]]]])
     loops = Ragged(np.arange(2 * len(row)), np.tile(np.bincount(row), 2))
     axes = coarse.face_axes[parent[faces]]
-    points = coarse.face_center[parent[faces]][loops.row] + np.einsum(
-        "nj,nji->ni", np.tile(flat, (2, 1)), axes[loops.row]
-    )
+    offset = np.einsum("nj,nji->ni", np.tile(flat, (2, 1)), axes[loops.row])
+    points = coarse.face_center[parent[faces]][loops.row] + offset
     return loops.flipped(dot(np.cross(axes[:, 0], axes[:, 1]), fine.face_normal[faces]) < 0), points, faces
 
 
@@ -157,7 +157,7 @@ def with_matching_faces(coarse: Geometry, skeleton: Skeleton, parent: Array) -> 
         every = np.concatenate([fine.node, points])
         near = Ragged.from_rows(cKDTree(every).query_ball_point(points, 1e-2 * _slack(fine, faces)[loops.row]))
         cluster = components(count + near.row, near.values, len(every))
-        first = np.unique(cluster, return_index=True)[1][cluster]
+        first = first_of_each(cluster)
         kept, number = np.unique(np.append(np.arange(count), first[count:]), return_inverse=True)
         pieces = loops.renamed(number[count:]).without_repeats()
         outlines = Ragged.stack([pieces, skeleton.faces.take(np.unique(faces))])

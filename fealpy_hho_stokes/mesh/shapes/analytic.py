@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...base.arrays import Array, Field, norm
 
 
-def _vector(value: Any) -> tuple[float, ...]:
+def _vector(value: Iterable[float]) -> tuple[float, ...]:
     """Finite numbers, or none."""
     try:
         numbers = tuple(map(float, value))
@@ -22,7 +21,13 @@ def _vector(value: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Sphere:
-    """The sphere about a point.
+    """A sphere, as the true shape of a boundary: `mesh.projections["ball"] = Sphere((0, 0, 0), 1)`.
+
+    Parameters:
+        center: its centre.
+        radius: its radius.
+
+    Called with points (..., d), it returns the nearest ones on itself.
 
     >>> Sphere((0, 0, 0), 2)(np.array([[1.0, 0, 0]]))
     array([[2., 0., 0.]])
@@ -39,7 +44,12 @@ class Sphere:
         object.__setattr__(self, "center", center)
         object.__setattr__(self, "radius", radius)
 
+    def scaled(self, factor: float) -> Sphere:
+        """The shape once all coordinates are multiplied by `factor`."""
+        return replace(self, center=[factor * x for x in self.center], radius=factor * self.radius)
+
     def __call__(self, points: Array) -> Array:
+        """x ↦ c + R (x − c)/|x − c|. Coordinates beyond the centre's stay as they are."""
         size = len(self.center)
         if size > points.shape[-1]:
             raise ValueError(f"the center of {self} has 3 coordinates, but the mesh is 2D")
@@ -50,12 +60,24 @@ class Sphere:
 
 
 class Circle(Sphere):
-    """A circle about (x, y). On a 3D mesh it is the cylinder along z."""
+    """A circle, as the true shape of a boundary. On a 3D mesh it is the cylinder along z.
+
+    Parameters:
+        center: its centre (x, y).
+        radius: its radius.
+    """
 
 
 @dataclass(frozen=True)
 class Cylinder:
-    """The cylinder about the line through `point` along `axis`.
+    """A cylinder, as the true shape of a boundary in 3D.
+
+    Parameters:
+        point: any point on its axis.
+        axis: the direction of its axis.
+        radius: its radius.
+
+    Called with points (..., 3), it returns the nearest ones on itself.
 
     >>> Cylinder((0, 0, 0), (1, 0, 0), 2)(np.array([[5.0, 1, 0]]))
     array([[5., 2., 0.]])
@@ -73,6 +95,10 @@ class Cylinder:
             raise ValueError(f"a cylinder needs a point and an axis of 3 coordinates, and a positive radius: {self}")
         for name, value in (("point", point), ("axis", axis), ("radius", radius)):
             object.__setattr__(self, name, value)
+
+    def scaled(self, factor: float) -> Cylinder:
+        """The shape once all coordinates are multiplied by `factor`."""
+        return replace(self, point=[factor * x for x in self.point], radius=factor * self.radius)
 
     def __call__(self, points: Array) -> Array:
         if points.shape[-1] != 3:
@@ -93,4 +119,5 @@ class Extruded:
         return np.column_stack([self.shape(points[:, :2]), points[:, 2]])
 
 
+# The shapes that case files can declare, and that our files can store. A new one is a dataclass, and a line here.
 SHAPES = {"Circle": Circle, "Sphere": Sphere, "Cylinder": Cylinder}

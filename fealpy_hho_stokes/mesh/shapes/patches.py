@@ -11,9 +11,14 @@ from ...base.arrays import Array, inherited
 from ..cells.lattice import lattice
 from ..cells.skeleton import Skeleton
 
+AFFINE_TOLERANCE = 1e-9  # nodes that a linear map misses by less, relatively, were moved by that map
+
 
 def _lagrange_functions(weights: Array, degree: int) -> Array:
-    """The functions of a lattice's points, at barycentric coordinates (..., corners)."""
+    """The functions (..., points) of a lattice's points, at barycentric coordinates λ (..., corners).
+
+    That of the point with the indices i is the product over the corners of Π_{s < i} (degree λ − s)/(s + 1).
+    """
     steps = np.arange(degree)
     factors = np.cumprod((degree * weights[..., None] - steps) / (steps + 1), axis=-1)
     factors = np.concatenate([np.ones((*weights.shape, 1)), factors], axis=-1)
@@ -65,11 +70,11 @@ class Patches:
     def following(self, skeleton: Skeleton, shift: Array) -> Patches | None:
         """The same shape over the faces of `skeleton`, once its nodes have moved by `shift`."""
         faces = self.faces
-        own = Patches.fitted(skeleton, faces, self.degree, lambda points: self(faces, points))
-        if own is None:
+        refitted = Patches.fitted(skeleton, faces, self.degree, lambda points: self(faces, points))
+        if refitted is None:
             return None
-        taken = lattice(skeleton.dim - 1, self.degree)[0] @ shift[own.corners]
-        return replace(own, node=skeleton.node + shift, displacement=own.displacement - taken)
+        covered = lattice(skeleton.dim - 1, self.degree)[0] @ shift[refitted.corners]
+        return replace(refitted, node=skeleton.node + shift, displacement=refitted.displacement - covered)
 
     def transformed(self, node: Array) -> Patches:
         """For a mesh that has been moved, turned or scaled."""
@@ -79,7 +84,7 @@ class Patches:
             before = self.node - self.node.mean(axis=0)
             after = node - node.mean(axis=0)
             matrix = np.linalg.lstsq(before, after, rcond=None)[0]
-            if np.abs(before @ matrix - after).max() <= 1e-9 * np.abs(after).max():
+            if np.abs(before @ matrix - after).max() <= AFFINE_TOLERANCE * np.abs(after).max():
                 return replace(self, node=node, displacement=self.displacement @ matrix)
         raise ValueError(
             "the mesh's nodes have changed, and its curved faces can follow only a shift, a turn or a scaling. "

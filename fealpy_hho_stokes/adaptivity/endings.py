@@ -1,0 +1,52 @@
+"""When a run ends, and what it says then."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..quantities.jumps import Jumps
+from .target import Assessment, Target
+
+LARGEST_RELATIVE = 0.05  # an absolute tolerance that is met above this share of the flow was likely a slip of units
+NEEDS_TOL = "a goal whose value is zero needs an absolute tolerance, tol"
+
+
+@dataclass(frozen=True)
+class Ending:
+    converged: bool
+    reason: str
+    doubt: str | None = None  # about a run that converged
+
+    @property
+    def warning(self) -> str | None:
+        return self.doubt if self.converged else self.reason
+
+
+def natural_ending(target: Target, assessment: Assessment) -> Ending | None:
+    """The ending, if the target is met or no further step can meet it."""
+    if assessment.is_met:
+        doubt = None
+        if target.is_the_papers and not assessment.is_at_round_off and assessment.relative_eta > LARGEST_RELATIVE:
+            doubt = (
+                f"the tolerance {target.tol:g} is met, but the estimate is still {assessment.relative_eta:.0%} of the "
+                "flow's energy norm, so the result may be far off. A tolerance has units; a relative one "
+                "(rtol, or relative_tolerance in a case file) has none"
+            )
+        return Ending(True, f"reached {target} with {assessment}", doubt)
+    if assessment.goal_may_be_zero and target.rtol is not None and target.tol is None:
+        return Ending(False, f"stopped with {assessment}: {NEEDS_TOL}")
+    if assessment.is_at_round_off and target.has_tolerance and not target.is_the_papers:
+        return Ending(False, f"stopped with {assessment}: double precision does not allow {target}")
+    return None
+
+
+def forced_ending(where: str, target: Target, assessment: Assessment, jumps: Jumps | None) -> Ending:
+    """The ending at a limit. `where` completes "stopped ..."."""
+    reason = f"stopped {where} with {assessment}"
+    if target.has_tolerance:
+        reason += f", above {target}"
+    if assessment.goal_value is not None and abs(assessment.goal_value) <= assessment.error and target.tol is None:
+        reason += f"; {NEEDS_TOL}"
+    if jumps and target.tol is not None and not target.goal:
+        reason += f", since {jumps}"
+    return Ending(False, reason)

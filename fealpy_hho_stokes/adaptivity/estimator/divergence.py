@@ -1,0 +1,17 @@
+"""η_d² = ν ‖div r‖²_T."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...base.arrays import Array
+from .protocol import CellTerm, LocalFlow
+
+
+class DivergenceTerm(CellTerm):
+    name = "divergence"
+
+    def on_batch(self, local: LocalFlow) -> Array:
+        divergence = np.einsum("nici->nc", local.gradient)[..., None]
+        divergence[:, 0] = 0  # the scheme fixes the mean, and a dual flow may have one
+        return local.weighted_squares(divergence)

@@ -1,0 +1,102 @@
+"""What the loop asks of an estimator, and what ours asks of each of its terms."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ...base.arrays import Array, dot
+from ...base.backend import as_numpy
+from ...scheme.flow import Flow
+from ...space.operators import CellOperators
+
+
+class HasEta(Protocol):
+    @property
+    def eta(self) -> Array: ...
+
+
+class Estimator(Protocol):
+    """Any object that estimates a solution's error cell by cell. `StokesResidualEstimator` is one."""
+
+    def estimate(self, solution: Any) -> HasEta:
+        """For a `solution`, an object with the array `eta` (cells,), not squared, and perhaps with `oscillation`."""
+
+
+class Indicators(NamedTuple):
+    """What any estimator gave, checked. Both arrays are (cells,), and not squared."""
+
+    eta: Array
+    oscillation: Array
+
+    @classmethod
+    def of(cls, estimate: object, count: int) -> Indicators:
+        """From an estimator's result on `count` cells, or a ValueError that says what it lacks."""
+        if not hasattr(estimate, "eta"):
+            raise ValueError(
+                f"an estimator's estimate(solution) must return an object with `eta`, not {estimate!r:.60}"
+            )
+        oscillation = getattr(estimate, "oscillation", None)
+        if oscillation is None:
+            oscillation = np.zeros(count)
+        indicators = cls(as_numpy(estimate.eta).astype(float), as_numpy(oscillation).astype(float))
+        for name, values in indicators._asdict().items():
+            if values.shape != (count,) or not np.isfinite(values).all() or (values < 0).any():
+                raise ValueError(
+                    f"the estimator's {name} must hold a finite number of at least 0 for each of {count} cells"
+                )
+        return indicators
+
+
+class LocalFlow:
+    """A flow on one batch of cells, with what several terms need. Shapes are as in `space.operators`."""
+
+    def __init__(self, flow: Flow, batch: CellOperators) -> None:
+        self.flow = flow
+        self.batch = batch
+        self.reconstruction = flow.reconstruction[batch.cells]  # (n, r, d)
+        self.viscosity = flow.viscosity.factor * flow.viscosity.mean[batch.cells]  # ν_T, or 2ν_T
+
+    @cached_property
+    def unknowns(self) -> Array:
+        """(n, l, d)."""
+        return self.batch.gather(self.flow.cell_velocity, self.flow.face_velocity)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """∇r (n, d, c, d), with ∂ⱼrᵢ at [:, j, :, i]."""
+        dim = self.batch.dim
+        return self.batch.gradient_of(self.reconstruction).reshape(len(self.reconstruction), dim, -1, dim)
+
+    def strain_rate(self, gradient: Array) -> Array:
+        """(n, c, d d): the part of a gradient (n, d, c, d) that the stress takes."""
+        if self.flow.viscosity.is_symmetric:
+            gradient = (gradient + gradient.swapaxes(1, 3)) / 2
+        return gradient.swapaxes(1, 2).reshape(len(gradient), self.batch.cell_size, -1)
+
+    def weighted_squares(self, coefficients: Array) -> Array:
+        """‖√ν q‖²_T (n,), for polynomials q (n, c, j)."""
+        weighted = self.flow.viscosity.weighted(self.batch.cells, coefficients)
+        return self.viscosity * dot(coefficients, weighted).sum(axis=1)
+
+
+class EstimatorTerm(Protocol):
+    """One of the squares that sum to η². With the symmetric stress, 2ν stands for ν."""
+
+    name: str
+
+    def squares(self, flow: Flow, batches: list[LocalFlow]) -> Array:
+        """The term's square on every cell (cells,), from the flow on this rank's batches."""
+
+
+class CellTerm(EstimatorTerm, Protocol):
+    """A term that needs nothing of a cell's neighbours."""
+
+    def on_batch(self, local: LocalFlow) -> Array:
+        """The term's square on the batch's cells (n,)."""
+
+    def squares(self, flow: Flow, batches: list[LocalFlow]) -> Array:
+        parts = flow.operators.map(self.on_batch, batches)
+        return flow.comm.sum(flow.operators.on_cells(parts))

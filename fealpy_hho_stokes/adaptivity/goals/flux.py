@@ -1,0 +1,52 @@
+"""The volume per time that leaves through a boundary. The dual flow is drawn out by a unit traction there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...mesh.geometry import Geometry
+from ...problems.conditions.protocol import Condition, ConditionKind
+from ...problems.selection import title
+from ...quantities import integrals
+from ...quantities.jumps import Jumps
+from ...scheme.flow import Flow
+from .on_boundary import BoundaryGoal
+
+
+@dataclass(frozen=True)
+class Flux(BoundaryGoal):
+    form: ClassVar[str] = '("flux", boundary)'
+
+    @classmethod
+    def parse(cls, arguments: list, dim: int) -> Flux | None:
+        return cls(arguments[0]) if len(arguments) == 1 else None
+
+    def __str__(self) -> str:
+        return f"flux through {title(self.where)}"
+
+    def value(self, flow: Flow) -> float:
+        return integrals.flux(flow, self.faces(flow.geometry))
+
+    def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
+        if kind.gives_normal:  # there the flux is given
+            return Condition("the goal", kind, faces)
+        return Condition("the goal", kind, faces, traction=lambda points, normals: normals)
+
+    def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
+        """A flux is always finite."""
+
+    def data_weights(self, flow: Flow) -> Array:
+        """√(Σ_F |F| h_F/ν)."""
+        geometry = flow.geometry
+        faces = self.faces(geometry)
+        return np.sqrt(self.sum_by_cell(geometry, faces, geometry.face_measure[faces] / self.stiffness(flow, faces)))
+
+    def traction_weights(self, flow: Flow) -> Array:
+        return np.zeros(flow.geometry.cell_count)
+
+    def direct_weights(self, flow: Flow) -> Array:
+        return np.zeros(flow.geometry.cell_count)

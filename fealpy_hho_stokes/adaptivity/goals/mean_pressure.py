@@ -1,0 +1,42 @@
+"""The mean pressure on a boundary. The dual flow leaves through that boundary at unit rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...base.arrays import Array
+from ...mesh.geometry import Geometry
+from ...problems.conditions.protocol import BoundaryField
+from ...problems.selection import title
+from ...quantities import integrals
+from ...scheme.flow import Flow
+from .on_boundary import StressGoal
+
+
+@dataclass(frozen=True)
+class MeanPressure(StressGoal):
+    name = "mean pressure"
+    form: ClassVar[str] = '("mean_pressure", boundary)'
+
+    @classmethod
+    def parse(cls, arguments: list, dim: int) -> MeanPressure | None:
+        return cls(arguments[0]) if len(arguments) == 1 else None
+
+    def __str__(self) -> str:
+        return f"mean pressure on {title(self.where)}"
+
+    def value(self, flow: Flow) -> float:
+        return integrals.mean_pressure(flow, self.faces(flow.geometry))
+
+    def motion(self, geometry: Geometry) -> BoundaryField:
+        speed = self.largest_motion(geometry)
+        return lambda points, normals: speed * normals
+
+    def largest_motion(self, geometry: Geometry) -> float:
+        return float(1 / geometry.face_measure[self.faces(geometry)].sum())
+
+    def faces_read_off(self, flow: Flow) -> Array:
+        """p = ν n·∇u n − n·σn, and only a given tangential velocity tells n·∇u n exactly."""
+        faces = self.faces(flow.geometry)
+        return faces[~flow.boundary.where(lambda kind: kind.gives_tangential, faces)]

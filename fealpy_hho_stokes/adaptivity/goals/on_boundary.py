@@ -1,0 +1,118 @@
+"""What the goals that are integrals over a boundary share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...base.arrays import Array, dot, joined_indices
+from ...mesh.geometry import Geometry
+from ...problems.conditions.protocol import BoundaryField, Condition, ConditionKind
+from ...problems.selection import Key, select_some
+from ...quantities.jumps import Jumps
+from ...scheme.boundary import Boundary
+from ...scheme.discretization import Discretization
+from ...scheme.flow import Flow, Forcing
+from ...scheme.load import Load
+
+# A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
+STRESS_READING = 0.25
+
+
+def dual_forcing(discrete: Discretization, load: Load, with_data: list[Condition]) -> Forcing:
+    """The problem's own kinds of condition, with zero data on all faces but those of `with_data`."""
+    taken = joined_indices(condition.faces for condition in with_data)
+    conditions = [
+        Condition(condition.name, condition.kind, np.setdiff1d(condition.faces, taken))
+        for condition in discrete.data.conditions
+    ]
+    conditions = [condition for condition in conditions + with_data if len(condition.faces)]
+    return Forcing(discrete.data.with_conditions(conditions), load, Boundary(conditions, discrete.operators))
+
+
+@dataclass(frozen=True)
+class BoundaryGoal(ABC):
+    """An integral over the boundary `where`. Its dual flow is driven by data on that boundary alone."""
+
+    where: Key
+
+    def faces(self, geometry: Geometry) -> Array:
+        return select_some(geometry, self.where)
+
+    @abstractmethod
+    def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
+        """The dual's data on those of our faces that have one kind of condition."""
+
+    def dual(self, discrete: Discretization) -> Forcing:
+        faces = self.faces(discrete.geometry)
+        with_data = [
+            self.dual_condition(discrete.geometry, condition.kind, np.intersect1d(condition.faces, faces))
+            for condition in discrete.data.conditions
+        ]
+        return dual_forcing(discrete, Load(None, discrete.operators, discrete.comm), with_data)
+
+    def stiffness(self, flow: Flow, faces: Array) -> Array:
+        """ν/h_F, which turns a velocity on a face into a traction."""
+        return flow.viscosity.mean[flow.geometry.face_cells[faces, 0]] / flow.geometry.face_diameter[faces]
+
+    def sum_by_cell(self, geometry: Geometry, faces: Array, values: Array) -> Array:
+        return np.bincount(geometry.face_cells[faces, 0], values, geometry.cell_count)
+
+
+class StressGoal(BoundaryGoal):
+    """−∫ σn · w over a boundary, for some field w. The dual flow has the velocity w there."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def motion(self, geometry: Geometry) -> BoundaryField:
+        """w."""
+
+    @abstractmethod
+    def largest_motion(self, geometry: Geometry) -> float:
+        """A bound on |w|."""
+
+    def faces_read_off(self, flow: Flow) -> Array:
+        """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""
+        return np.empty(0, dtype=int)
+
+    def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
+        if kind.gives_traction:
+            return Condition("the goal", kind, faces)
+        motion = self.motion(geometry)
+
+        def velocity(points: Array, normals: Array) -> Array:
+            values = np.broadcast_to(motion(points, normals), points.shape)
+            if kind.is_shared:  # a jump from the twin's velocity
+                return values
+            return dot(kind.given_directions(normals), values[..., None, :])
+
+        return Condition("the goal", kind, faces, velocity)
+
+    def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
+        if jumps.border(self.faces(geometry)):
+            raise ValueError(
+                f"the {self.name} on {self.where!r:.60} is infinite, since {jumps}. "
+                "Choose another goal, or let the velocity fall to the wall's"
+            )
+
+    def data_weights(self, flow: Flow) -> Array:
+        """|w| √(Σ_F |F| ν/h_F)."""
+        geometry = flow.geometry
+        faces = self.faces(geometry)
+        squares = self.sum_by_cell(geometry, faces, geometry.face_measure[faces] * self.stiffness(flow, faces))
+        return self.largest_motion(geometry) * np.sqrt(squares)
+
+    def traction_weights(self, flow: Flow) -> Array:
+        return self.data_weights(flow)
+
+    def direct_weights(self, flow: Flow) -> Array:
+        """|w| Σ_F |F| √(ν/|T|), times STRESS_READING."""
+        geometry = flow.geometry
+        faces = self.faces_read_off(flow)
+        area = self.sum_by_cell(geometry, faces, geometry.face_measure[faces])
+        stress_error = STRESS_READING * np.sqrt(flow.viscosity.mean / geometry.cell_measure)
+        return self.largest_motion(geometry) * area * stress_error

@@ -1,0 +1,74 @@
+"""One component of the velocity at a point. The dual flow is driven by a unit force at that point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...base.arrays import Array, place
+from ...base.fields import checked_points
+from ...mesh.geometry import Geometry
+from ...quantities.jumps import Jumps
+from ...scheme.discretization import Discretization
+from ...scheme.flow import Flow, Forcing
+from ...scheme.load import PointLoad
+from ...space.spaces import HHOStokesSpace
+from .on_boundary import dual_forcing
+from .protocol import AXES, axis_number
+
+# r at a point errs by about this times η_T h_T / ((k + 1) √(ν |T|)). It was set on flows with known answers.
+VELOCITY_READING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class PointVelocity:
+    point: Array
+    axis: int
+    form: ClassVar[str] = '("velocity", point, axis)'
+
+    @classmethod
+    def parse(cls, arguments: list, dim: int) -> PointVelocity | None:
+        if len(arguments) != 2:
+            return None
+        axis = axis_number(arguments[1], dim)
+        if np.shape(arguments[0]) != (dim,):
+            raise ValueError(f"the goal's point must have {dim} coordinates, not {arguments[0]!r:.60}")
+        return cls(checked_points(arguments[0], dim), axis)
+
+    def __str__(self) -> str:
+        return f"velocity along {AXES[self.axis]} at {place(self.point)}"
+
+    def _cell(self, space: HHOStokesSpace) -> int:
+        cell = int(space.locator(self.point[None])[0])
+        if cell < 0:
+            raise ValueError(f"the goal's point {place(self.point)} is not in the fluid")
+        return cell
+
+    def value(self, flow: Flow) -> float:
+        velocity = flow.velocity_at(np.array([self._cell(flow.space)]), self.point[None, None])
+        return float(velocity[0, 0, self.axis])
+
+    def dual(self, discrete: Discretization) -> Forcing:
+        force = np.eye(discrete.geometry.dim)[self.axis]
+        load = PointLoad(self._cell(discrete.space), self.point, force, discrete.operators, discrete.comm)
+        return dual_forcing(discrete, load, with_data=[])
+
+    def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
+        """A velocity is always finite."""
+
+    def data_weights(self, flow: Flow) -> Array:
+        return np.zeros(flow.geometry.cell_count)
+
+    def traction_weights(self, flow: Flow) -> Array:
+        return np.zeros(flow.geometry.cell_count)
+
+    def direct_weights(self, flow: Flow) -> Array:
+        """Only the point's own cell has one."""
+        geometry = flow.geometry
+        cell = self._cell(flow.space)
+        resolution = geometry.cell_diameter[cell] / (flow.space.p + 1)
+        weights = np.zeros(geometry.cell_count)
+        weights[cell] = VELOCITY_READING * resolution / np.sqrt(flow.viscosity.mean[cell] * geometry.cell_measure[cell])
+        return weights

@@ -1,0 +1,52 @@
+"""The fluid's torque on a boundary, about the origin. The dual flow turns that boundary at unit rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...mesh.geometry import Geometry
+from ...problems.conditions.protocol import BoundaryField
+from ...problems.selection import title
+from ...quantities import integrals
+from ...scheme.flow import Flow
+from ...scheme.well_posed import rigid_motions
+from .on_boundary import StressGoal
+from .protocol import AXES, axis_number
+
+
+@dataclass(frozen=True)
+class Torque(StressGoal):
+    axis: int | None = None  # in 2D there is only one
+    name = "torque"
+    form: ClassVar[str] = '("torque", boundary), with an axis in 3D'
+
+    @classmethod
+    def parse(cls, arguments: list, dim: int) -> Torque | None:
+        if dim == 3:
+            return cls(arguments[0], axis_number(arguments[1], dim)) if len(arguments) == 2 else None
+        return cls(arguments[0]) if arguments and arguments[1:] in ([], ["z"]) else None
+
+    def __str__(self) -> str:
+        about = "" if self.axis is None else f" about {AXES[self.axis]}"
+        return f"torque{about} on {title(self.where)}"
+
+    def value(self, flow: Flow) -> float:
+        origin = np.zeros(flow.geometry.dim)
+        return float(integrals.torque(flow, self.faces(flow.geometry), origin)[self.axis or 0])
+
+    def motion(self, geometry: Geometry) -> BoundaryField:
+        return lambda points, normals: rigid_motions(points)[..., geometry.dim + (self.axis or 0), :]
+
+    def largest_motion(self, geometry: Geometry) -> float:
+        return float(np.abs(geometry.node).max())
+
+    def faces_read_off(self, flow: Flow) -> Array:
+        """The gradient stress lacks ν∇uᵀ, which only a given velocity tells exactly."""
+        faces = self.faces(flow.geometry)
+        if flow.viscosity.is_symmetric:
+            return faces[:0]
+        return faces[~flow.boundary.where(lambda kind: kind.gives_velocity, faces)]

@@ -1,0 +1,25 @@
+"""The sizes of a flow's parts, all in the units of η."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array, squares
+from ..scheme.flow import Flow
+
+
+def scaled_norms(flow: Flow, coefficients: Array) -> Array:
+    """√ν ‖v‖_T / h_T (cells,), for a velocity v with the given coefficients (cells, functions, d)."""
+    return np.sqrt(flow.viscosity.mean * squares(coefficients)) / flow.geometry.cell_diameter
+
+
+def pressure_norm(flow: Flow) -> float:
+    """‖p‖ / √ν, without the pressure that all open boundaries share."""
+    pressure = flow.cell_pressure.copy()
+    pressure[:, 0] -= flow.boundary.common_pressure * np.sqrt(flow.geometry.cell_measure)
+    return float(np.sqrt((squares(pressure) / flow.viscosity.mean).sum()))
+
+
+def magnitude(flow: Flow) -> float:
+    """The size of the terms in the flow's equations. Round-off, and a linear solve's tolerance, are relative to it."""
+    return float(np.hypot(np.linalg.norm(scaled_norms(flow, flow.cell_velocity)), pressure_norm(flow)))

@@ -1,0 +1,112 @@
+"""Nodes at which the flow is singular: finding them from two steps, and refining toward them many times at once.
+
+Halving the cells around a node lessens their share of the squared error by 2^rate. Where the flow is smooth, the
+rate is 2(k + 1) or more. Near a singularity r^λ it is only about 2λ, whatever the degree.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.arrays import Array
+from ..mesh.convert import geometry_of
+from ..mesh.geometry import Geometry
+from ..mesh.protocol import Mesh
+from ..mesh.refinement.refine import refined, too_small_to_refine
+
+MOST_LEVELS = {2: 40, 3: 3}  # in one step. Along an edge in 3D, each level doubles the cells
+# A candidate has at least this part of the largest share beside it. In 3D, the nodes along an edge are all alike.
+PEAK_PART = {2: 1.0, 3: 4 / 9}
+NODES_PART = 1 / 4  # of the wanted sum of shares, which all singular nodes may keep together
+SMOOTH_RATE_OVER_DEGREE = 1.5  # a rate below k + 1.5 is singular: that is far from the smooth 2k + 2
+LEAST_RATE = 1.0  # no corner of a wall is stronger than λ = 1/2, so a lower rate is chance
+LEAST_HALVINGS = 0.5  # cells that shrank less than this show no rate
+SAME_NODE = 1e-6  # of the cells' size
+
+
+class NodeShares(NamedTuple):
+    """What one step found around each node."""
+
+    node: Array  # (nodes, d)
+    share: Array  # (nodes,) the sum of its cells' shares
+    size: Array  # (nodes,) the largest of its cells' diameters
+    degree: int
+
+    @classmethod
+    def of(cls, geometry: Geometry, degree: int, cell_shares: Array) -> NodeShares:
+        nodes = geometry.cell_nodes
+        count = len(geometry.node)
+        size = np.zeros(count)
+        np.maximum.at(size, nodes.values, geometry.cell_diameter[nodes.row])
+        return cls(geometry.node, np.bincount(nodes.values, cell_shares[nodes.row], count), size, degree)
+
+
+def cells_at(geometry: Geometry, levels: Array) -> Array:
+    """Flags for the cells at a node whose level (nodes,) is above 0."""
+    return geometry.cell_nodes.reduce(np.maximum, levels[geometry.cell_nodes.values]) > 0
+
+
+def _peaks(geometry: Geometry, share: Array) -> Array:
+    """Flags for the nodes whose share (nodes,) stands out among those of their cells' other nodes."""
+    nodes = geometry.cell_nodes
+    largest_in_cell = nodes.reduce(np.maximum, share[nodes.values])
+    largest_beside = np.zeros(len(share))
+    np.maximum.at(largest_beside, nodes.values, largest_in_cell[nodes.row])
+    return share >= PEAK_PART[geometry.dim] * largest_beside
+
+
+def _observed_rates(before: NodeShares, now: NodeShares, nodes: Array) -> tuple[Array, Array]:
+    """Those of `nodes` whose cells and share have shrunk since the last step, and log₂(share's gain) per halving."""
+    distance, old = cKDTree(before.node).query(now.node[nodes])
+    has_shrunk = before.size[old] > 2**LEAST_HALVINGS * now.size[nodes]
+    is_observed = (distance < SAME_NODE * now.size[nodes]) & has_shrunk & (before.share[old] > now.share[nodes])
+    nodes = nodes[is_observed]
+    old = old[is_observed]
+    halvings = np.log2(before.size[old] / now.size[nodes])
+    return nodes, np.log2(before.share[old] / now.share[nodes]) / halvings
+
+
+def levels_needed(geometry: Geometry, before: NodeShares | None, now: NodeShares, wanted: float) -> Array:
+    """(nodes,): how often to halve the cells at each singular node, so that the shares may sum to `wanted`."""
+    levels = np.zeros(len(now.node), dtype=int)
+    if before is None or before.degree != now.degree:
+        return levels
+    candidates = np.flatnonzero(_peaks(geometry, now.share) & (now.share > NODES_PART * wanted))
+    nodes, rate = _observed_rates(before, now, candidates)
+    is_singular = rate < now.degree + SMOOTH_RATE_OVER_DEGREE
+    nodes = nodes[is_singular]
+    rate = np.maximum(rate[is_singular], LEAST_RATE)
+
+    allowance = NODES_PART * wanted / max(len(nodes), 1)
+    halvings = np.log2(now.share[nodes] / allowance) / rate
+    levels[nodes] = np.clip(np.ceil(halvings), 1, MOST_LEVELS[geometry.dim])
+    return levels
+
+
+def _singular_points(geometry: Geometry, levels: Array) -> tuple[Array, Array]:
+    """The nodes with a level above 0, and in 3D the middles of the edges between such nodes; and their levels."""
+    points = geometry.node[levels > 0]
+    if geometry.dim == 2:
+        return points, levels[levels > 0]
+    loops = geometry.skeleton.faces
+    start = loops.values
+    end = loops.values[loops.next]
+    edge_levels = np.minimum(levels[start], levels[end])
+    is_singular = edge_levels > 0
+    middles = (geometry.node[start[is_singular]] + geometry.node[end[is_singular]]) / 2
+    return np.concatenate([points, middles]), np.append(levels[levels > 0], edge_levels[is_singular])
+
+
+def refined_toward_nodes(geometry: Geometry, marked: Array, levels: Array) -> Mesh:
+    """Refine the marked cells, and go on at each node until it has had its `levels` (nodes,)."""
+    mesh = refined(geometry, marked)
+    while levels.max() > 1:
+        points, levels_left = _singular_points(geometry, levels - 1)
+        geometry = geometry_of(mesh)
+        levels = np.zeros(len(geometry.node), dtype=int)
+        levels[cKDTree(geometry.node).query(points)[1]] = levels_left
+        mesh = refined(geometry, cells_at(geometry, levels) & ~too_small_to_refine(geometry))
+    return mesh

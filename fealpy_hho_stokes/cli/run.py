@@ -1,0 +1,139 @@
+"""One run of the command: solve a case, print each step as it comes, and write the results."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..adaptivity.steps import table_lines
+from ..base.files import replacing
+from ..history import History
+from ..mesh.convert import geometry_of
+from ..mesh.ridges import facets_of_curves
+from ..model import HHOStokesModel
+from ..plotting.overview import save_overview
+from ..plotting.section import Section
+from ..problems.selection import describe_faces
+from ..quantities.jumps import find_jumps
+from ..scheme.flow import Flow
+from ..solution import Solution
+from ..solvers.routes import communicator_for
+from .case import MODEL_KEYS, Case, Table
+from .report import Summary, lines_of, summary_of, write_line
+from .terminal import complain, launched_processes, printable, uninterrupted
+
+ARGUMENT_OF_KEY = {"tolerance": "tol", "relative_tolerance": "rtol"}  # where `run["adaptive"]` has another name
+
+
+def _checked_paths(case: Case) -> dict[str, Path]:
+    """The files to write, once it is sure that they overwrite no input, and that the picture's plane exists."""
+    paths = case.output.paths()
+    taken = {path.resolve() for path in case.inputs}
+    for path in paths.values():
+        if path.resolve() in taken:
+            raise ValueError(f"the results would overwrite {path}; choose another folder with --output")
+        taken.add(path.resolve())
+    Section(geometry_of(case.mesh), case.output.plane)
+    return paths
+
+
+def _loop_arguments(settings: Table) -> Table:
+    """Those of `run["adaptive"]`. With neither a tolerance nor a goal, the default is one solve."""
+    arguments = {
+        ARGUMENT_OF_KEY.get(key, key): value for key, value in settings.items() if key not in (*MODEL_KEYS, "degree")
+    }
+    if not arguments.keys() & {"tol", "rtol", "goal"}:
+        arguments = {"tol": None, "maxit": 1} | arguments
+    return arguments
+
+
+class Run:
+    def __init__(self, case: Case, prints_boundaries: bool) -> None:
+        """Checks all that can be checked before the first solve."""
+        self.output = case.output
+        self.prints_boundaries = prints_boundaries
+        self.paths = _checked_paths(case)
+        self.arguments = _loop_arguments(case.settings)
+        options = {key: case.settings[key] for key in MODEL_KEYS if key in case.settings}
+        self.model = HHOStokesModel(options, pde=case.pde, mesh=case.mesh, space_degree=case.settings.get("degree", 1))
+        self.comm = communicator_for(self.model.solver)
+        if launched_processes() > self.comm.size:
+            advice = "add --solver petsc"
+            if self.model.solver == "petsc":
+                advice = "the launcher and mpi4py must use the same MPI"
+            raise ValueError(f"each of the processes would solve the whole problem; {advice}")
+
+    def _last_step(self) -> tuple[Solution, History]:
+        assert self.model.solution is not None and self.model.history is not None
+        return self.model.solution, self.model.history
+
+    def carry_out(self) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "stopped ")  # the reason is printed at the end
+            self.model.run["adaptive"](callback=self._after_step, **self.arguments)
+        with self.comm.together():
+            if self.comm.rank == 0:
+                self._finish()
+
+    def _after_step(self, _: HHOStokesModel) -> None:
+        if self.comm.rank > 0:
+            return
+        solution, history = self._last_step()
+        self._save_step()
+        with tqdm.external_write_mode():
+            print(*table_lines(history, len(history)), sep="\n", flush=True)
+            if len(history) == 1:
+                self._note_the_data(solution.flow)
+
+    def _save_step(self) -> None:
+        """Replace all files but the picture by those of the step that has just finished."""
+        solution, history = self._last_step()
+        paths = self.paths
+        with uninterrupted():
+            if "picture" in paths and paths["picture"].is_file():  # it would show an earlier run
+                with suppress(OSError):
+                    paths["picture"].unlink()
+            if "vtk" in paths:
+                solution.to_vtk(paths["vtk"], self.output.subdivisions)
+            if "history" in paths:
+                history.to_csv(paths["history"])
+            if self.output.line is not None:
+                write_line(solution, self.output.line, paths["line"])
+            self._save_summary()
+
+    def _save_summary(self) -> Summary:
+        summary = summary_of(*self._last_step(), self.output.probes)
+        if "summary" in self.paths:
+            with replacing(self.paths["summary"]) as temporary:
+                temporary.write_text(json.dumps(summary, indent=2) + "\n")
+        return summary
+
+    def _note_the_data(self, flow: Flow) -> None:
+        """Say what a user may not have meant."""
+        without_slip = flow.boundary.faces[~flow.boundary.where(lambda kind: kind.slips)]  # slip has had its warning
+        if len(facets := facets_of_curves(flow.geometry, without_slip)):
+            complain(
+                "note: ",
+                f"the polygon is solved as given on {describe_faces(flow.geometry, facets)}, which bend by many small "
+                "angles. If they stand for a curve, give that boundary a circle, sphere or cylinder, or mesh it with "
+                "`gmsh -order 3`",
+            )
+        loop_has_warned = self.arguments.get("tol") is not None and not self.arguments.keys() & {"rtol", "goal"}
+        if not loop_has_warned and (jumps := find_jumps(flow.data)):
+            complain("note: ", f"{jumps}. The flow has infinite energy there, and converges only away from there")
+
+    def _finish(self) -> None:
+        """Print the figures, and draw the picture."""
+        solution, history = self._last_step()
+        summary = self._save_summary()
+        print(history.reason if history.converged else f"not converged: {history.reason}")
+        if self.prints_boundaries:
+            for line in lines_of(solution, summary):
+                print(line)
+        if "picture" in self.paths:
+            save_overview(solution, history, self.paths["picture"], self.output.plane)
+        print("wrote", ", ".join(printable(path) for path in self.paths.values()) or "no files", flush=True)

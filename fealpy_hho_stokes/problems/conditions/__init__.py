@@ -1,0 +1,16 @@
+"""The kinds of boundary condition. A new kind is one file here, and one line in this table."""
+
+from .periodic import Periodic
+from .pressure import Pressure
+from .protocol import ConditionKind
+from .slip import Slip
+from .traction import Traction
+from .velocity import Velocity
+
+KINDS: list[ConditionKind] = [
+    Periodic(),
+    Velocity(),
+    Traction(),
+    Pressure(),
+    Slip(),
+]
