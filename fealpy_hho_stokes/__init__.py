@@ -1,8 +1,8 @@
 """Stokes flow by the hybrid high-order method, on polygons and polyhedra, for FEALPy.
 
-State a `StokesProblem` on a mesh, which may be FEALPy's, or come from `read_mesh` or `generators`. `HHOStokesModel`
-solves it, once or adaptively, and gives a `Solution`. For a loop of your own there are `StokesResidualEstimator`,
-`mark` and `refine`. For a scheme of your own there are `HHOStokesSpace` and the four integrators.
+State a `StokesProblem` on a mesh, which may be FEALPy's, or come from `read_mesh`, `mesh_drawing` or `generators`.
+`HHOStokesModel` solves it, once or adaptively, and gives a `Solution`. For a loop of your own there are
+`StokesResidualEstimator`, `mark` and `refine`. A scheme of your own has `HHOStokesSpace` and four integrators.
 
 >>> from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
 >>> pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .adaptivity.steps import Step
     from .history import History
     from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
-    from .io.reading import read_mesh
+    from .io.reading import mesh_drawing, read_mesh
     from .io.writing import write_mesh
     from .mesh.meshes import PolyhedronMesh
     from .mesh.refinement.refine import refine
@@ -59,6 +59,7 @@ __all__ = [
     "example",
     "mark",
     "mend_mesh",
+    "mesh_drawing",
     "read_mesh",
     "refine",
     "write_mesh",
@@ -86,6 +87,7 @@ _HOMES = {
     "example": "problems.examples",
     "mark": "adaptivity.marking",
     "mend_mesh": "mesh.repair.mending",
+    "mesh_drawing": "io.reading",
     "read_mesh": "io.reading",
     "refine": "mesh.refinement.refine",
     "write_mesh": "io.writing",

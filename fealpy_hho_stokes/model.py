@@ -5,7 +5,8 @@ from __future__ import annotations
 import numbers
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from tqdm import tqdm
 
 from .adaptivity.estimator.protocol import Indicators
 from .adaptivity.estimator.residual import StokesResidualEstimator
+from .adaptivity.fitting import with_mending
 from .adaptivity.goals import goal_from
 from .adaptivity.loop import Loop
 from .adaptivity.marking import PAPERS_THETA, mark
@@ -27,6 +29,7 @@ from .base.arrays import Array
 from .base.checks import one_of, positive_number, whole_number
 from .base.logs import model_logger
 from .base.options import SOLVERS
+from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
 from .base.variants import Variants
 from .history import History
 from .mesh.fealpy_meshes import dimension_of
@@ -279,11 +282,15 @@ class HHOStokesModel(ComputationalModel):
             raise ValueError("the model needs a mesh, since this problem has no init_mesh")
         return self._pde, self._mesh
 
+    def _first_degree(self, mesh: Mesh) -> int:
+        """Where the degree "auto" starts."""
+        return FIRST_DEGREE[dimension_of(mesh)]
+
     def _method(self, solver: str | None = None) -> Method:
         pde, mesh = self._problem_and_mesh()
         return Method(
             pde=pde,
-            degree=FIRST_DEGREE[dimension_of(mesh)] if is_auto(self.space_degree) else self.space_degree,
+            degree=self._first_degree(mesh) if is_auto(self.space_degree) else self.space_degree,
             stabilization=self.stabilization,
             pressure_robust=self.pressure_robust,
             solver=solver or self.solver,
@@ -299,8 +306,12 @@ class HHOStokesModel(ComputationalModel):
     def _solve_by(self, solver: str) -> Solution:
         method = self._method(solver)
         comm = communicator_for(solver)
+
+        def solve(space: HHOStokesSpace) -> list[Flow]:
+            return method.discretize(space, comm).solve(tolerance=method.linear_tolerance)
+
         with comm.together():
-            (flow,) = method.discretize(self._first_space(), comm).solve(tolerance=method.linear_tolerance)
+            (flow,) = with_mending(solve, method, self._first_space())
             solution = Solution(flow)
         self.solution = solution
         return solution
@@ -433,19 +444,33 @@ class HHOStokesModel(ComputationalModel):
     def _indicators(self, flow: Flow) -> Indicators:
         return Indicators.of(self.estimator.estimate(Solution(flow)), flow.geometry.cell_count)
 
-    def _run(self, loop: Loop, callback: Callback | None) -> History:
-        """Take the loop's steps, and keep each one as soon as it is finished."""
-        comm = loop.solver.comm
-        progress = tqdm(
+    def _new_history(self, space: HHOStokesSpace) -> History:
+        return History(space.p, space.GD)
+
+    @contextmanager
+    def _progress_bar(self, loop: Loop) -> Iterator[tqdm]:
+        """A bar on a terminal, and lines in the log, which say where the run is."""
+        is_first_rank = loop.solver.comm.rank == 0
+        bar = tqdm(
             unit="step",
             total=None if loop.solver.target.has_tolerance else loop.maxit,
             leave=False,
-            delay=1,
-            disable=True if comm.rank > 0 else None,  # None shows it on a terminal only
+            delay=TERMINAL_SECONDS,
+            disable=None if is_first_rank else True,  # None shows it on a terminal only
         )
-        with progress, comm.together():
+        with bar, ExitStack() as reports:
+            if not bar.disable:
+                reports.enter_context(reporting(bar.set_postfix_str, TERMINAL_SECONDS))
+            if is_first_rank:
+                reports.enter_context(reporting(self.logger.info, LOG_SECONDS))
+            yield bar
+
+    def _run(self, loop: Loop, callback: Callback | None) -> History:
+        """Take the loop's steps, and keep each one as soon as it is finished."""
+        comm = loop.solver.comm
+        with self._progress_bar(loop) as bar, comm.together():
             space = self._first_space()
-            history = self.history = History(space.p, space.GD)
+            history = self.history = self._new_history(space)
             for flow, step in loop.steps(space):
                 self.solution = Solution(flow, step.errors)
                 self._mesh = self.solution.mesh
@@ -453,8 +478,7 @@ class HHOStokesModel(ComputationalModel):
                 if comm.rank == 0:
                     for line in table_lines(history, len(history)):
                         self.logger.info(line)
-                progress.set_postfix_str(f"{step.velocity_dofs:,} unknowns, eta {step.eta:.3g}", refresh=False)
-                progress.update()
+                bar.update()
                 if callback:
                     callback(self)
             history.converged = loop.ending.converged

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..quantities.jumps import Jumps
 from .target import Assessment, Target
@@ -33,6 +33,13 @@ def natural_ending(target: Target, assessment: Assessment) -> Ending | None:
                 "(rtol, or relative_tolerance in a case file) has none"
             )
         return Ending(True, f"reached {target} with {assessment}", doubt)
+    error = assessment.goal_error
+    if error and assessment.shape_breaks_tolerance and error.discretization.sum() <= error.shape:
+        return Ending(
+            False,
+            f"stopped with {assessment}: the mesh's curved faces alone may change it by {error.shape:.1e}, which is "
+            f"above {target}. Give the drawing in place of the mesh; if you have, lower its mesh size",
+        )
     if assessment.goal_may_be_zero and target.rtol is not None and target.tol is None:
         return Ending(False, f"stopped with {assessment}: {NEEDS_TOL}")
     if assessment.is_at_round_off and target.has_tolerance and not target.is_the_papers:
@@ -50,3 +57,15 @@ def forced_ending(where: str, target: Target, assessment: Assessment, jumps: Jum
     if jumps and target.tol is not None and not target.goal:
         reason += f", since {jumps}"
     return Ending(False, reason)
+
+
+def with_facet_error(ending: Ending, assessment: Assessment) -> Ending:
+    """The same ending, which also says what it means that flat faces look like a curve."""
+    if assessment.facet_error == 0 or not assessment.goal_value:
+        return ending
+    share = assessment.facet_error / abs(assessment.goal_value)
+    return replace(
+        ending,
+        reason=f"{ending.reason}. That is for the flat faces as given; if they stand for a curve, its figure may "
+        f"differ by {assessment.facet_error:.2g} ({100 * share:.2g}%), so give its drawing or its shape",
+    )

@@ -26,6 +26,7 @@ from .estimator.residual import estimate_of
 from .goals.protocol import Goal
 from .norms import magnitude, scaled_norms
 from .quadrature_error import quadrature_indicators
+from .shape_error import patch_error
 
 SAFETY = 3.0  # η may be 1.7 times too small, in each of the two flows
 SOLVE_ROUND_OFF = 100 * EPS  # of the product of the two flows' magnitudes
@@ -39,10 +40,11 @@ class GoalError:
     discretization: Array  # (cells,) refinement lessens it
     linear_solve: float  # a tighter tolerance lessens it
     round_off: float  # nothing does
+    shape: float  # only a truer mesh lessens it
 
     @property
     def total(self) -> float:
-        return float(self.discretization.sum() + self.linear_solve + self.round_off)
+        return float(self.discretization.sum() + self.linear_solve + self.round_off + self.shape)
 
     @property
     def is_at_round_off(self) -> bool:
@@ -61,7 +63,7 @@ def traction_gaps(flow: Flow) -> Array:
     """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
     geometry = flow.geometry
     faces = geometry.labels.curved_faces
-    faces = faces[flow.boundary.where(lambda kind: not (kind.gives_velocity or kind.is_shared), faces)]
+    faces = faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
     carries = np.isin(np.arange(geometry.cell_count), geometry.face_cells[faces, 0])
     return np.where(carries, (flow.space.p + 1) * gap_ratios(geometry), 0)
 
@@ -97,4 +99,5 @@ def goal_error(
         discretization=SAFETY * _cell_errors(goal, primal, dual, unresolved),
         linear_solve=linear_tolerance * scale,
         round_off=SOLVE_ROUND_OFF * scale + VALUE_ROUND_OFF * abs(value),
+        shape=patch_error(primal.flow, dual.flow),
     )

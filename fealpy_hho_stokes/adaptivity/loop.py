@@ -6,23 +6,26 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..mesh.protocol import Mesh
-from ..mesh.refinement.refine import refined, too_small_to_refine
-from ..scheme.curved import too_coarse_for_gaps
+from ..base import progress
+from ..mesh.refinement.refine import too_small_to_refine
 from ..scheme.flow import Flow
 from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
-from .endings import Ending, forced_ending, natural_ending
+from .endings import Ending, forced_ending, natural_ending, with_facet_error
 from .errors import true_errors
-from .planning import Strategy
+from .fitting import fitted_to_shapes, with_mending
+from .planning import Plan, Strategy
 from .solving import Solved, StepSolver
 from .steps import Step
 from .target import Assessment
 
-MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
+LEAST_ROOM = 0.1  # of the unknowns so far. A step that may add fewer is not worth a solve
+FILLING = 0.9  # of the room that is left, at which a shrunk plan aims
+MOST_SHRINKINGS = 4
 
 
 @dataclass
@@ -40,29 +43,31 @@ class Loop:
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
         """Each step's flow and record, from the first space on."""
-        target = self.solver.target
         start = time.perf_counter()
         space = self._fitted_to_shapes(space)
         solved = None
         for number in range(1, self.maxit + 1):
-            solved = self.solver.solve(self.method(), space, solved)
+            method = self.method()
+            solved = with_mending(partial(self.solver.solve, method, last=solved), method, space)
             yield solved.flow, self._record(solved, time.perf_counter() - start)
             start = time.perf_counter()
             if number == 1:
                 self._warn_of_jumps()
-
-            if ending := natural_ending(target, solved.assessment):
-                self.ending = ending
-                return
-            if number == self.maxit:
-                ending = self._stopped(f"after maxit={self.maxit} solves", solved.assessment)
-                self.ending = replace(ending, converged=not target.has_tolerance)
-                return
-            following = self._next_space(space, solved.assessment)
+            following = self._after(number, solved)
             if isinstance(following, Ending):
-                self.ending = following
+                self.ending = with_facet_error(following, solved.assessment)
                 return
             space = following
+
+    def _after(self, number: int, solved: Solved) -> HHOStokesSpace | Ending:
+        """What follows the step of this number."""
+        target = self.solver.target
+        if ending := natural_ending(target, solved.assessment):
+            return ending
+        if number == self.maxit:
+            ending = self._stopped(f"after maxit={self.maxit} solves", solved.assessment)
+            return replace(ending, converged=not target.has_tolerance)
+        return self._next_space(solved.flow.space, solved.assessment)
 
     def _warn_of_jumps(self) -> None:
         target = self.solver.target
@@ -76,36 +81,48 @@ class Loop:
     def _stopped(self, where: str, assessment: Assessment) -> Ending:
         return forced_ending(where, self.solver.target, assessment, self.solver.jumps)
 
-    def _space(self, mesh: Mesh, degree: int) -> HHOStokesSpace:
+    def _planned_space(self, space: HHOStokesSpace, plan: Plan) -> HHOStokesSpace:
+        progress.now.phase = "refine"
         method = self.method()
         if self.chooses_degree:
-            method = replace(method, degree=degree)
-        return method.space(mesh)
+            method = replace(method, degree=plan.degree)
+        return self._fitted_to_shapes(method.space(plan.mesh(space.geometry.whole)))
 
     def _fitted_to_shapes(self, space: HHOStokesSpace) -> HHOStokesSpace:
-        """The space on a mesh whose cells are fine enough for the gaps at their curved faces."""
-        if not self.is_adaptive or self.maxit == 1:
-            return space
-        for _ in range(MOST_GAP_REFINEMENTS):
-            is_coarse = too_coarse_for_gaps(space.geometry, space.p)
-            if not is_coarse.any():
-                break
-            space = self._space(refined(space.geometry, is_coarse), space.p)
-        return space
+        """Only the adaptive loop chooses its meshes."""
+        return fitted_to_shapes(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
 
     def _next_space(self, space: HHOStokesSpace, assessment: Assessment) -> HHOStokesSpace | Ending:
-        """The space of the first plan that fits within `max_dofs`, or the ending if there is none."""
-        geometry = space.geometry
+        """The space of the first plan that fits within `max_dofs`, or of a shrunk one; or the ending."""
+        geometry = space.geometry.whole
         plans = [plan for strategy in self.strategies for plan in strategy.plans(geometry, space.p, assessment)]
         for plan in plans:
             if self.solver.target.has_tolerance and not plan.marked.any() and plan.degree == space.p:
                 return self._stopped("since no cell was marked,", assessment)
             if (plan.marked & too_small_to_refine(geometry)).any():
                 return self._stopped("at cells too small for double precision", assessment)
-            following = self._fitted_to_shapes(self._space(plan.mesh(geometry), plan.degree))
+            following = self._planned_space(space, plan)
             if self.max_dofs is None or following.number_of_global_dofs() <= self.max_dofs:
                 return following
-        return self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
+        smaller = self._space_within_budget(space, plan, following.number_of_global_dofs(), assessment)
+        return smaller or self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
+
+    def _space_within_budget(
+        self, space: HHOStokesSpace, plan: Plan, planned_dofs: int, assessment: Assessment
+    ) -> HHOStokesSpace | None:
+        """The space of a plan that is shrunk until it fits, if that still adds enough."""
+        assert self.max_dofs is not None
+        dofs = space.number_of_global_dofs()
+        room = self.max_dofs - dofs
+        for _ in range(MOST_SHRINKINGS if room > LEAST_ROOM * dofs else 0):
+            plan = plan.shrunk(FILLING * room / (planned_dofs - dofs), assessment.cell_shares)
+            if not plan.marked.any():
+                break
+            following = self._planned_space(space, plan)
+            planned_dofs = following.number_of_global_dofs()
+            if planned_dofs <= self.max_dofs:
+                return following
+        return None
 
     def _record(self, solved: Solved, seconds: float) -> Step:
         """The step's figures, with the true errors and the effectivity (57) where the problem has an exact solution."""
@@ -128,4 +145,5 @@ class Loop:
             goal_value=assessment.goal_value,
             goal_error=assessment.goal_error.total if assessment.goal_error else None,
             round_off=assessment.round_off,
+            shape_error=assessment.goal_error.shape + assessment.facet_error if assessment.goal_error else None,
         )

@@ -39,6 +39,12 @@ class Plan(NamedTuple):
     degree: int
     levels: Array | None = None  # (nodes,) how often to refine toward each
 
+    def shrunk(self, part: float, cell_shares: Array) -> Plan:
+        """A plan that marks only this part of our cells: those with the largest shares."""
+        cells = np.flatnonzero(self.marked)
+        largest = cells[np.argsort(-cell_shares[cells])][: int(part * len(cells))]
+        return Plan(np.isin(np.arange(len(self.marked)), largest), self.degree)
+
     def mesh(self, geometry: Geometry) -> Mesh:
         if self.levels is None:
             return refined(geometry, self.marked)
@@ -47,7 +53,7 @@ class Plan(NamedTuple):
 
 class Strategy(Protocol):
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
-        """The best plan first. The loop takes the first that fits within `max_dofs`."""
+        """The best plan first. The loop takes the first that fits within `max_dofs`, or else shrinks the last."""
 
 
 class MarkerStrategy:
@@ -110,7 +116,7 @@ class ToleranceStrategy:
         self._last: NodeShares | None = None
 
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
-        """The step that should reach the tolerance, and then the paper's."""
+        """The step that should reach the tolerance. At singular nodes the paper's follows, as it gains more."""
         shares = assessment.cell_shares
         wanted = _wanted_sum(assessment)
         at_nodes = NodeShares.of(geometry, degree, shares)
@@ -125,4 +131,7 @@ class ToleranceStrategy:
             theta = max(_theta_for(smooth_shares.sum(), wanted, degree), PAPERS_THETA)
         if theta > 0:
             marked |= mark(np.sqrt(smooth_shares), min(theta, LARGEST_THETA[geometry.dim]))
-        return [Plan(marked, degree, levels), Plan(mark(np.sqrt(shares), PAPERS_THETA), degree)]
+        plans = [Plan(marked, degree, levels)]
+        if levels.any():
+            plans.append(Plan(mark(np.sqrt(shares), PAPERS_THETA), degree))
+        return plans

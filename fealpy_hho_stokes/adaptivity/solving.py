@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base import progress
 from ..base.arrays import Array
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow
@@ -66,6 +67,7 @@ class StepSolver:
             guess = transferred(last.flow, discrete)
             tolerance = tolerance or _early_tolerance(last.assessment)
         flows = discrete.solve([goal.dual(discrete)] if goal else [], tolerance, guess)
+        progress.now.phase = "estimate"
         primal, *duals = (Estimated(flow, self.indicators(flow)) for flow in flows)
 
         def assess(unresolved: Array) -> Assessment:

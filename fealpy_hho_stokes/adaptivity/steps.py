@@ -6,9 +6,10 @@ import csv
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from os import PathLike
+from pathlib import Path
 
 from ..base.digits import with_error
-from ..base.files import replacing
+from ..base.files import decoded, replacing
 from .errors import Errors
 
 
@@ -21,6 +22,8 @@ class Step:
         eta, oscillation: the totals of the estimate.
         relative_eta: √(η² + osc²) over the flow's energy norm.
         goal_value, goal_error: the goal and its error bar, or None without a goal.
+        shape_error: how far the goal may be from that of the smooth shape which the mesh stands for, or None without
+            a goal. The bar includes it for faces of order 2 or more, but not for flat faces that look like a curve.
         errors: the true errors, or None without an exact solution.
         effectivity: the true error over η, or None likewise.
         seconds: the time to mark, refine, solve and estimate. The true errors are not counted.
@@ -39,6 +42,7 @@ class Step:
     goal_value: float | None = None
     goal_error: float | None = None
     round_off: float = 0.0
+    shape_error: float | None = None
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:
@@ -50,7 +54,8 @@ def _entries(number: int, step: Step) -> dict[str, str]:
     is_exact = max(step.eta, step.oscillation) <= step.round_off
     entries = {"step": f"{number:4}", "cells": f"{step.cells:8}", "unknowns": f"{step.velocity_dofs:9}"}
     entries |= {"k": f"{step.degree}", "eta": figure(step.eta)}
-    entries["relative"] = f"{0:8}" if is_exact else f"{step.relative_eta:8.1e}"
+    if step.relative_eta is not None:
+        entries["relative"] = f"{0:8}" if is_exact else f"{step.relative_eta:8.1e}"
     if step.oscillation > step.round_off:
         entries["osc"] = figure(step.oscillation)
     if step.errors:
@@ -76,7 +81,7 @@ def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
     """One row for each step, with all digits. Released columns keep their places, so new ones go last."""
     errors = [f"error_{field.name}" for field in fields(Errors)]
     columns = ["step", "cells", "velocity_dofs", "eta", "oscillation", *errors, "effectivity", "seconds"]
-    columns += ["relative_eta", "degree", "goal_value", "goal_error"]
+    columns += ["relative_eta", "degree", "goal_value", "goal_error", "shape_error"]
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, columns, extrasaction="ignore")
         writer.writeheader()
@@ -84,3 +89,32 @@ def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
             row = asdict(step)
             known = {f"error_{name}": value for name, value in (row.pop("errors") or {}).items()}
             writer.writerow({"step": number, **row, **known})
+
+
+def read_csv(path: Path) -> list[Step]:
+    """The steps that `write_csv` wrote, in this release or an earlier one."""
+
+    def optional(text: str | None) -> float | None:
+        return float(text) if text else None
+
+    steps = []
+    for row in csv.DictReader(decoded(path.read_bytes()).splitlines()):
+        errors = None
+        if row["error_velocity"]:
+            errors = Errors(*(float(row[f"error_{field.name}"]) for field in fields(Errors)))
+        step = Step(
+            cells=int(row["cells"]),
+            velocity_dofs=int(row["velocity_dofs"]),
+            eta=float(row["eta"]),
+            oscillation=float(row["oscillation"]),
+            errors=errors,
+            effectivity=optional(row["effectivity"]),
+            seconds=float(row["seconds"]),
+            relative_eta=optional(row.get("relative_eta")),
+            degree=int(row["degree"]) if row.get("degree") else None,
+            goal_value=optional(row.get("goal_value")),
+            goal_error=optional(row.get("goal_error")),
+            shape_error=optional(row.get("shape_error")),
+        )
+        steps.append(step)
+    return steps

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from .estimator.residual import estimate_of
 from .goal_error import Estimated, GoalError, goal_error
 from .goals.protocol import Goal
 from .norms import magnitude
+from .shape_error import facet_error
 
 ROUND_OFF = 1e-11  # of a flow's magnitude: what η comes to on exact polynomial flows
 NO_ENERGY = 10  # a flow whose energy is below so many times its round-off is at rest, or moves rigidly
@@ -30,23 +32,34 @@ class Assessment:
     error: float  # what the tolerances bound: √(η² + osc²), or the goal's bar
     allowed: float | None  # by the tolerances, if there are any
     cell_shares: Array  # (cells,) they sum to error², or to the part of a goal's bar that refinement lessens
+    most_allowed: float = math.inf  # for a goal at the far end of its bar
     linear_scale: float  # a linear solve's tolerance times this is its part in `error`
     is_at_round_off: bool  # whether round-off outweighs the cells' shares
     is_at_rest: bool = False
     goal_value: float | None = None
     goal_error: GoalError | None = None
     goal_may_be_zero: bool = False
+    facet_error: float = 0.0  # how far the goal may be from that of a curve which flat faces seem to stand for
 
     @property
     def is_met(self) -> bool:
         return self.allowed is not None and self.error <= self.allowed
 
     @property
+    def shape_breaks_tolerance(self) -> bool:
+        """Whether the shape's error alone is more than is allowed, whatever the true value within the bar is."""
+        return self.goal_error is not None and self.goal_error.shape > self.most_allowed
+
+    @property
     def allowed_shares(self) -> float | None:
-        """The largest sum of the cells' shares that meets the target."""
-        if self.allowed is None or self.goal_error is not None:
-            return self.allowed
-        return self.allowed**2
+        """The largest sum of the cells' shares that meets the target; or, if none can, that is worth reaching."""
+        if self.allowed is None:
+            return None
+        if self.goal_error is None:
+            return self.allowed**2
+        if self.shape_breaks_tolerance:
+            return self.goal_error.shape
+        return max(self.allowed - self.goal_error.shape, 0)
 
     def __str__(self) -> str:
         if self.goal_value is not None:
@@ -145,10 +158,12 @@ class Target:
             self.assess_flow(primal, jumps, unresolved),
             error=error.total,
             allowed=self._allowed(abs(value) - error.total),  # relative to the least that the true value can be
+            most_allowed=self._allowed(abs(value) + error.total) or math.inf,
             cell_shares=error.discretization,
             linear_scale=magnitude(primal.flow) * magnitude(dual.flow),
             is_at_round_off=error.is_at_round_off,
             goal_value=value,
             goal_error=error,
             goal_may_be_zero=may_be_zero,
+            facet_error=facet_error(primal.flow, dual.flow),
         )

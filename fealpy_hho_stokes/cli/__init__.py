@@ -13,7 +13,7 @@ from typing import NoReturn
 from .. import __version__
 from ..base.files import WriteError
 from ..base.options import EXAMPLES, SEAM_CHOICES, SOLVERS, STABILIZATIONS
-from .terminal import complain, handling
+from .terminal import complain, handling, reporting_to_log
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +30,8 @@ def _degree(text: str) -> int | str:
 def _add_run_options(parser: argparse.ArgumentParser) -> None:
     """The options that `example` and `solve` share. Each overrides a key of the case."""
     add = parser.add_argument
-    add("--mesh", metavar="FILE", help="the mesh to start from")
+    add("--mesh", metavar="FILE", help="the mesh or the drawing to start from")
+    add("--resume", action="store_true", default=None, help="go on from the results: their mesh, degree and history")
     add("--degree", type=_degree, metavar="K", help="the degree k, or auto; errors fall like h^(k+1)")
     add("--rtol", type=float, dest="relative_tolerance", metavar="RTOL", help="refine to this relative error")
     add("--tol", type=float, dest="tolerance", metavar="TOL", help="refine to this absolute error")
@@ -60,9 +61,10 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("case", metavar="CASE.toml")
     _add_run_options(solve)
     info = commands.add_parser(
-        "info", help="describe a mesh", description="Print a mesh's cells, extent, boundaries and regions."
+        "info", help="describe a mesh or a drawing", description="Print the extent, the boundaries and the regions."
     )
-    info.add_argument("mesh", metavar="MESH")
+    info.add_argument("mesh", metavar="MESH", help="a mesh file, or a drawing: STEP, IGES, BREP or .geo")
+    info.add_argument("--picture", metavar="FILE", help="draw the boundaries with their names, such as to faces.png")
     info.add_argument("--seams", choices=SEAM_CHOICES, default="auto")
     return parser
 
@@ -84,14 +86,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             given = {name: value for name, value in vars(_parser().parse_args(arguments)).items() if value is not None}
             from . import commands
 
-            getattr(commands, given.pop("command"))(**given)
+            with reporting_to_log():
+                getattr(commands, given.pop("command"))(**given)
     except (RuntimeError, MemoryError, WriteError) as error:
         complain("failed: ", str(error) or "out of memory")
         return 1
     except (ValueError, OSError) as error:
         complain("error: ", error)
         return 2
-    except KeyboardInterrupt:
-        complain("", "interrupted; the results of the last finished step are kept")
+    except KeyboardInterrupt as interrupt:
+        complain("", "; ".join(["interrupted", *interrupt.args]))
         return 130
     return 0

@@ -15,6 +15,8 @@ from ..base.arrays import Array, norm, place
 from ..base.digits import rounded
 from ..base.files import replacing
 from ..history import History
+from ..mesh.labels import REST
+from ..problems.data import stated_conditions
 from ..quantities import integrals
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow
@@ -37,9 +39,18 @@ def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     return figures
 
 
+def _boundary_rows(flow: Flow) -> dict[str, Array]:
+    """The faces of each named boundary, and those that take the condition of "*"."""
+    rows = {name: faces for name, faces in flow.geometry.labels.boundaries.items() if name != REST}
+    statement = stated_conditions(flow.data.pde)
+    if statement and len(rest := statement.rest_faces(flow.geometry)):
+        rows[REST] = rest
+    return rows
+
+
 def _boundaries(flow: Flow) -> dict[str, Summary]:
     jumps = find_jumps(flow.data)
-    return {name: _boundary_figures(flow, faces, jumps) for name, faces in flow.geometry.labels.boundaries.items()}
+    return {name: _boundary_figures(flow, faces, jumps) for name, faces in _boundary_rows(flow).items()}
 
 
 def _probes(solution: Solution, points: Array) -> list[Summary]:
@@ -59,7 +70,7 @@ def summary_of(solution: Solution, history: History, probes: Array | None) -> Su
     summary = {"converged": history.converged, "reason": history.reason, "steps": len(history)}
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
-        summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error}
+        summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error, "shape_error": step.shape_error}
     summary |= {"boundaries": _boundaries(solution.flow), "mean_velocity": solution.mean_velocity().tolist()}
     summary["regions"] = {
         name: {"mean_velocity": solution.mean_velocity(name).tolist()} for name, cells in regions.items() if len(cells)
@@ -110,7 +121,7 @@ def _probe_line(probe: Summary, errors: LikelyErrors) -> str:
 def lines_of(solution: Solution, summary: Summary) -> Iterator[str]:
     """The summary for the terminal: a line for each boundary, and for each probe."""
     errors = LikelyErrors(solution.flow, summary["relative_eta"])
-    for name, figures in summary["boundaries"].items():
-        yield _boundary_line(name, solution.space.geometry.labels.boundaries[name], figures, errors)
+    for name, faces in _boundary_rows(solution.flow).items():
+        yield _boundary_line(name, faces, summary["boundaries"][name], errors)
     for probe in summary.get("probes", ()):
         yield _probe_line(probe, errors)

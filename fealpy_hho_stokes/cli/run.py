@@ -9,7 +9,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from ..adaptivity.goals import goal_from
 from ..adaptivity.steps import table_lines
+from ..base import progress
 from ..base.files import replacing
 from ..history import History
 from ..mesh.convert import geometry_of
@@ -22,9 +24,11 @@ from ..quantities.jumps import find_jumps
 from ..scheme.flow import Flow
 from ..solution import Solution
 from ..solvers.routes import communicator_for
-from .case import MODEL_KEYS, Case, Table
+from .case import Case
 from .report import Summary, lines_of, summary_of, write_line
+from .resuming import ResumedModel
 from .terminal import complain, launched_processes, printable, uninterrupted
+from .values import MODEL_KEYS, Table
 
 ARGUMENT_OF_KEY = {"tolerance": "tol", "relative_tolerance": "rtol"}  # where `run["adaptive"]` has another name
 
@@ -59,7 +63,9 @@ class Run:
         self.paths = _checked_paths(case)
         self.arguments = _loop_arguments(case.settings)
         options = {key: case.settings[key] for key in MODEL_KEYS if key in case.settings}
-        self.model = HHOStokesModel(options, pde=case.pde, mesh=case.mesh, space_degree=case.settings.get("degree", 1))
+        options |= {"pde": case.pde, "mesh": case.mesh, "space_degree": case.settings.get("degree", 1)}
+        self.model = ResumedModel(case.earlier, options) if case.earlier else HHOStokesModel(options)
+        self.saved_steps = 0
         self.comm = communicator_for(self.model.solver)
         if launched_processes() > self.comm.size:
             advice = "add --solver petsc"
@@ -72,12 +78,26 @@ class Run:
         return self.model.solution, self.model.history
 
     def carry_out(self) -> None:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "stopped ")  # the reason is printed at the end
-            self.model.run["adaptive"](callback=self._after_step, **self.arguments)
-        with self.comm.together():
-            if self.comm.rank == 0:
-                self._finish()
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "stopped ")  # the reason is printed at the end
+                self.model.run["adaptive"](callback=self._after_step, **self.arguments)
+            with self.comm.together():
+                if self.comm.rank == 0:
+                    self._finish()
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(self._what_is_kept()) from None
+        except (RuntimeError, MemoryError) as error:
+            if not self.saved_steps:
+                raise
+            raise RuntimeError(f"{str(error) or 'out of memory'}; {self._what_is_kept()}") from error
+
+    def _what_is_kept(self) -> str:
+        if not self.saved_steps:
+            return "no step had finished"
+        if not self.paths.keys() - {"picture"}:
+            return "the case writes no results of its steps"
+        return "the results of the last finished step are kept"
 
     def _after_step(self, _: HHOStokesModel) -> None:
         if self.comm.rank > 0:
@@ -85,14 +105,17 @@ class Run:
         solution, history = self._last_step()
         self._save_step()
         with tqdm.external_write_mode():
-            print(*table_lines(history, len(history)), sep="\n", flush=True)
-            if len(history) == 1:
+            first_new = 1 if self.saved_steps == 1 else len(history)  # a resumed run shows its earlier steps too
+            for number in range(first_new, len(history) + 1):
+                print(*table_lines(history, number), sep="\n", flush=True)
+            if self.saved_steps == 1:
                 self._note_the_data(solution.flow)
 
     def _save_step(self) -> None:
         """Replace all files but the picture by those of the step that has just finished."""
         solution, history = self._last_step()
         paths = self.paths
+        progress.now.phase = "write"
         with uninterrupted():
             if "picture" in paths and paths["picture"].is_file():  # it would show an earlier run
                 with suppress(OSError):
@@ -104,6 +127,7 @@ class Run:
             if self.output.line is not None:
                 write_line(solution, self.output.line, paths["line"])
             self._save_summary()
+            self.saved_steps += 1
 
     def _save_summary(self) -> Summary:
         summary = summary_of(*self._last_step(), self.output.probes)
@@ -119,8 +143,8 @@ class Run:
             complain(
                 "note: ",
                 f"the polygon is solved as given on {describe_faces(flow.geometry, facets)}, which bend by many small "
-                "angles. If they stand for a curve, give that boundary a circle, sphere or cylinder, or mesh it with "
-                "`gmsh -order 3`",
+                "angles. If they stand for a curve, give the drawing in place of the mesh, or give that boundary a "
+                "circle, sphere or cylinder, or mesh it with `gmsh -order 3`",
             )
         loop_has_warned = self.arguments.get("tol") is not None and not self.arguments.keys() & {"rtol", "goal"}
         if not loop_has_warned and (jumps := find_jumps(flow.data)):
@@ -130,10 +154,12 @@ class Run:
         """Print the figures, and draw the picture."""
         solution, history = self._last_step()
         summary = self._save_summary()
-        print(history.reason if history.converged else f"not converged: {history.reason}")
         if self.prints_boundaries:
             for line in lines_of(solution, summary):
                 print(line)
+        print(history.reason if history.converged else f"not converged: {history.reason}", flush=True)
         if "picture" in self.paths:
-            save_overview(solution, history, self.paths["picture"], self.output.plane)
+            goal = self.arguments.get("goal")
+            goal_name = str(goal_from(goal, history.dim)) if goal else "goal"
+            save_overview(solution, history, self.paths["picture"], self.output.plane, printable(goal_name))
         print("wrote", ", ".join(printable(path) for path in self.paths.values()) or "no files", flush=True)

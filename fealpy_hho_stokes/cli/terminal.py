@@ -7,7 +7,10 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+
+from ..base import progress
 
 RANK_NAMES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 # Within a batch script SLURM_NTASKS counts the whole job's tasks, so only the step's count tells of srun.
@@ -41,6 +44,11 @@ def complain(kind: str, message: object) -> None:
     mpi = sys.modules.get("mpi4py.MPI")
     if (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0:
         print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
+
+
+def reporting_to_log() -> AbstractContextManager[None]:
+    """Lines that say where a long run is. A terminal has the progress bar instead."""
+    return nullcontext() if sys.stderr.isatty() else progress.reporting(partial(complain, ""), progress.LOG_SECONDS)
 
 
 @contextmanager

@@ -9,14 +9,16 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
+from ..mesh.cells.parts import Parts
 from ..mesh.cells.polygons import checked_polygons
 from ..mesh.cells.skeleton import Skeleton, checked_nodes
 from ..mesh.convert import plane_nodes
+from ..mesh.curved.kinks import UNKNOWN
 from ..mesh.curved.lagrange import placed_patches, with_patches
 from ..mesh.labels import Labels
 from ..mesh.meshes import NamedMesh, flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
 from ..mesh.shapes.analytic import SHAPES
-from .contents import Contents
+from .contents import Contents, StoredParts
 
 
 def mesh_of(contents: Contents) -> NamedMesh:
@@ -36,7 +38,9 @@ def mesh_of(contents: Contents) -> NamedMesh:
     labels = _labels(contents, skeleton)
     if contents.patches:
         labels = replace(labels, patches=placed_patches(skeleton, *contents.patches))
-    skeleton, labels = with_patches(skeleton, labels, contents.high_order)
+    if contents.parts:
+        labels = replace(labels, parts=_parts(contents.parts, skeleton))
+    skeleton, labels = with_patches(skeleton, labels, contents.high_order, _surfaces(contents, skeleton))
     if polygons is None:
         skeleton, parent = flattened(skeleton)
         labels = labels.inherited(parent)
@@ -47,6 +51,30 @@ def mesh_of(contents: Contents) -> NamedMesh:
     for remark in dict.fromkeys(contents.remarks):
         warnings.warn(remark, stacklevel=1)
     return mesh_from(skeleton, polygons, labels)
+
+
+def _surfaces(contents: Contents, skeleton: Skeleton) -> Array:
+    """(faces,): the drawing's surface that each face lies on, where the file tells it."""
+    surface = np.full(len(skeleton.faces) + 1, UNKNOWN)  # the last entry takes elements that are no faces
+    if contents.high_order and contents.surfaces:
+        numbers, faces = zip(*contents.surfaces, strict=True)
+        surface[skeleton.find_faces(Ragged.stack(faces))] = np.repeat(np.abs(numbers), list(map(len, faces)))
+    return surface[:-1]
+
+
+def _parts(stored: StoredParts, merged: Skeleton) -> Parts:
+    """The parts of merged cells, checked as any cells are."""
+    node = checked_nodes(merged.node, stored.loops.values, merged.dim)
+    if merged.dim == 2:
+        polygons = checked_polygons(node, stored.loops)
+        skeleton, _ = skeleton_of_polygons(node, polygons)
+    else:
+        polygons = None
+        skeleton = skeleton_of_polyhedra(node, stored.loops, stored.side_counts)
+    cell = stored.merged_cell
+    if len(cell) != skeleton.cell_count or not np.array_equal(np.unique(cell), np.arange(merged.cell_count)):
+        raise ValueError("the parts of its merged cells are damaged")
+    return Parts(skeleton.faces, skeleton.face_cells, polygons, cell.astype(np.int64))
 
 
 def _group_faces(contents: Contents, skeleton: Skeleton) -> dict[str, Array]:
@@ -80,6 +108,7 @@ def _without_star(named: dict[str, Array], contents: Contents) -> dict[str, Arra
 def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
     """The names and shapes, on the skeleton's faces and cells."""
     boundaries = {}
+    sections = {}
     interior = set(contents.notes.get("interior", ()))
     shapes = {}
     for name, faces in _group_faces(contents, skeleton).items():
@@ -88,15 +117,16 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
             boundaries[name] = faces[outer]
         if not outer.all():
             interior.add(name)
+            sections[name] = faces[~outer]
     for name, shape in contents.notes.get("shapes", {}).items():
         if shape is None or shape[0] not in SHAPES:
             contents.remarks.append(f"boundary {name!r} had a projection, which a file cannot hold; set it again")
-        elif name in boundaries:
+        elif name in boundaries or name in sections:
             shapes[name] = SHAPES[shape[0]](*shape[1:])
     regions = {name: np.unique(np.concatenate(parts)) for name, parts in contents.regions.items()}
     if any(((cells < 0) | (cells >= skeleton.cell_count)).any() for cells in regions.values()):
         raise ValueError("a region in it lists cells that it does not have")
-    boundaries = _without_star(boundaries, contents)
+    if "*" not in shapes:  # in our own files, "*" names the rest of the boundary where a case gave that a shape
+        boundaries = _without_star(boundaries, contents)
     regions = _without_star(regions, contents)
-    shapes = {name: shape for name, shape in shapes.items() if name in boundaries}
-    return Labels(boundaries, shapes, frozenset(interior), regions=regions)
+    return Labels(boundaries, shapes, frozenset(interior), regions=regions, sections=sections)

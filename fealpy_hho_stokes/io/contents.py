@@ -3,13 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
 from ..mesh.cells.elements import KINDS, HighOrderCells, quadratic_weights, solid_sides
+
+
+class StoredPatches(NamedTuple):
+    corners: Array
+    displacement: Array
+    degree: int
+    deviation: Array | None
+
+
+class StoredParts(NamedTuple):
+    """The cells that merged ones were made of: polygons, or the outward faces of polyhedra."""
+
+    loops: Ragged
+    side_counts: Array  # empty in 2D
+    merged_cell: Array
 
 
 @dataclass
@@ -28,7 +43,9 @@ class Contents:
     regions: dict[str, list[Array]] = field(default_factory=dict)
     node_sets: dict[str, Array] = field(default_factory=dict)  # each names the boundary faces that it spans
     high_order: list[HighOrderCells] = field(default_factory=list)
-    patches: tuple[Array, Array, int] | None = None  # their corners, displacements and degree
+    surfaces: list[tuple[int, Ragged]] = field(default_factory=list)  # a drawing's surface, and its faces' nodes
+    patches: StoredPatches | None = None
+    parts: StoredParts | None = None
     remarks: list[str] = field(default_factory=list)  # to warn of
     dropped: dict[str, str] = field(default_factory=dict)  # names, each with the reason
 

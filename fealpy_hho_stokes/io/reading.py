@@ -1,8 +1,10 @@
-"""`read_mesh`: which reader a file needs."""
+"""`read_mesh` and `mesh_drawing`: from a file to a checked mesh."""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -13,32 +15,66 @@ from ..mesh.meshes import NamedMesh
 from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of
 from .contents import Contents
+from .drawings.meshing import SUFFIXES, drawing_contents
 from .formats.openfoam import folder_of, read_openfoam
 from .formats.table import format_of
 
 BYTES_PER_FILE_BYTE = 10  # the least memory that any reader needs
 
 
+def is_drawing(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() in SUFFIXES
+
+
 def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
-    """Read a mesh file, with its names.
+    """Read a mesh file, with its names. A drawing is meshed, as by `mesh_drawing`.
 
     Parameters:
         path: a file of Gmsh, VTK, Abaqus, Fluent, Exodus, XDMF, MED or another format, or an OpenFOAM case.
         seams: what to do where parts touch without sharing nodes: "auto", "join" or "keep", as for `mend_mesh`.
 
     Returns:
-        A FEALPy PolygonMesh or a PolyhedronMesh. Its `boundaries` and `regions` map names to faces and to cells.
+        A FEALPy PolygonMesh or a PolyhedronMesh. Its `boundaries`, `sections` and `regions` map names to boundary
+        faces, to inner faces and to cells.
 
     Raises:
         ValueError: for a file that cannot be read, with its name and the cause.
     """
+    return mesh_of_file(path, seams)
+
+
+def mesh_drawing(
+    path: str | PathLike[str], size: float | None = None, within: Sequence[float] | None = None
+) -> NamedMesh:
+    """Mesh a CAD drawing with Gmsh. The mesh is coarse, and carries the true shape.
+
+    Parameters:
+        path: a STEP, IGES, BREP or .geo file. A .geo file is a program: trust it only as you would a script.
+        size: the largest cell, in the drawing's unit. The default is coarse, and follows the curvature.
+        within: a box (x0, x1, y0, y1) or (x0, x1, y0, y1, z0, z1). The fluid is then that box without the drawing.
+            Its sides are named as in `generators.boxes`, and the rest is "body". By default, the drawing is the fluid.
+
+    Returns:
+        A mesh, as from `read_mesh`. Its boundaries have the drawing's names, or else are face1, face2 and so on.
+    """
+    if isinstance(path, (str, PathLike)) and not is_drawing(path) and Path(path).suffix.lower() != ".stl":
+        raise ValueError(f"{path}: a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes")
+    return mesh_of_file(path, "auto", size, within)
+
+
+def mesh_of_file(
+    path: str | PathLike[str], seams: str, size: float | None = None, within: Sequence[float] | None = None
+) -> NamedMesh:
+    """The mesh of any file, whose name every error and warning starts with. `size` and `within` are a drawing's."""
     one_of("choice for seams", seams, SEAM_CHOICES)
     if not isinstance(path, (str, PathLike)):
         raise ValueError(f"read_mesh takes the path of a file, not {type(path).__name__}")
+    if within is not None and not hasattr(within, "__len__"):
+        raise ValueError(f"within must be a box, such as (-2, 2, -1, 1, -1, 1), not {within!r:.60}")
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", UserWarning)
-            contents = _contents(Path(path))
+            contents = _contents(Path(path), partial(drawing_contents, size=size, within=within))
             if seams == "auto" and contents.notes.get("slits"):  # our own file says that they are meant
                 seams = "keep"
             mesh = mend_mesh(mesh_of(contents), seams)
@@ -47,11 +83,11 @@ def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     for remark in remarks:
-        warnings.warn(f"{path}: {remark.message}", remark.category, stacklevel=2)
+        warnings.warn(f"{path}: {remark.message}", remark.category, stacklevel=3)
     return mesh
 
 
-def _contents(path: Path) -> Contents:
+def _contents(path: Path, mesh_a_drawing: Callable[[Path], Contents]) -> Contents:
     """What a file or an OpenFOAM case holds, by the reader of its format."""
     size = path.stat().st_size
     if folder := folder_of(path):
@@ -61,4 +97,4 @@ def _contents(path: Path) -> Contents:
     if size == 0:
         raise ValueError("it is empty")
     refuse_beyond_memory(BYTES_PER_FILE_BYTE * size, "reading it", "coarsen the mesh")
-    return format_of(path).read(path)
+    return mesh_a_drawing(path) if is_drawing(path) else format_of(path).read(path)

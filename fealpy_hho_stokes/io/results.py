@@ -40,7 +40,7 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
 
 def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int) -> None:
     """The fields at the points and, without subdivisions, at the centroids; and the indicators of each cell."""
-    geometry = flow.geometry
+    geometry = flow.geometry.whole
     estimate = estimate_of(flow)
     stream = None
     grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))

@@ -8,82 +8,113 @@ from dataclasses import astuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, joined_indices
 from ..base.ragged import Ragged
 from ..mesh.geometry import Geometry
+from ..mesh.labels import Labels
+from ..mesh.repair.merging import in_parts
 from ..mesh.shapes.analytic import SHAPES
-from .contents import Contents
+from .contents import Contents, StoredParts, StoredPatches
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PREFIX = "hho_stokes:"
 
 
+def _version(labels: Labels, shapes: dict[str, list | None]) -> int:
+    """The oldest version that holds these labels, so that earlier releases can read as much as possible."""
+    if labels.sections or labels.patches or labels.parts or "*" in shapes:
+        return 3
+    has_cylinder = any(shape and shape[0] == "Cylinder" for shape in shapes.values())
+    return 2 if labels.regions or has_cylinder else 1
+
+
+def _loops(name: str, loops: Ragged) -> dict[str, Array]:
+    return {f"{name}_nodes": loops.values, f"{name}_sizes": loops.sizes}
+
+
+def _cells(geometry: Geometry, prefix: str = "") -> dict[str, Array]:
+    """The polygons, or the outward faces of the polyhedra."""
+    if geometry.polygons is not None:
+        return _loops(f"{prefix}polygon", geometry.polygons)
+    sides = geometry.skeleton.outward_loops(np.arange(geometry.cell_count))[0]
+    return _loops(f"{prefix}side", sides) | {f"{prefix}side_counts": geometry.cell_faces.sizes}
+
+
+def _counts(members: Mapping[str, Array]) -> Array:
+    return np.array(list(map(len, members.values())), dtype=np.int64)
+
+
 def packed(geometry: Geometry, points: int, cells: int, with_cells: bool) -> dict[str, Array]:
-    """`points` and `cells` count the file's own, so that a reader can see that a filter has changed the grid."""
+    """`points` and `cells` count those of the file, so that a reader can see that a filter has changed the grid."""
     labels = geometry.labels
-    none = np.empty(0, np.int64)
     shapes = {
         name: [type(shape).__name__, *astuple(shape)] if type(shape) in SHAPES.values() else None  # type: ignore[call-overload]
         for name, shape in labels.projections.items()
     }
-    notes = {
-        "grid": [points, cells],
-        "shapes": shapes,
-        "slits": labels.has_slits,
-        "interior": sorted(labels.interior_names),
-    }
-    header = {"format": 1, "dim": geometry.dim, "names": list(labels.boundaries), "notes": notes}
-    lists = {"group": geometry.skeleton.faces.take(np.concatenate([none, *labels.boundaries.values()]))}
-    arrays = {"group_counts": np.array(list(map(len, labels.boundaries.values())), dtype=np.int64)}
+    interior = sorted(labels.interior_names)
+    notes = {"grid": [points, cells], "shapes": shapes, "slits": labels.has_slits, "interior": interior}
+    groups = {name: labels.shaped_faces(name) for name in labels.boundaries | labels.sections}
+    header = {"format": _version(labels, shapes), "dim": geometry.dim, "names": list(groups), "notes": notes}
+    arrays = {"group_counts": _counts(groups)}
+    arrays |= _loops("group", geometry.skeleton.faces.take(joined_indices(groups.values())))
     if with_cells:
-        arrays["node"] = geometry.node.ravel()
-        if geometry.polygons is not None:
-            lists["polygon"] = geometry.polygons
-        else:
-            lists["side"] = geometry.skeleton.outward_loops(np.arange(geometry.cell_count))[0]
-            arrays["side_counts"] = geometry.cell_faces.sizes
-    if labels.regions or labels.patches or any(shape and shape[0] == "Cylinder" for shape in shapes.values()):
-        header |= {"format": 2, "regions": list(labels.regions)}
-        arrays["region_cells"] = np.concatenate([none, *labels.regions.values()])
-        arrays["region_counts"] = np.array(list(map(len, labels.regions.values())), dtype=np.int64)
+        arrays |= {"node": geometry.node.ravel()} | _cells(geometry)
+    if labels.regions:
+        header["regions"] = list(labels.regions)
+        arrays["region_cells"] = joined_indices(labels.regions.values())
+        arrays["region_counts"] = _counts(labels.regions)
     if patches := labels.patches and labels.patches.following(geometry.skeleton, np.zeros(geometry.node.shape)):
         header["patch_degree"] = patches.degree
-        arrays |= {"patch_corners": patches.corners.ravel(), "patch_displacements": patches.displacement.ravel()}
-    for name, rows in lists.items():
-        arrays[f"{name}_nodes"] = rows.values
-        arrays[f"{name}_sizes"] = rows.sizes
+        arrays["patch_corners"] = patches.corners.ravel()
+        arrays["patch_displacements"] = patches.displacement.ravel()
+        arrays["patch_deviations"] = patches.deviation
+    parts, merged_cell = in_parts(geometry)
+    if parts is not geometry:
+        arrays |= {"part_cells": merged_cell} | _cells(parts, "part_")
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     return {PREFIX + name: values for name, values in arrays.items()}
 
 
+def _rows(values: Array, sizes: Array) -> Ragged:
+    if (sizes < 0).any() or sizes.sum() != len(values):
+        raise ValueError("its lists of nodes do not match their lengths")
+    return Ragged(values, sizes)
+
+
 def unpacked(fields: Mapping[str, Array]) -> Contents:
-    """Empty arrays may be missing."""
+    """From a file of any version up to ours. Empty arrays may be missing."""
     header = json.loads(fields[PREFIX + "header"].astype(np.uint8).tobytes())
     if header["format"] > FORMAT_VERSION:
         raise ValueError(f"it has format version {header['format']}, which needs a newer fealpy-hho-stokes")
+    dim = header["dim"]
 
     def get(name: str) -> Array:
         return fields.get(PREFIX + name, np.empty(0, np.int64))
 
-    def rows(values: Array, sizes: Array) -> Ragged:
-        if (sizes < 0).any() or sizes.sum() != len(values):
-            raise ValueError("its lists of nodes do not match their lengths")
-        return Ragged(values, sizes)
+    def loops(name: str) -> Ragged:
+        return _rows(get(f"{name}_nodes"), get(f"{name}_sizes"))
 
-    polygons, sides, faces = (rows(get(f"{n}_nodes"), get(f"{n}_sizes")) for n in ("polygon", "side", "group"))
-    members = rows(np.arange(len(faces)), get("group_counts"))
-    regions = rows(get("region_cells"), get("region_counts"))
+    def side_counts(name: str) -> Array:
+        return _rows(np.arange(len(loops(name))), get(f"{name}_counts")).sizes
+
+    faces = loops("group")
+    members = _rows(np.arange(len(faces)), get("group_counts"))
+    regions = _rows(get("region_cells"), get("region_counts"))
     contents = Contents(
-        node=get("node").reshape(-1, header["dim"]),
-        polygons=[polygons],
-        sides=[sides],
-        side_counts=[rows(np.arange(len(sides)), get("side_counts")).sizes],
+        node=get("node").reshape(-1, dim),
+        polygons=[loops("polygon")],
+        sides=[loops("side")],
+        side_counts=[side_counts("side")],
         groups={str(name): [faces.take(members[i])] for i, name in enumerate(header["names"])},
         notes=header["notes"],
         regions={str(name): [regions[i]] for i, name in enumerate(header.get("regions", ()))},
     )
     if "patch_degree" in header:
-        corners = get("patch_corners").reshape(-1, header["dim"])
-        displacement = get("patch_displacements").reshape(len(corners), -1, header["dim"])
-        contents.patches = corners, displacement, int(header["patch_degree"])
+        corners = get("patch_corners").reshape(-1, dim)
+        displacement = get("patch_displacements").reshape(len(corners), -1, dim)
+        deviation = fields.get(PREFIX + "patch_deviations")
+        contents.patches = StoredPatches(corners, displacement, int(header["patch_degree"]), deviation)
+    if len(get("part_cells")):
+        part_loops = loops("part_polygon" if dim == 2 else "part_side")
+        contents.parts = StoredParts(part_loops, side_counts("part_side"), get("part_cells"))
     return contents

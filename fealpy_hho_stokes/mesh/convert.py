@@ -61,7 +61,7 @@ def _skeleton_of(mesh: Mesh) -> tuple[Skeleton, Ragged | None]:
     order = skeleton.find_faces(listed_faces.take(np.flatnonzero(listed_faces.sizes > 0)))
     if len(order) == len(listed_faces) == len(skeleton.faces) and (order >= 0).all():
         return skeleton.with_faces(order), polygons
-    if getattr(mesh, "boundaries", None):
+    if getattr(mesh, "boundaries", None) or getattr(mesh, "sections", None):
         raise ValueError("the mesh's faces do not match its cells, so its `boundaries` cannot be placed")
     return skeleton, polygons
 

@@ -49,6 +49,8 @@ class Geometry:
         self.cell_count = skeleton.cell_count
         self.face_count = len(skeleton.faces)
         self.boundary_faces = np.flatnonzero(skeleton.is_boundary)
+        self.outer_faces = self.boundary_faces  # those without the two sides of interfaces, once those are cut open
+        self.uncut: Geometry | None = None  # the geometry before that
         self._measure_faces()
         self._measure_cells()
 
@@ -169,6 +171,16 @@ class Geometry:
         """The connected piece of the domain that each cell lies in. Periodic faces connect too."""
         inner = self.joined_face_cells[self.joined_face_cells[:, 1] >= 0]
         return components(inner[:, 0], inner[:, 1], self.cell_count)
+
+    @property
+    def whole(self) -> Geometry:
+        """The mesh as its user has it, with no interface cut open. Cells and faces have the same numbers there."""
+        return self.uncut or self
+
+    @property
+    def interface_faces(self) -> Array:
+        """Both sides of the interfaces that are cut open."""
+        return np.setdiff1d(self.boundary_faces, self.outer_faces)
 
     @property
     def has_twins(self) -> bool:

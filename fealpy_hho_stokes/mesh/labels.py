@@ -8,13 +8,15 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
+from ..base.arrays import Array, joined_indices
 from ..base.backend import as_numpy
+from .cells.parts import Parts
 from .cells.skeleton import Skeleton
 from .protocol import Mesh, Shape
 from .shapes.patches import Patches
 
 AnyMesh = TypeVar("AnyMesh")
+REST = "*"  # in place of a name: all that has no other
 
 
 def _indices(what: str, entity: str, given: ArrayLike, count: int) -> Array:
@@ -36,12 +38,14 @@ class Labels:
     """Our meshes have these as attributes, and any FEALPy mesh may be given them."""
 
     boundaries: dict[str, Array] = field(default_factory=dict)  # name -> boundary faces
-    projections: dict[str, Shape] = field(default_factory=dict)  # name -> that boundary's true shape
+    projections: dict[str, Shape] = field(default_factory=dict)  # the true shape of a boundary or a section
     interior_names: frozenset[str] = frozenset()  # groups of the mesh file that have faces inside the domain
     has_slits: bool = False  # whether boundary faces that touch each other are meant
     regions: dict[str, Array] = field(default_factory=dict)  # name -> cells
     patches: Patches | None = None  # the shape that cells of higher order gave
     periodic_sides: tuple[tuple[Array, Array], ...] = ()  # pairs of sides that refinement keeps matching
+    sections: dict[str, Array] = field(default_factory=dict)  # name -> inner faces
+    parts: Parts | None = None  # if some cells are merged ones
 
     @classmethod
     def of(cls, mesh: Mesh, skeleton: Skeleton) -> Labels:
@@ -54,6 +58,13 @@ class Labels:
                 raise ValueError(f"boundary {name!r} lists faces inside the domain; has the mesh changed since?")
         for name, cells in getattr(mesh, "regions", {}).items():
             regions[str(name)] = _indices(f"region {name!r}", "cell", cells, skeleton.cell_count)
+        sections = {}
+        for name, faces in getattr(mesh, "sections", {}).items():
+            sections[str(name)] = _indices(f"section {name!r}", "face", faces, len(skeleton.faces))
+            if skeleton.is_boundary[sections[str(name)]].any():
+                raise ValueError(f"section {name!r} lists faces on the boundary; those belong in `boundaries`")
+        if REST in getattr(mesh, "projections", {}) and REST not in boundaries:
+            boundaries[REST] = np.setdiff1d(np.flatnonzero(skeleton.is_boundary), joined_indices(boundaries.values()))
         patches = getattr(mesh, "patches", None)
         labels = cls(
             boundaries=boundaries,
@@ -63,9 +74,11 @@ class Labels:
             regions=regions,
             patches=patches and patches.transformed(skeleton.node),
             periodic_sides=getattr(mesh, "periodic_sides", ()),
+            sections=sections,
+            parts=getattr(mesh, "parts", None),
         )
         for name in labels.projections:
-            labels.faces(name)
+            labels.shaped_faces(name)
         return labels
 
     def faces(self, name: str) -> Array:
@@ -73,9 +86,15 @@ class Labels:
         if name in self.boundaries:
             return self.boundaries[name]
         known = ", ".join(map(repr, self.boundaries)) or "no named boundaries"
-        if name in self.interior_names:
+        if name in self.interior_names or name in self.sections:
             raise ValueError(f"{name!r} lies inside the domain, not on its boundary; the mesh has {known}")
         raise ValueError(f"unknown boundary {name!r}; the mesh has {known}")
+
+    def shaped_faces(self, name: str) -> Array:
+        """The faces that a shape of this name holds on: those of the boundary, of the section, or of both."""
+        if name not in self.sections:
+            return self.faces(name)
+        return np.union1d(self.sections[name], self.boundaries.get(name, self.sections[name]))
 
     def cells(self, name: str) -> Array:
         """The cells of a named region, or a ValueError that lists the names."""
@@ -88,7 +107,7 @@ class Labels:
     def curved_faces(self) -> Array:
         """The faces whose true shape is known."""
         carried = self.patches.faces if self.patches else np.empty(0, dtype=np.int64)
-        return np.unique(np.concatenate([carried, *map(self.faces, self.projections)]))
+        return np.unique(np.concatenate([carried, *map(self.shaped_faces, self.projections)]))
 
     def inherited(self, parent: Array, cell_parent: Array | None = None) -> Labels:
         """The labels of a mesh whose face i is part of our face parent[i], or new if that is -1. Likewise for cells."""
@@ -98,6 +117,8 @@ class Labels:
         return replace(
             self,
             boundaries={name: _children(parent, faces) for name, faces in self.boundaries.items()},
+            sections={name: _children(parent, faces) for name, faces in self.sections.items()},
+            parts=self.parts if cell_parent is None else None,
             regions=regions,
             patches=self.patches and self.patches.inherited(parent),
             periodic_sides=tuple((_children(parent, a), _children(parent, b)) for a, b in self.periodic_sides),

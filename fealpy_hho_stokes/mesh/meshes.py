@@ -69,6 +69,7 @@ class NamedMesh:
     """What both mesh classes add to FEALPy's: the fields of `Labels`, and the faces as they were checked."""
 
     boundaries: dict[str, Array]
+    sections: dict[str, Array]
     regions: dict[str, Array]
     projections: dict[str, Shape]
     node: Array
@@ -85,7 +86,7 @@ class NamedMesh:
 
     def __repr__(self) -> str:
         parts = [f"{self.skeleton.cell_count:,} cells, {len(self.skeleton.faces):,} faces"]
-        for title, names in (("boundaries", self.boundaries), ("regions", self.regions)):
+        for title, names in (("boundaries", self.boundaries), ("sections", self.sections), ("regions", self.regions)):
             if names:
                 parts.append(f"{title} {', '.join(map(repr, names))}")
         return f"<{'PolygonMesh' if self.skeleton.dim == 2 else 'PolyhedronMesh'}: {'; '.join(parts)}>"
@@ -121,8 +122,8 @@ class PolyhedronMesh(NamedMesh, Mesh):
         cells: for each cell a list of faces, and for each face a list of nodes, in either orientation.
 
     Attributes:
-        boundaries, regions: dicts from names to the indices of boundary faces, and of cells.
-        projections: a dict from boundaries' names to their true shapes.
+        boundaries, sections, regions: dicts from names to the indices of boundary faces, inner faces and cells.
+        projections: a dict from the names of boundaries and sections to their true shapes.
 
     >>> node = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 3]]
     >>> mesh = PolyhedronMesh(node, [[[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]])

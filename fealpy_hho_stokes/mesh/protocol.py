@@ -13,8 +13,9 @@ class Mesh(Protocol):
     A mesh may also have these attributes, which ours always do:
 
         boundaries    a dict from names to the indices or flags of boundary faces
+        sections      the same for inner faces
         regions       the same for cells
-        projections   a dict from boundaries' names to their true shapes
+        projections   a dict from the names of boundaries and sections to their true shapes
     """
 
     def top_dimension(self) -> int:

@@ -14,7 +14,7 @@ from .protocol import History, Solution
 from .section import Plane, Section
 
 
-def save_overview(solution: Solution, history: History, path: Path, plane: Plane) -> None:
+def save_overview(solution: Solution, history: History, path: Path, plane: Plane, goal_name: str) -> None:
     """A long domain gets its three maps one above the other, and any other side by side."""
     section = Section(solution.flow.geometry, plane)
     last = history[-1]

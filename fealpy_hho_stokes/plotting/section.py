@@ -106,7 +106,7 @@ class Section:
         if geometry.dim == 3:
             corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
             face = face[simplex]
-        return corners[..., self.shown], geometry.skeleton.is_boundary[face]
+        return corners[..., self.shown], np.isin(face, geometry.outer_faces)
 
     @cached_property
     def bounds(self) -> Array:

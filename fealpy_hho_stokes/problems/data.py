@@ -15,6 +15,7 @@ from ..base.checks import positive_number
 from ..base.fields import as_rows, call, checked_values, sample
 from ..base.options import STRESSES
 from ..mesh.geometry import Geometry
+from .conditions.interface import Interface
 from .conditions.protocol import BoundaryField, Condition
 from .conditions.traction import Traction
 from .conditions.velocity import Velocity
@@ -91,13 +92,14 @@ class Data:
         dim = pde.geo_dimension() if hasattr(pde, "geo_dimension") else None
         if dim not in (None, geometry.dim):
             raise ValueError(f"the problem is {dim}D, but the mesh is {geometry.dim}D")
-        self._probe = as_rows(geometry.face_center[geometry.boundary_faces[:1]])
+        self._probe = as_rows(geometry.face_center[geometry.outer_faces[:1]])
         self.is_symmetric = self._stress() == "symmetric"
         self.source = self._source()
         self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
         if (statement := stated_conditions(pde)) and hasattr(pde, "check_mesh"):
             pde.check_mesh(geometry)
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
+        conditions.append(Condition("the interface", Interface(), geometry.interface_faces, is_polynomial=True))
         self.conditions = [condition for condition in conditions if len(condition.faces)]
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -152,7 +154,7 @@ class Data:
     def _protocol_conditions(self) -> list[Condition]:
         """The conditions of a problem that gives them by FEALPy's methods."""
         geometry = self.geometry
-        faces = self.geometry.boundary_faces
+        faces = self.geometry.outer_faces
         is_dirichlet = self._given("is_dirichlet_boundary")
         is_neumann = self._given("is_neumann_boundary")
         free = select(geometry, is_neumann) if is_neumann else faces[:0]

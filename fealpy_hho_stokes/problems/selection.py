@@ -13,9 +13,7 @@ from ..base.arrays import Array, Field, place
 from ..base.fields import sample
 from ..mesh.cells.lattice import lattice
 from ..mesh.geometry import Geometry
-
-REST = "*"
-
+from ..mesh.labels import REST
 
 # A name, a group's number, a predicate on points, "*", or a collection of those.
 Key: TypeAlias = "str | int | Field | Collection[Key]"
@@ -33,7 +31,7 @@ def title(key: Key) -> str:
 
 def select(geometry: Geometry, key: Key) -> Array:
     """The boundary faces of a key. A predicate sees their centroids, and "*" takes them all."""
-    faces = geometry.boundary_faces
+    faces = geometry.outer_faces
     if callable(key):
         return faces[sample(title(key), key, geometry.face_center[faces], ()) != 0]
     if isinstance(key, COLLECTIONS) and len(key):
@@ -65,8 +63,8 @@ def select_cells(geometry: Geometry, key: Key) -> Array:
 
 def _cut_faces(geometry: Geometry, predicate: Field, selected: Array) -> Array:
     """The boundary faces on which the predicate is not everywhere what it is at the centroid."""
-    simplices = geometry.face_simplices.take(geometry.boundary_faces)
-    face = geometry.boundary_faces[simplices.row]
+    simplices = geometry.face_simplices.take(geometry.outer_faces)
+    face = geometry.outer_faces[simplices.row]
     # The points keep off the faces' rims, where a predicate may rightly change.
     weights = 0.95 * lattice(geometry.dim - 1, 8)[0] + 0.05 / geometry.dim
     points = weights @ geometry.node[geometry.simplex_nodes[simplices.values]]

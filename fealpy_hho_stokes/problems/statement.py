@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..base.arrays import Field
+from ..base.arrays import Array, Field, joined_indices
 from ..mesh.geometry import Geometry
 from ..space.quadrature import face_rule
 from .conditions.protocol import Condition, Entry
 from .regions import AGREEMENT, ByRegion
-from .selection import REST, Key, describe_faces, select_some, title
+from .selection import REST, Key, describe_faces, select, select_cells, select_some, title
 
 # Periodic sides whose sizes differ by more than this share were surely not meant as a pair.
 PERIODIC_SIZE_MISMATCH = 0.05
@@ -35,10 +35,20 @@ class Statement:
         """The rest of the boundary comes last."""
         return sorted(self.entries, key=lambda entry: entry.key == REST)
 
+    def rest_faces(self, geometry: Geometry) -> Array:
+        """The boundary faces that take the condition of "*"."""
+        taken = joined_indices(select(geometry, entry.key) for entry in self.entries if entry.key != REST)
+        return np.setdiff1d(geometry.outer_faces, taken)
+
+    def cell_groups(self, geometry: Geometry) -> list[Array]:
+        """The cells of each key by which the viscosity or the force is given."""
+        keys = [*self.viscosity, *(self.source or ())]
+        return [select_cells(geometry, key) for key in keys]
+
     def conditions(self, geometry: Geometry) -> list[Condition]:
         """One condition for every boundary face."""
         conditions: list[Condition] = []
-        is_bare = geometry.skeleton.is_boundary.copy()
+        is_bare = np.isin(np.arange(geometry.face_count), geometry.outer_faces)
         condition_of_face = np.full(geometry.face_count, -1)
         for entry in self.ordered_entries:
             faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)

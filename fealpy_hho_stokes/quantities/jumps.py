@@ -52,7 +52,7 @@ class Jumps:
         """Each cell's distance from the nearest jump, over the domain's width, and at most 1."""
         if not self:
             return np.ones(geometry.cell_count)
-        width = geometry.dim * geometry.cell_measure.sum() / geometry.face_measure[geometry.boundary_faces].sum()
+        width = geometry.dim * geometry.cell_measure.sum() / geometry.face_measure[geometry.outer_faces].sum()
         return np.minimum(cKDTree(self.points).query(geometry.cell_center)[0] / width, 1)
 
 

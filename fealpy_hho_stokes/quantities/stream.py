@@ -38,9 +38,9 @@ def _tree_parents(node: Array, start: Array, end: Array) -> Array:
 
 def _at_nodes(flow: Flow) -> Array:
     """ψ at the nodes. It rises along each face by that face's flux."""
-    geometry = flow.geometry
+    geometry = flow.geometry.whole
     start, end = geometry.skeleton.faces.values.reshape(-1, 2).T
-    rise = dot(flow.face_velocity[:, 0], geometry.face_normal) * np.sqrt(geometry.face_measure)
+    rise = dot(flow.face_velocity[: geometry.face_count, 0], geometry.face_normal) * np.sqrt(geometry.face_measure)
     parent = _tree_parents(geometry.node, start, end)
 
     # ψ over that of the parent. Each round doubles the generations that it spans.
@@ -61,7 +61,7 @@ def _at_nodes(flow: Flow) -> Array:
 
 def stream_function(flow: Flow) -> Polynomials:
     """ψ with ∂ψ/∂y = u₁. Within a cell it is the integral of r along rays from the centroid."""
-    geometry = flow.geometry
+    geometry = flow.geometry.whole
     degree = flow.velocity.degree
     if geometry.dim != 2:
         raise ValueError("only a 2D flow has a stream function")

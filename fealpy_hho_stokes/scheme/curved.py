@@ -5,7 +5,8 @@ Each condition holds at P x on the true boundary, and the cell's own polynomials
     given velocity    u_F  = π_F [ g(P x) + r(x) − r(P x) ]
     given traction    load = π_F [ t(P x) + σ(x) n − σ(P x) N ]
 
-Both are linear in one cell's unknowns, so they change that cell's matrix, which is then not symmetric.
+An interface takes both, with the shared unknown for g, and with tractions t that cancel between its two sides.
+They are linear in one cell's unknowns, so they change that cell's matrix, which is then not symmetric.
 """
 
 from __future__ import annotations
@@ -43,9 +44,13 @@ def gap_ratios(geometry: Geometry) -> Array:
     return ratios
 
 
+def largest_gap_ratio(degree: int) -> float:
+    return min(LARGEST_GAP_RATIO, LARGEST_GROWTH / (degree + 1) ** 2)
+
+
 def too_coarse_for_gaps(geometry: Geometry, degree: int) -> Array:
     """Flags for the cells whose polynomials would grow too much across the gap."""
-    return gap_ratios(geometry) > min(LARGEST_GAP_RATIO, LARGEST_GROWTH / (degree + 1) ** 2)
+    return gap_ratios(geometry) > largest_gap_ratio(degree)
 
 
 class _Transfer:
@@ -59,7 +64,7 @@ class _Transfer:
         self.faces = faces
         self.rule = true_rule(geometry, faces, boundary.quadrature_degree)
         self.normal = geometry.face_normal[faces]
-        self.given = boundary.given[boundary.rows(faces)]
+        self.velocity_directions, self.traction_directions = kind.carried_directions(self.normal)
 
         flat = self.rule.flat
         cell = geometry.face_cells[flat.entity, 0]
@@ -100,9 +105,9 @@ class _Transfer:
         """(n, f d, r d): π_F [r(x) − r(P x)] from the coefficients of r, where the velocity is given."""
         identity = np.eye(self.normal.shape[1])
         moments = self._moments(self.on_face, identity) - self._moments(self.on_shape, self.turn)
-        if self.kind.gives_normal:
+        if self.kind.carries_flux:
             self._conserve_mass(moments)
-        return self._in_directions(self.given, moments)
+        return self._in_directions(self.velocity_directions, moments)
 
     def traction(self) -> Array:
         """(n, f d, c d d): π_F [σ(x) n − σ(P x) N] from the coefficients of σ, where the traction is given."""
@@ -110,7 +115,7 @@ class _Transfer:
         size = self.operators.cell_size
         on_face = self._moments(self.on_face[:, :size], identity)[..., None] * self.normal[:, None, None, None, None]
         on_shape = self._moments(self.on_shape[:, :size], self.turn[..., None] * self.rule.normal[:, :, None, None])
-        return self._in_directions(identity - self.given, on_face - on_shape)
+        return self._in_directions(self.traction_directions, on_face - on_shape)
 
 
 def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
@@ -138,7 +143,7 @@ def _bracket_matrices(
     velocity = np.zeros(shape)
     traction = np.zeros(shape)
     curved = np.intersect1d(batch.faces, operators.geometry.labels.curved_faces)
-    for kind in {type(kind): kind for kind in boundary.kinds if not kind.is_shared}.values():
+    for kind in {type(kind): kind for kind in boundary.kinds if kind.carries_flux or kind.carries_traction}.values():
         faces = curved[boundary.where(lambda other, kind=kind: type(other) is type(kind), curved)]  # type: ignore[misc]
         if len(faces) == 0:
             continue
@@ -148,7 +153,7 @@ def _bracket_matrices(
         by_component = transfer.velocity().reshape(len(faces), face_rows, -1, dim).swapaxes(2, 3)
         from_unknowns = (by_component @ batch.reconstruction[cell, None]).swapaxes(2, 3)
         velocity[cell[:, None], rows, : batch.size * dim] = from_unknowns.reshape(len(faces), face_rows, -1)
-        if not kind.gives_velocity:
+        if kind.carries_traction:
             traction[cell[:, None], rows] = transfer.traction() @ _stress_matrices(batch.take(cell), viscosity)
     return velocity, traction
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base import progress
 from ..base.arrays import Array, dot
 from ..base.timing import timed
 from ..problems.data import Data
@@ -54,6 +55,7 @@ class Discretization:
         solver: str | None = None,
     ) -> None:
         """Without a `solver`, it can only be assembled."""
+        progress.now.unknowns = space.number_of_global_dofs()
         self.space = space
         self.geometry = space.geometry
         self.comm = comm

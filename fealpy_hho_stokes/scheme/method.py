@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.timing import timed
 from ..mesh.convert import geometry_of
+from ..mesh.curved.interfaces import cut_open
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
 from ..mesh.protocol import Mesh
@@ -52,7 +53,7 @@ class Method:
     def space(self, mesh: Mesh) -> HHOStokesSpace:
         with timed("geometry"):
             mesh, geometry = _with_periodic_sides(self.pde, mesh)
-            return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=geometry)
+            return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=cut_open(geometry))
 
     def discretize(self, space: HHOStokesSpace, comm: Communicator) -> Discretization:
         return Discretization(self.pde, space, self.pressure_robust, comm, self.solver)

@@ -109,7 +109,7 @@ def check_conditions(data: Data, degree: int) -> None:
     if len(coarse := np.flatnonzero(too_coarse_for_gaps(geometry, degree))):
         warnings.warn(
             f"{len(coarse)} cells, first near {place(geometry.cell_center[coarse[0]])}, are too thin or too long for "
-            f"their curved boundary at degree {degree}, so the result may be off. The adaptive loop refines them",
+            f"their curved boundary at degree {degree}, so the result may be off. The adaptive loop mends them",
             stacklevel=2,
         )
     slip = joined_indices(condition.faces for condition in data.conditions if condition.kind.slips)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..base import progress
 from ..base.arrays import EPS, Array
 from .system import SaddleSystem
 
@@ -45,7 +46,9 @@ def _orthogonalize(vector: Array, basis: Array) -> tuple[Array, float]:
     return parts, length
 
 
-def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: float, steps: int) -> tuple[Array, int]:
+def _cycle(
+    multiply: Operator, precondition: Operator, residual: Array, aim: float, steps: int, rhs_norm: float
+) -> tuple[Array, int]:
     """A correction that brings the residual's norm to `aim`, or as near as `steps` steps can; and the steps taken.
 
     Arnoldi's process gives A Z = V H. Givens' rotations Q make H a triangle, and Q's first column holds the residual.
@@ -68,7 +71,9 @@ def _cycle(multiply: Operator, precondition: Operator, residual: Array, aim: flo
         sin = length / pivot
         triangle[j, j] = pivot
         rotation[j : j + 2] = np.array([[cos, sin], [-sin, cos]]) @ rotation[j : j + 2]
-        if abs(rotation[j + 1, 0]) * first_norm <= aim:
+        residual_norm = abs(rotation[j + 1, 0]) * first_norm
+        progress.now.residual = residual_norm / rhs_norm
+        if residual_norm <= aim:
             break
         np.divide(new, length, out=basis[j + 1])
     taken = j + 1
@@ -124,7 +129,7 @@ def gmres(
     while residual_norm > aim and taken < MOST_STEPS:
         allowed = min(cycle_length, MOST_STEPS - taken)
         cycle_aim = max(aim / 2, residual_norm / LARGEST_CYCLE_GAIN)
-        correction, steps = _cycle(multiply, precondition_weighted, residual, cycle_aim, allowed)
+        correction, steps = _cycle(multiply, precondition_weighted, residual, cycle_aim, allowed, rhs_norm)
         taken += steps
         solution += correction
         residual = rhs - multiply(solution)

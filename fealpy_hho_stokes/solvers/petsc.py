@@ -16,6 +16,7 @@ from .mpi import MpiCommunicator
 from .rotations import with_rotations
 from .schur import schur_inverse
 from .system import Block, SaddleSystem
+from ..base import progress
 
 RESIDUAL_SLACK = 100  # a user's options may stop on a preconditioned residual, which differs from the true one
 DEFAULT_OPTIONS = {
@@ -311,6 +312,8 @@ class _Solve:
             load = self.vector((system.restrict(rhs.copy()) * self.weight)[entries])
             result = self.vector(start[entries])
             residual = self.vector(np.zeros(len(entries)))
+            load_norm = load.norm() or 1.0
+            krylov.setMonitor(lambda _, __, norm: setattr(progress.now, "residual", norm / load_norm))
             krylov.solve(load, result)
         krylov.getOperators()[0].mult(result, residual)
         residual.axpy(-1, load)

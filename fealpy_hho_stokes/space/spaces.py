@@ -19,6 +19,7 @@ from ..base.ragged import Ragged
 from ..base.threads import chunks, map_chunks
 from ..mesh.convert import geometry_of
 from ..mesh.curved.gap_locator import TrueLocator
+from ..mesh.curved.interfaces import with_flat_interfaces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from .basis import Polynomials
@@ -57,7 +58,7 @@ class HHOStokesSpace(CellwiseSpace):
     ) -> None:
         """Measures and checks the mesh. The operators wait until they are needed."""
         self.mesh = mesh
-        self.geometry = geometry or geometry_of(mesh)
+        self.geometry = geometry or with_flat_interfaces(geometry_of(mesh))
         dim = self.GD = self.TD = self.geometry.dim
         self.p = whole_number(f"the degree in {dim}D", p, 0, MAX_DEGREE[dim])
         self.stabilization = one_of("stabilization", stabilization, STABILIZATIONS)
@@ -136,7 +137,7 @@ class HHOStokesSpace(CellwiseSpace):
     def _boundary_faces(self, threshold: Field | str) -> Array:
         if isinstance(threshold, str):
             return self.geometry.labels.faces(threshold)
-        faces = self.geometry.boundary_faces
+        faces = self.geometry.outer_faces
         return faces[sample("the threshold", threshold, self.geometry.face_center[faces], ()) != 0]
 
     def is_boundary_dof(self, threshold: Field | str | Array | None = None, method: None = None) -> Array:
@@ -149,7 +150,7 @@ class HHOStokesSpace(CellwiseSpace):
         """
         count = self.number_of_global_dofs()
         if threshold is None:
-            faces = self.geometry.boundary_faces
+            faces = self.geometry.outer_faces
         elif callable(threshold) or isinstance(threshold, str):
             faces = self._boundary_faces(threshold)
         else:

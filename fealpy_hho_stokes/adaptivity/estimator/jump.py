@@ -52,6 +52,15 @@ def _put_curved_jumps(flow: Flow, on_faces: Array) -> None:
             on_faces[faces] = rule.flat.squares(dot(condition.kind.given_directions(rule.normal), jump[:, :, None]))
 
 
+def _put_interface_jumps(flow: Flow, on_faces: Array) -> None:
+    """On a curved interface the jump is that between the two cells' r at P x."""
+    geometry = flow.geometry
+    faces = geometry.interface_faces
+    rule = true_rule(geometry, faces, 2 * flow.space.p + CURVED_EXTRA_DEGREE)
+    one, other = geometry.joined_face_cells[geometry.face_twin[rule.flat.entity]].T
+    on_faces[faces] = rule.flat.squares(flow.velocity_at(one, rule.points) - flow.velocity_at(other, rule.points))
+
+
 class JumpTerm:
     name = "jump"
 
@@ -61,6 +70,8 @@ class JumpTerm:
         jumps = _flat_jumps(flow, batches)
         if len(geometry.labels.curved_faces):
             _put_curved_jumps(flow, jumps)
+        if geometry.uncut:
+            _put_interface_jumps(flow, jumps)
         cells = geometry.joined_face_cells[geometry.face_twin]
         softer = np.where(cells >= 0, flow.viscosity.mean[cells], np.inf).min(axis=1)
         on_faces = flow.viscosity.factor * softer * jumps / geometry.face_diameter

@@ -32,6 +32,7 @@ class Elements(NamedTuple):
     type: ElementType
     nodes: Array
     groups: tuple[int, ...]
+    entity: int  # the drawing's curve, surface or volume; 0 if the file does not tell
 
 
 def version_of(data: bytes) -> str | None:
@@ -131,11 +132,16 @@ def _elements_2(sections: Sections) -> Iterator[Elements]:
         rows[number, tags].append(take(count * width).reshape(count, width)[:, int(sections.is_binary) :])
         left -= count
     numbers.finish()
+    highest_dim = max((KINDS[element_type(number).kind][0] for number, _ in rows), default=0)
     for (number, tags), parts in rows.items():
         table = whole(np.concatenate(parts), "$Elements")
         group = np.abs(table[:, 0]) if tags else np.zeros(len(table), dtype=int)
-        for tag in np.unique(group).tolist():
-            yield Elements(element_type(number), table[group == tag, tags:], (tag,) if tag else ())
+        element = element_type(number)
+        is_told = tags > 1 and KINDS[element.kind][0] < highest_dim  # cells stay in the file's order
+        entity = table[:, 1] if is_told else np.zeros(len(table), dtype=int)
+        for tag, surface in np.unique(np.stack([group, entity], axis=1), axis=0).tolist():
+            nodes = table[(group == tag) & (entity == surface), tags:]
+            yield Elements(element, nodes, (tag,) if tag else (), surface)
 
 
 def _entities_4(sections: Sections, is_early: bool) -> dict[tuple[int, int], tuple[int, ...]]:
@@ -203,7 +209,7 @@ def _elements_4(
     for dim, entity, number, count in _blocks_4(numbers, is_early):
         element = element_type(number)
         table = numbers.integers(count * (1 + element.nodes), "int" if is_early else "size")
-        yield Elements(element, table.reshape(count, 1 + element.nodes)[:, 1:], groups.get((dim, entity), ()))
+        yield Elements(element, table.reshape(count, 1 + element.nodes)[:, 1:], groups.get((dim, entity), ()), entity)
 
 
 def _add_cells(contents: Contents, element: ElementType, blocks: list[tuple[Array, list[str]]]) -> None:
@@ -255,6 +261,8 @@ def read(path: Path) -> Contents:
         groups = [names.get((block_dim, tag)) or str(tag) for tag in block.groups]
         if block_dim == dim:
             cells[block.type].append((nodes, groups))
+        if block_dim == dim - 1 and block.entity:
+            contents.surfaces.append((block.entity, Ragged.from_rows(nodes[:, :corners])))
         for name in groups:
             if block_dim == dim - 1:
                 contents.add_faces(name, Ragged.from_rows(nodes[:, :corners]))

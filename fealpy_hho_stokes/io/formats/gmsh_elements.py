@@ -21,6 +21,7 @@ _NUMBERS = {
 }
 # The edges, and then the faces, in the order of their nodes.
 _LAYOUTS = {
+    "line": ("01", ""),
     "triangle": ("01 12 20", ""),
     "quad": ("01 12 23 30", ""),
     "tetra": ("01 12 20 30 32 31", "021 013 032 312"),

@@ -5,7 +5,6 @@ On damaged files these libraries may exit, crash, hang or ask for any amount of 
 
 from __future__ import annotations
 
-import os
 import pickle
 import re
 import subprocess
@@ -15,6 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from ...base.child import last_words, run_child
 from ...base.files import decoded, wide_encoding
 from ..contents import Contents
 
@@ -49,26 +49,18 @@ def _plain_copy(path: Path, folder: Path) -> Path:
 
 def read_in_child(module: str, path: Path) -> Contents:
     """`read(path)` of one of the modules beside this one. The child leaves its result or its error in a folder."""
-    size = path.stat().st_size
-    search_path = os.pathsep.join([*map(os.path.abspath, filter(None, sys.path)), str(Path(__file__).parents[3])])
+    seconds = SECONDS + SECONDS_PER_BYTE * path.stat().st_size
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         try:
-            child = subprocess.run(
-                [sys.executable, "-m", __name__, module, str(path.absolute()), name],
-                env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": search_path},
-                cwd=folder,  # so that no file of the user's is imported by accident
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=SECONDS + SECONDS_PER_BYTE * size,
-            )
+            child = run_child(__name__, [module, str(path.absolute()), name], folder, seconds)
         except subprocess.TimeoutExpired:
             raise ValueError("it is damaged or cut off: its reader did not finish") from None
         if (folder / "error").exists():
             raise ValueError((folder / "error").read_text(encoding="utf-8"))
         if child.returncode:
-            last = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(f"it is damaged, or a count in it is beyond its size: its reader crashed ({last:.200})")
+            words = last_words(child)
+            raise ValueError(f"it is damaged, or a count in it is beyond its size: its reader crashed ({words})")
         contents: Contents = pickle.loads((folder / "contents").read_bytes())  # our own child wrote it
         return contents
 

@@ -72,6 +72,10 @@ class Refused(BySuffix):
         raise ValueError(self.cause)
 
 
+ONLY_TRIANGLES = (
+    "an STL file holds only flat triangles of a surface, without its true shape or its faces' names; "
+    "export the part from your CAD program as STEP"
+)
 TOO_OLD = "it has no $MeshFormat section, so it is cut off or too old; save it in Gmsh's format 4.1"
 UNKNOWN_MSH = "it is of an unknown format: neither Gmsh's, Fluent's nor FreeFEM's"
 
@@ -83,7 +87,7 @@ FORMATS: list[Format] = [
     BySuffix("su2", ".su2"),
     BySuffix("universal", ".unv"),
     BySuffix("fluent", ".cas"),
-    Refused("", ".geo .step .stp .iges .igs .brep", cause="it is a geometry, not a mesh: mesh it with Gmsh first"),
+    Refused("", ".stl", cause=ONLY_TRIANGLES),
     Gmsh("gmsh", ".msh"),
     BySuffix("fluent", ".msh", start=r"\("),
     BySuffix("freefem", ".msh", start=r"\d+\s+\d+\s+\d+\s"),

@@ -182,4 +182,5 @@ def read(path: Path) -> Contents:
         contents.notes = stored.notes
         contents.regions = stored.regions
         contents.patches = stored.patches
+        contents.parts = stored.parts
     return contents

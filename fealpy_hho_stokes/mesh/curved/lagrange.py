@@ -1,23 +1,23 @@
-"""From the extra nodes of cells of order 2 or more to the patches of their boundary."""
+"""From the extra nodes of cells of order 2 or more to the patches of their boundary and their interfaces."""
 
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, norm, place
+from ...base.arrays import Array, dot, norm
 from ...base.ragged import Ragged
-from ..cells.elements import FACES, HighOrderCells, bilinear
+from ..cells.elements import FACES, KINDS, HighOrderCells, bilinear
 from ..cells.lattice import lattice
 from ..cells.polygons import spanned
 from ..cells.skeleton import Skeleton
 from ..labels import Labels
 from ..shapes.patches import Patches
+from .kinks import UNKNOWN, patch_deviations
 
 FLAT = 1e-6  # a face that bulges less, relative to its size, is taken as flat
 NO_WEIGHT = 1e-6  # a node's weight on a corner that is only round-off
@@ -87,9 +87,10 @@ class _Faces(NamedTuple):
 
 
 def _curved_faces(skeleton: Skeleton, blocks: list[HighOrderCells]) -> Iterator[_Faces]:
-    """The faces of the cells of higher order that bulge."""
+    """The faces that bulge. A block of elements one dimension below the mesh holds such faces themselves."""
     for kind, nodes, weights in blocks:
-        for face in FACES[kind]:
+        dim, corner_count = KINDS[kind]
+        for face in FACES[kind] if dim == skeleton.dim else [list(range(corner_count))]:
             on_face = np.flatnonzero(weights[:, face].sum(axis=1) > 1 - NO_WEIGHT)
             corners = nodes[:, weights.argmax(axis=0)[face]]
             number = skeleton.find_faces(Ragged.from_rows(corners))
@@ -97,46 +98,67 @@ def _curved_faces(skeleton: Skeleton, blocks: list[HighOrderCells]) -> Iterator[
             yield faces.take(np.flatnonzero((number >= 0) & faces.is_curved(skeleton.node)))
 
 
-def _warn_of_interfaces(skeleton: Skeleton, labels: Labels, faces: Array) -> None:
-    for name, cells in labels.regions.items():
-        between = faces[np.isin(skeleton.face_cells[faces], cells).sum(axis=1) == 1]
-        if len(between):
-            near = place(skeleton.node[skeleton.faces[between[0]]].mean(axis=0))
-            warnings.warn(
-                f"the region {name!r} has a curved rim near {near}, which is taken as flat faces", stacklevel=2
-            )
-            return
+def _can_be_curved(skeleton: Skeleton, labels: Labels) -> Array:
+    """Flags for the faces of the boundary, and those between regions. The shape of any other changes no flow."""
+    flags = skeleton.is_boundary.copy()
+    for cells in labels.regions.values():
+        flags |= np.isin(skeleton.face_cells, cells).sum(axis=1) == 1
+    return flags
 
 
-def with_patches(skeleton: Skeleton, labels: Labels, blocks: list[HighOrderCells]) -> tuple[Skeleton, Labels]:
-    """Curved quadrilaterals become two triangles. Only the boundary is curved."""
-    groups = list(_curved_faces(skeleton, blocks))
-    curved = np.concatenate([np.empty(0, dtype=int), *(group.number for group in groups)])
-    _warn_of_interfaces(skeleton, labels, curved[~skeleton.is_boundary[curved]])
-    groups = [group.take(np.flatnonzero(skeleton.is_boundary[group.number])) for group in groups]
-    groups = [group for group in groups if len(group.number)]
+def _faces_to_patch(skeleton: Skeleton, labels: Labels, blocks: list[HighOrderCells]) -> list[_Faces]:
+    """Each curved face once, though an interface's has two cells."""
+    is_open = _can_be_curved(skeleton, labels)
+    groups = []
+    for group in _curved_faces(skeleton, blocks):
+        first = np.sort(np.unique(group.number, return_index=True)[1])
+        group = group.take(first[is_open[group.number[first]]])
+        is_open[group.number] = False
+        if len(group.number):
+            groups.append(group)
+    return groups
+
+
+def with_patches(
+    skeleton: Skeleton, labels: Labels, blocks: list[HighOrderCells], surface: Array | None = None
+) -> tuple[Skeleton, Labels]:
+    """Curved quadrilaterals become two triangles. `surface` (faces,) numbers the drawing's surfaces, if it is known."""
+    groups = _faces_to_patch(skeleton, labels, blocks) if blocks else []
     if not groups:
         return skeleton, labels
     degree = max(group.degree for group in groups)
-    parts = [(group.number, *part) for group in groups for part in group.patches(skeleton.node, degree)]
-    whole, corners, displacement = map(np.concatenate, zip(*parts, strict=True))
-    pieces = Ragged.from_rows(corners)
+    parts = [
+        (group.number, np.full(len(corners), group.order), corners, displacement)
+        for group in groups
+        for corners, displacement in group.patches(skeleton.node, degree)
+    ]
+    whole, order, corners, displacement = map(np.concatenate, zip(*parts, strict=True))
     if skeleton.dim == 3:
-        first = skeleton.faces.take(whole)
-        normals = [
-            spanned(skeleton.node[loop[:, 1:]] - skeleton.node[loop[:, :1]])
-            for loop in (corners, first.values[first.start[:-1, None] + np.arange(3)])
-        ]
-        skeleton, parent = skeleton.with_pieces(pieces.flipped((normals[0] * normals[1]).sum(axis=1) < 0), whole)
+        loops = skeleton.faces.take(whole)
+        face_corners = skeleton.node[loops.values[loops.start[:-1, None] + np.arange(3)]]
+        face_normal = spanned(face_corners[:, 1:] - face_corners[:, :1])
+        patch_normal = spanned(skeleton.node[corners[:, 1:]] - skeleton.node[corners[:, :1]])
+        pieces = Ragged.from_rows(corners).flipped(dot(patch_normal, face_normal) < 0)
+        skeleton, parent = skeleton.with_pieces(pieces, whole)
         labels = labels.inherited(parent)
-    return skeleton, replace(labels, patches=placed_patches(skeleton, corners, displacement, degree))
+    patches = placed_patches(skeleton, corners, displacement, degree, np.zeros(len(whole)))
+    surface = np.full(len(whole), UNKNOWN) if surface is None else surface[whole]
+    patches = replace(patches, deviation=patch_deviations(patches, whole, order, surface))
+    return skeleton, replace(labels, patches=patches)
 
 
-def placed_patches(skeleton: Skeleton, corners: Array, displacement: Array, degree: int) -> Patches:
-    """Patches over the boundary faces that have these corners."""
+def placed_patches(
+    skeleton: Skeleton, corners: Array, displacement: Array, degree: int, deviation: Array | None
+) -> Patches:
+    """Patches over the faces that have these corners. Without a `deviation`, their kinks must tell it."""
+    count = len(corners)
     faces = skeleton.find_faces(Ragged.from_rows(corners))
-    of_face = np.full(len(skeleton.faces), -1)
-    if (faces < 0).any() or not np.isfinite(displacement).all():
+    is_sound = deviation is None or (deviation.shape == (count,) and (deviation >= 0).all())
+    if (faces < 0).any() or not np.isfinite(displacement).all() or not is_sound:
         raise ValueError("its curved faces are damaged")
-    of_face[faces] = np.arange(len(faces))
-    return Patches(of_face, skeleton.node, corners, displacement, degree)
+    of_face = np.full(len(skeleton.faces), -1)
+    of_face[faces] = np.arange(count)
+    patches = Patches(of_face, skeleton.node, corners, displacement, degree, np.zeros(count))
+    if deviation is None:
+        deviation = patch_deviations(patches, np.arange(count), np.full(count, degree), np.full(count, UNKNOWN))
+    return replace(patches, deviation=deviation)

@@ -21,7 +21,7 @@ def shape_numbers(geometry: Geometry) -> Array:
     if labels.patches:
         numbers[labels.patches.faces] = CARRIED
     for i, name in enumerate(labels.projections):
-        numbers[labels.faces(name)] = i
+        numbers[labels.shaped_faces(name)] = i
     return numbers
 
 

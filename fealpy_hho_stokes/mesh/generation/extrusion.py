@@ -16,7 +16,6 @@ from ..labels import Labels
 from ..meshes import NamedMesh, mesh_from
 from ..protocol import Mesh
 from ..shapes.analytic import Circle, Extruded
-from ..shapes.patches import Patches
 from .grids import UNIT_CUBE, checked_box, checked_counts, refuse_too_many_cells, squares, with_side_names
 
 
@@ -83,7 +82,7 @@ def _with_extruded_patches(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton
     def displacement(points: Array) -> Array:
         return np.pad(flat(flat.faces, points[..., :2]), ((0, 0), (0, 0), (0, 1)))
 
-    patches = Patches.fitted(skeleton, flat.faces, flat.degree, displacement)
+    patches = flat.refitted(skeleton, displacement)
     return skeleton, replace(labels.inherited(parent), patches=patches)
 
 

@@ -13,6 +13,7 @@ from ...base.arrays import Array
 from ...base.backend import using_backend
 from ...base.checks import whole_number
 from ...base.memory import refuse_beyond_memory
+from ...base.options import SIDE_NAMES
 from ..fealpy_meshes import rows_of
 from ..meshes import NamedMesh, NamedPolygonMesh
 from ..protocol import Mesh
@@ -21,7 +22,6 @@ UNIT_SQUARE = (0, 1, 0, 1)
 UNIT_CUBE = (0, 1, 0, 1, 0, 1)
 Named = TypeVar("Named", bound=NamedMesh)
 BYTES_PER_CELL = 700  # the least that any generator needs
-SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}
 
 
 def checked_box(box: Sequence[float], dim: int) -> Array:

@@ -33,7 +33,9 @@ def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, A
     triangles, whole_face = old.with_triangles(np.flatnonzero(old.faces.sizes > 3))
     corners, cell = _tetrahedra(geometry, triangles)
     curved = geometry.labels.curved_faces
-    marked_curved = np.flatnonzero(np.isin(whole_face, curved[marked[old.face_cells[curved, 0]]]))
+    marked_curved = np.flatnonzero(
+        np.isin(whole_face, curved[np.append(marked, False)[old.face_cells[curved]].any(axis=1)])
+    )
     fine, triangle, tetrahedron = bisected(
         Skeleton(np.concatenate([old.node, geometry.cell_center]), triangles.faces, triangles.face_cells),
         corners,

@@ -27,7 +27,7 @@ MIN_CLEARANCE = 0.5  # below this the centroid sees a side at too shallow an ang
 class RefinedPolygons(NamedTuple):
     node: Array
     polygons: Ragged
-    boundary_edges: Array  # (n, 2)
+    named_edges: Array  # (n, 2) those that may have a name or a shape
     edge_parent: Array  # (n,) the old face that each is part of
     cell_parent: Array
 
@@ -131,6 +131,7 @@ def refine_polygons(geometry: Geometry, marked: Array) -> RefinedPolygons:
     """Refine the marked cells, and those neighbours that would get a second hanging node on a side."""
     old = geometry.skeleton
     origin = np.arange(geometry.cell_count)
+    with_inner_edges = bool(geometry.labels.sections or geometry.labels.patches)
     while True:
         polygons = geometry.polygons
         assert polygons is not None
@@ -159,14 +160,16 @@ def refine_polygons(geometry: Geometry, marked: Array) -> RefinedPolygons:
     first = np.empty(cell.max() + 1, dtype=np.int64)
     first[cell] = np.arange(len(cell))
 
-    boundary = np.flatnonzero(cell[opposite] == 0)
+    named = np.flatnonzero(cell[opposite] == 0)
     whole = np.concatenate([np.arange(count), mesh.split])  # first halves are appended in this order
     inner = np.flatnonzero(whole < len(twin))
     cell_parent = np.empty_like(first)
     cell_parent[cell[inner]] = origin[polygons.row[whole[inner]]]
-    whole = whole[boundary]
+    if with_inner_edges:
+        named = inner
+    whole = whole[named]
     keys = pair_keys(polygons.values[whole], polygons.values[polygons.next[whole]])
     parent = lookup(old.faces.edge_keys()[::2], keys)
-    edges = np.stack([end[opposite[boundary]], end[boundary]], axis=1)
+    edges = np.stack([end[opposite[named]], end[named]], axis=1)
     loops = follow_loops(first[1:], following).renamed(end)
     return RefinedPolygons(np.array(mesh.node[:]), loops, edges, parent, cell_parent[1:])

@@ -31,7 +31,7 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
         far = norm(step) > ON_PATCH * norm(target[loops.values] - target[loops.values[loops.next]])
         target[loops.values[far]] += step[far]
     for name, projection in labels.projections.items():
-        faces = skeleton.faces.take(labels.faces(name))
+        faces = skeleton.faces.take(labels.shaped_faces(name))
         if len(faces) == 0:
             continue
         nodes = np.unique(faces.values)

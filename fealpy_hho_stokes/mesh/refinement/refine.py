@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, place
+from ...base.arrays import Array, lookup, pair_keys, place
 from ...base.backend import as_numpy
-from ...base.ragged import Ragged
 from ..convert import geometry_of
 from ..geometry import Geometry
 from ..meshes import NamedMesh, NamedPolygonMesh, mesh_from
 from ..protocol import Mesh, Shape
+from ..repair.merging import in_parts
 from ..repair.periodic import with_matching_faces
 from .near_curves import refine_curved
 from .polygons import refine_polygons
@@ -65,15 +65,12 @@ def too_small_to_refine(geometry: Geometry) -> Array:
 
 
 def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
-    """Only boundary faces have names, so only they need their parents."""
+    """The mesh is built first, since FEALPy's tables need the same matching of edges as the labels do."""
     fine = refine_polygons(geometry, marked)
     mesh = NamedPolygonMesh(fine.node, fine.polygons, trusted=True)
     skeleton = mesh.skeleton
-    boundary = np.flatnonzero(skeleton.is_boundary)
     face_parent = np.full(len(skeleton.faces), -1)
-    face_parent[boundary[skeleton.with_faces(boundary).find_faces(Ragged.from_rows(fine.boundary_edges))]] = (
-        fine.edge_parent
-    )
+    face_parent[lookup(skeleton.faces.edge_keys()[::2], pair_keys(*fine.named_edges.T))] = fine.edge_parent
     labels = geometry.labels.inherited(face_parent, fine.cell_parent)
     if len(labels.curved_faces):
         skeleton, labels = moved_onto_shapes(skeleton, labels)
@@ -103,6 +100,8 @@ def refined(geometry: Geometry, marked: Array) -> NamedMesh:
         raise ValueError(
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
         )
+    geometry, merged_cell = in_parts(geometry)
+    marked = marked[merged_cell]
     return _refined_in_2d(geometry, marked) if geometry.dim == 2 else _refined_in_3d(geometry, marked)
 
 

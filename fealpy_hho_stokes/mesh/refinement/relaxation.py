@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, norm, sum_by
+from ...base.arrays import Array, dot, joined_indices, norm, sum_by
 from ..cells.polygons import signed_volumes, volume_gradients
 from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
@@ -54,8 +54,9 @@ class Cones:
 
 
 def _free_nodes(skeleton: Skeleton, labels: Labels) -> Array:
-    """All but those of the boundary, of faces between regions, and of faces that could warp."""
+    """All but those of the boundary, of sections, of faces between regions, and of faces that could warp."""
     is_fixed = skeleton.is_boundary | (skeleton.faces.sizes > 3)
+    is_fixed[joined_indices([labels.curved_faces, *labels.sections.values()])] = True
     for cells in labels.regions.values():
         is_fixed |= np.isin(skeleton.face_cells, cells).sum(axis=1) == 1
     return ~np.isin(np.arange(len(skeleton.node)), skeleton.faces.take(np.flatnonzero(is_fixed)).values)

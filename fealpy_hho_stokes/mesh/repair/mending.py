@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, components, first_of_each, lookup, norm, ordered_keys
+from ...base.arrays import Array, components, first_of_each, lookup, norm, ordered_keys, pair_keys
 from ...base.options import SEAM_CHOICES
 from ...base.ragged import Ragged
 from ..cells.polygons import checked_polygons, with_hanging_nodes
@@ -61,11 +61,20 @@ def _joined(geometry: Geometry, faces: Array) -> Geometry:
             for i in (0, 1)
         ]
         parent = np.where(found[0] >= 0, found[0], found[1])
+        kept = lookup(pair_keys(*ends.T), pair_keys(*new_ends.T))
+        parent = np.where(skeleton.is_boundary, parent, kept)
     joined = Geometry(skeleton, polygons)
     labels = geometry.labels.inherited(np.where(skeleton.is_boundary, parent, -1))
     named = {name: members for name, members in labels.boundaries.items() if len(members)}
+    inner = geometry.labels.inherited(np.where(skeleton.is_boundary, -1, parent))
+    closed = {name: inner.boundaries[name] for name in labels.boundaries if name not in named}
     joined.labels = replace(
-        labels, boundaries=named, interior_names=labels.interior_names | (labels.boundaries.keys() - named)
+        labels,
+        boundaries=named,
+        sections=closed | inner.sections,
+        interior_names=labels.interior_names | closed.keys(),
+        patches=geometry.labels.inherited(parent).patches,
+        parts=None,
     )
     return joined
 

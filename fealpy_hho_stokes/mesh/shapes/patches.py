@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,19 +39,30 @@ class Patches:
     corners: Array  # (n, d) in `node`
     displacement: Array  # (n, lattice points, d) from the simplex to the true boundary
     degree: int
+    deviation: Array  # (n,) how far each may lie from the smooth shape that it stands for
 
-    @classmethod
-    def fitted(
-        cls, skeleton: Skeleton, faces: Array, degree: int, displacement: Callable[[Array], Array]
-    ) -> Patches | None:
-        """Over `faces`, which are simplices. `displacement` takes the points (n, q, d) of their lattices."""
+    def refitted(self, skeleton: Skeleton, displacement: Callable[[Array], Array]) -> Patches | None:
+        """One patch over each of our faces, which must be simplices. `displacement` takes their lattices (n, q, d)."""
+        faces = self.faces
         if len(faces) == 0:
             return None
         corners = skeleton.faces.take(faces).values.reshape(len(faces), -1)
         of_face = np.full(len(skeleton.faces), -1)
         of_face[faces] = np.arange(len(faces))
-        points = lattice(skeleton.dim - 1, degree)[0] @ skeleton.node[corners]
-        return cls(of_face, skeleton.node, corners, displacement(points), degree)
+        points = lattice(skeleton.dim - 1, self.degree)[0] @ skeleton.node[corners]
+        deviation = self.deviation[self.of_face[faces]]
+        return Patches(of_face, skeleton.node, corners, displacement(points), self.degree, deviation)
+
+    @cached_property
+    def _to_weights(self) -> Array:
+        """(n, d, d − 1): from an offset at each simplex's first corner to the weights of the others."""
+        corners = self.node[self.corners]
+        return np.linalg.pinv(corners[:, 1:] - corners[:, :1])
+
+    def points_at(self, weights: Array) -> Array:
+        """The points (n, q, d) of all patches, relative to their first corners, at barycentric `weights` (q, d)."""
+        corners = self.node[self.corners]
+        return weights @ (corners - corners[:, :1]) + _lagrange_functions(weights, self.degree) @ self.displacement
 
     @property
     def faces(self) -> Array:
@@ -59,8 +71,7 @@ class Patches:
     def __call__(self, faces: Array, points: Array) -> Array:
         """The displacement at points (s, q, d) of faces (s,)."""
         patch = self.of_face[faces]
-        corners = self.node[self.corners[patch]]
-        weights = (points - corners[:, :1]) @ np.linalg.pinv(corners[:, 1:] - corners[:, :1])
+        weights = (points - self.node[self.corners[patch, :1]]) @ self._to_weights[patch]
         weights = np.concatenate([1 - weights.sum(axis=-1, keepdims=True), weights], axis=-1)
         return _lagrange_functions(weights, self.degree) @ self.displacement[patch]
 
@@ -70,7 +81,7 @@ class Patches:
     def following(self, skeleton: Skeleton, shift: Array) -> Patches | None:
         """The same shape over the faces of `skeleton`, once its nodes have moved by `shift`."""
         faces = self.faces
-        refitted = Patches.fitted(skeleton, faces, self.degree, lambda points: self(faces, points))
+        refitted = self.refitted(skeleton, lambda points: self(faces, points))
         if refitted is None:
             return None
         covered = lattice(skeleton.dim - 1, self.degree)[0] @ shift[refitted.corners]
@@ -85,7 +96,8 @@ class Patches:
             after = node - node.mean(axis=0)
             matrix = np.linalg.lstsq(before, after, rcond=None)[0]
             if np.abs(before @ matrix - after).max() <= AFFINE_TOLERANCE * np.abs(after).max():
-                return replace(self, node=node, displacement=self.displacement @ matrix)
+                deviation = self.deviation * np.linalg.norm(matrix, 2)
+                return replace(self, node=node, displacement=self.displacement @ matrix, deviation=deviation)
         raise ValueError(
             "the mesh's nodes have changed, and its curved faces can follow only a shift, a turn or a scaling. "
             "Set mesh.patches = None to take the faces as flat"

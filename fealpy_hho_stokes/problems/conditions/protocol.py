@@ -69,6 +69,21 @@ class ConditionKind(Protocol):
             return identity if self.gives_tangential else across
         return identity - across if self.gives_tangential else np.zeros(across.shape)
 
+    @property
+    def carries_flux(self) -> bool:
+        """Whether a curved face must pass just what its true shape does."""
+        return self.gives_normal
+
+    @property
+    def carries_traction(self) -> bool:
+        """Whether a curved face takes a traction from its true shape, in some direction."""
+        return not (self.gives_velocity or self.is_shared)
+
+    def carried_directions(self, normals: Array) -> tuple[Array, Array]:
+        """The projections (n, d, d) on the directions in which the velocity, and the traction, cross a face's gap."""
+        given = self.given_directions(normals)
+        return given, np.eye(normals.shape[-1]) - given
+
     def describe(self, key: Key) -> str:
         """This condition on a boundary, for a message."""
         return f"the {self.name} on {title(key)}"

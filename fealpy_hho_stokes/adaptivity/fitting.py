@@ -1,0 +1,61 @@
+"""Fit a mesh to its curved faces: merge the cells that are too thin for their gap, and refine the too coarse ones."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+from ..mesh.refinement.refine import refined
+from ..mesh.repair.merging import with_thin_cells_merged
+from ..problems.data import stated_conditions
+from ..scheme.curved import largest_gap_ratio, too_coarse_for_gaps
+from ..scheme.method import Method
+from ..solvers.krylov import SolverError
+from ..space.spaces import HHOStokesSpace
+
+Result = TypeVar("Result")
+
+MERGED_RATIO = 1.0  # cells with a larger δ/w are merged. A lower limit merges sound cells, and costs accuracy
+RATIOS_AFTER_FAILURE = (1.0, 0.5, 0.25)  # that cost is worth paying for a solve that converges
+MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
+
+
+def _merged(method: Method, space: HHOStokesSpace, largest_ratio: float) -> HHOStokesSpace:
+    """The same space if no cell needs it. Cells with different viscosities or forces stay apart."""
+    geometry = space.geometry.whole
+    if len(geometry.labels.curved_faces) == 0:
+        return space
+    statement = stated_conditions(method.pde)
+    mesh = with_thin_cells_merged(geometry, largest_ratio, statement.cell_groups(geometry) if statement else [])
+    return space if mesh is None else replace(method, degree=space.p).space(mesh)
+
+
+def fitted_to_shapes(method: Method, space: HHOStokesSpace, may_refine: bool) -> HHOStokesSpace:
+    """A space of the same degree whose cells suit the gaps at their curved faces."""
+    largest_ratio = min(MERGED_RATIO, largest_gap_ratio(space.p))
+    space = _merged(method, space, largest_ratio)
+    for _ in range(MOST_GAP_REFINEMENTS if may_refine else 0):
+        is_coarse = too_coarse_for_gaps(space.geometry, space.p)
+        if not is_coarse.any():
+            break
+        finer = replace(method, degree=space.p).space(refined(space.geometry.whole, is_coarse))
+        space = _merged(method, finer, largest_ratio)
+    return space
+
+
+def with_mending(solve: Callable[[HHOStokesSpace], Result], method: Method, space: HHOStokesSpace) -> Result:
+    """`solve(space)`. Whenever its linear solve fails, merge more of the thin cells and try again."""
+    ratios = iter(RATIOS_AFTER_FAILURE)
+    while True:
+        try:
+            return solve(space)
+        except SolverError as error:
+            candidates = (_merged(method, space, ratio) for ratio in ratios)
+            mended = next((candidate for candidate in candidates if candidate is not space), None)
+            if mended is None:
+                raise
+            count = space.geometry.cell_count - mended.geometry.cell_count
+            warnings.warn(f"{error}; solving again, with {count} thin cells merged with their neighbours", stacklevel=2)
+            space = mended

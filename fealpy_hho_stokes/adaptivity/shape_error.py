@@ -1,0 +1,71 @@
+"""How far a goal may be from that of the smooth shape which the mesh stands for.
+
+By Hadamard's formula, moving a wall by d changes a goal by ∫ d ν ∂ₙu · ∂ₙz, with z the dual flow. We bound that by
+
+    ∫ d (ν |∇u| |∇z| + |f| |z|)              where the velocity is given,
+    ∫ d (|σ(u)| |∇z| + |σ(z)| |∇u| + |f| |z|)  on slip, tractions and interfaces, where the pressure works too.
+
+The distance d comes from `mesh.curved.kinks`. Refinement does not lessen it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..base.arrays import Array, norm
+from ..base.threads import chunks
+from ..mesh.curved.kinks import facet_deviations
+from ..mesh.curved.true_boundary import CARRIED, shape_numbers
+from ..scheme.flow import Flow
+from ..space.quadrature import face_rule
+
+NUMBERS_PER_FACE = 3000  # in the arrays of its rule, to size chunks by
+
+
+def _sizes(tensors: Array) -> Array:
+    """The Frobenius norms (s, q) of tensors (s, q, d, d)."""
+    return norm(tensors.reshape(*tensors.shape[:2], -1))
+
+
+def _stress_sizes(flow: Flow, cells: Array, points: Array) -> Array:
+    """|σ| (s, q), without the pressure that all open boundaries share."""
+    common = flow.boundary.common_pressure[cells, None, None, None] * np.eye(flow.geometry.dim)
+    return _sizes(flow.stress_at(cells, points) + common)
+
+
+def _sensitivities(flow: Flow, dual: Flow, faces: Array) -> Array:
+    """The integrals above (n,) over some boundary faces, for d = 1."""
+    rule = face_rule(flow.geometry, faces, 2 * flow.space.p)
+    cells = flow.geometry.face_cells[rule.entity, 0]
+    points = rule.points
+    slope = _sizes(flow.gradient_at(cells, points))
+    dual_slope = _sizes(dual.gradient_at(cells, points))
+    integrand = flow.viscosity_at(cells, points) * slope * dual_slope
+    free = ~flow.boundary.where(lambda kind: kind.gives_velocity, rule.entity)
+    if free.any():
+        integrand[free] = _stress_sizes(flow, cells[free], points[free]) * dual_slope[free]
+        integrand[free] += _stress_sizes(dual, cells[free], points[free]) * slope[free]
+    if flow.data.source:
+        integrand += norm(flow.data.source(cells, points)) * norm(dual.velocity_at(cells, points))
+    return rule.integral(integrand[..., None])[:, 0]
+
+
+def _error(flow: Flow, dual: Flow, faces: Array, deviation: Array) -> float:
+    parts = chunks(np.arange(len(faces)), NUMBERS_PER_FACE)
+    return float(sum(deviation[part] @ _sensitivities(flow, dual, faces[part]) for part in parts))
+
+
+def patch_error(flow: Flow, dual: Flow) -> float:
+    """That of the faces of order 2 or more. It is part of the goal's bar. A declared shape has none."""
+    patches = flow.geometry.labels.patches
+    if patches is None:
+        return 0.0
+    faces = np.flatnonzero(shape_numbers(flow.geometry) == CARRIED)
+    return _error(flow, dual, faces, patches.deviation[patches.of_face[faces]])
+
+
+def facet_error(flow: Flow, dual: Flow) -> float:
+    """That of flat faces which look like a curve. It is no part of the bar, since a polygon may be meant."""
+    deviation = facet_deviations(flow.geometry)
+    faces = np.flatnonzero(deviation)
+    return _error(flow, dual, faces, deviation[faces])

@@ -1,0 +1,108 @@
+"""Put a case's names and shapes on its mesh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..base.arrays import Array, Field
+from ..base.checks import quoted_text
+from ..base.fields import sample
+from ..mesh.convert import geometry_of
+from ..mesh.geometry import Geometry
+from ..mesh.labels import REST
+from ..mesh.meshes import NamedMesh
+from ..mesh.protocol import Shape
+from ..mesh.refinement.refine import with_projections
+from ..mesh.shapes.analytic import SHAPES
+from ..problems.formulas import Names, predicate
+from ..problems.selection import select_cells, select_some, warn_of_cut_faces
+from ..problems.statement import Statement
+from .values import Table, Tables, in_table, numbers_from, table_from
+
+SHAPE_KEYS = {name.lower(): shape for name, shape in SHAPES.items()}
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """The tables [boundary.NAME], [region.NAME] and [section.NAME]."""
+
+    boundaries: Tables
+    regions: Tables
+    sections: Tables
+    names: Names
+    keeps_names: bool  # on a resumed mesh, `where` would choose other faces and cells than it did on the first
+
+    def applied(self, mesh: NamedMesh, statement: Statement) -> NamedMesh:
+        """The mesh with the names that the tables make, and with the shapes that they declare."""
+        self._name_regions_and_boundaries(mesh)
+        geometry = geometry_of(mesh)
+        for name, table in self.sections.items():
+            with in_table(f"section.{name}"):
+                if not (self.keeps_names and name in mesh.sections):
+                    mesh.sections[name] = self._section(geometry, name, table)
+        shapes = {}
+        for kind, tables in (("boundary", self.boundaries), ("section", self.sections)):
+            for name, table in tables.items():
+                with in_table(f"{kind}.{name}"):
+                    if shape := self._shape(table):
+                        shapes[name] = shape
+        if REST in shapes:
+            mesh.boundaries[REST] = statement.rest_faces(geometry)
+        return with_projections(mesh, shapes) if shapes else mesh
+
+    def _where(self, table: Table) -> Field:
+        return predicate(quoted_text("where", table["where"]), self.names)
+
+    def _name_regions_and_boundaries(self, mesh: NamedMesh) -> None:
+        geometry = geometry_of(mesh)
+        for name, table in self.regions.items():
+            with in_table(f"region.{name}"):
+                if "where" in table and not (self.keeps_names and name in mesh.regions):
+                    mesh.regions[name] = select_cells(geometry, self._where(table))
+                else:
+                    select_cells(geometry, name)
+        for name, table in self.boundaries.items():
+            with in_table(f"boundary.{name}"):
+                if "where" in table and not (self.keeps_names and name in mesh.boundaries):
+                    mesh.boundaries[name] = select_some(geometry, self._where(table))
+                    warn_of_cut_faces(geometry, self._where(table), f"the `where` of [boundary.{name}]")
+
+    def _section(self, geometry: Geometry, name: str, table: Table) -> Array:
+        """The inner faces that lie `between` two regions and `where` a condition holds; or else those of that name."""
+        if not table.keys() & {"between", "where"}:
+            if name not in geometry.labels.sections:
+                known = ", ".join(map(repr, geometry.labels.sections)) or "none"
+                raise ValueError(f"it needs `between` or `where`, or the name of a section; the mesh has {known}")
+            return geometry.labels.sections[name]
+        faces = np.flatnonzero(~geometry.skeleton.is_boundary)
+        if "between" in table:
+            pair = table["between"]
+            if not (isinstance(pair, list) and len(pair) == 2 and pair[0] != pair[1]):
+                raise ValueError(f'between must name two regions, such as ["oil", "water"], not {pair!r:.60}')
+            one, other = (np.isin(geometry.face_cells[faces], self._cells(geometry, key)) for key in pair)
+            faces = faces[(one & other[:, ::-1]).any(axis=1) & ~(one.all(axis=1) & other.all(axis=1))]
+        if "where" in table:
+            faces = faces[sample("where", self._where(table), geometry.face_center[faces], ()) != 0]
+        if len(faces) == 0:
+            raise ValueError("it selects no face inside the domain")
+        return faces
+
+    def _cells(self, geometry: Geometry, region: object) -> Array:
+        """Those of a region. "*" is all that the case's other regions leave."""
+        if region != REST:
+            return select_cells(geometry, str(region))
+        named = [select_cells(geometry, name) for name in self.regions if name != REST]
+        return np.setdiff1d(np.arange(geometry.cell_count), np.concatenate([[], *named]))
+
+    def _shape(self, table: Table) -> Shape | None:
+        """The shape that a table declares, if any."""
+        kinds = [kind for kind in SHAPE_KEYS if kind in table]
+        if len(kinds) > 1:
+            raise ValueError(f"it cannot be both a {kinds[0]} and a {kinds[1]}")
+        for kind in kinds:
+            keys = [field.name for field in fields(SHAPE_KEYS[kind])]
+            arguments = table_from(kind, table[kind], keys)
+            return SHAPE_KEYS[kind](*(numbers_from(key, arguments.get(key, ()), self.names) for key in keys))
+        return None

@@ -1,0 +1,167 @@
+"""Merge the cells that are too thin for the gap between their curved face and its true shape.
+
+The measure is the gap ratio δ/w: the largest gap, over the cell's half-width across that face. Refining a sliver
+against a wall only makes more slivers. Our cells may be any polyhedra, so it is merged with a neighbour instead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...base.arrays import Array, joined_indices, lookup, norm, ordered_keys, transposed
+from ...base.ragged import Ragged, follow_loops
+from ..cells.lattice import lattice
+from ..cells.parts import Parts
+from ..cells.skeleton import Skeleton
+from ..curved.true_boundary import displacement
+from ..geometry import Geometry
+from ..meshes import NamedMesh, mesh_from
+
+MOST_ROUNDS = 30  # in each, a cell takes one neighbour. A boundary layer seldom has more cells across
+LEAST_GAIN = 1.05  # in the gap ratio, for a merge to be worth its larger cell
+GAP_SAMPLES = 6  # per edge of a face. The lattice then holds the middles of the edges, and the centroid
+
+
+def face_gaps(geometry: Geometry) -> Array:
+    """δ (faces,): the largest distance of each face from its true shape."""
+    gaps = np.zeros(geometry.face_count)
+    faces = geometry.labels.curved_faces
+    simplices = geometry.face_simplices.take(faces)
+    face = faces[simplices.row]
+    points = lattice(geometry.dim - 1, GAP_SAMPLES)[0] @ geometry.node[geometry.simplex_nodes[simplices.values]]
+    np.maximum.at(gaps, face, norm(displacement(geometry, face, points)).max(axis=1, initial=0))
+    return gaps
+
+
+def ratios_of_gaps(geometry: Geometry, gaps: Array) -> Array:
+    """δ/w (cells,), the largest of each cell's faces."""
+    return geometry.cell_faces.reduce(np.maximum, gaps[geometry.cell_faces.values] / geometry.side_half_width)
+
+
+def in_parts(geometry: Geometry) -> tuple[Geometry, Array]:
+    """The geometry before any cells were merged, with today's labels; and the merged cell of each of its cells."""
+    parts = geometry.labels.parts
+    if parts is not None and parts.faces.values.max() < len(geometry.node):
+        skeleton = Skeleton(geometry.node, parts.faces, parts.face_cells)
+        face = geometry.skeleton.find_faces(parts.faces)
+        if (face >= 0).sum() == geometry.face_count:  # else the mesh has changed since, and its parts are void
+            unmerged = Geometry(skeleton, parts.polygons)
+            unmerged.labels = geometry.labels.inherited(face, parts.cell)
+            return unmerged, parts.cell
+    return geometry, np.arange(geometry.cell_count)
+
+
+def _may_vanish(geometry: Geometry, groups: list[Array]) -> Array:
+    """Flags for the inner faces that have no name, no shape, and the same regions and groups on both sides."""
+    labels = geometry.labels
+    flags = ~geometry.skeleton.is_boundary
+    flags[joined_indices([labels.curved_faces, *labels.sections.values()])] = False
+    for cells in [*labels.regions.values(), *groups]:
+        flags &= np.isin(geometry.face_cells, cells).sum(axis=1) != 1
+    return flags
+
+
+def _joined_ratios(geometry: Geometry, gaps: Array, one: Array, other: Array) -> Array:
+    """δ/w (n,) of the unions of pairs of cells. w is √3 times the standard deviation of x·n, as for any cell."""
+    share = geometry.cell_measure[one] / (geometry.cell_measure[one] + geometry.cell_measure[other])
+    share = share[:, None, None]
+    covariance = geometry.cell_axes @ transposed(geometry.cell_axes)
+    apart = geometry.cell_center[one] - geometry.cell_center[other]
+    joined = share * covariance[one] + (1 - share) * covariance[other]
+    joined += share * (1 - share) * apart[:, :, None] * apart[:, None]
+    ratios = np.zeros(len(one))
+    for cells in (one, other):
+        faces = geometry.cell_faces.take(cells)
+        normal = geometry.face_normal[faces.values]
+        half_width = np.sqrt(3 * np.einsum("si,sij,sj->s", normal, joined[faces.row], normal))
+        ratios = np.maximum(ratios, faces.reduce(np.maximum, gaps[faces.values] / half_width))
+    return ratios
+
+
+def _join_simply(geometry: Geometry, may_vanish: Array, one: Array, other: Array) -> Array:
+    """Flags for the pairs of cells whose union is a simple polygon or polyhedron, and hides no face that must stay.
+
+    Their common faces must form one disc, whose Euler characteristic is 1, and the cells must touch nowhere else.
+    """
+    count = len(one)
+    faces = geometry.cell_faces.take(one)
+    common = faces.where((geometry.face_cells[faces.values] == other[faces.row, None]).any(axis=1))
+    loops = geometry.skeleton.faces.take(common.values)
+    pair = common.row[loops.row]
+
+    def distinct(items: Array) -> Array:
+        """How many different items each pair has."""
+        return np.bincount(np.unique(np.stack([pair, items]), axis=1)[0], minlength=count)
+
+    nodes = distinct(loops.values)
+    euler = nodes - common.sizes if geometry.dim == 2 else nodes - distinct(loops.edge_keys()) + common.sizes
+    ours, theirs = (geometry.cell_nodes.take(cells) for cells in (one, other))
+    touching = ours.sum(np.isin(ordered_keys(ours.row, ours.values), ordered_keys(theirs.row, theirs.values)))
+    return (euler == 1) & (touching == nodes) & (common.sum(~may_vanish[common.values]) == 0)
+
+
+def _pairs_to_merge(geometry: Geometry, gaps: Array, largest_ratio: float, may_vanish: Array) -> tuple[Array, Array]:
+    """Thin cells, each with the neighbour that makes its ratio least. No cell is in two pairs."""
+    ratios = ratios_of_gaps(geometry, gaps)
+    neighbours = geometry.face_cells[may_vanish]
+    neighbours = np.concatenate([neighbours, neighbours[:, ::-1]])
+    thin, other = np.unique(neighbours[ratios[neighbours[:, 0]] > largest_ratio], axis=0).T
+    if len(thin) == 0:
+        return thin, other
+    joined = _joined_ratios(geometry, gaps, thin, other)
+    is_useful = (LEAST_GAIN * joined < ratios[thin]) & _join_simply(geometry, may_vanish, thin, other)
+    # The thinnest cells choose first. A pair is taken if it is the first choice of both its cells.
+    order = np.lexsort((joined, -ratios[thin]))
+    order = order[is_useful[order]]
+    pairs = np.stack([thin[order], other[order]], axis=1)
+    first_choice = np.full(geometry.cell_count, len(pairs))
+    np.minimum.at(first_choice, pairs, np.arange(len(pairs))[:, None])
+    thin, other = pairs[(first_choice[pairs] == np.arange(len(pairs))[:, None]).all(axis=1)].T
+    return thin, other
+
+
+def _polygons_of(skeleton: Skeleton) -> Ragged:
+    """The counterclockwise loop of each cell, from its edges."""
+    edges, cell = skeleton.outward_loops(np.arange(skeleton.cell_count))
+    start, end = edges.values.reshape(-1, 2).T
+    following = lookup(ordered_keys(cell, start), ordered_keys(cell, end))
+    return follow_loops(skeleton.cell_faces.start[:-1], following).renamed(start)
+
+
+def _with_cells_joined(geometry: Geometry, new_cell: Array) -> tuple[Geometry, Array]:
+    """The geometry in which cell i is part of new_cell[i], and the old number of each of its faces."""
+    face_cells = np.where(geometry.face_cells >= 0, new_cell[geometry.face_cells], -1)
+    kept = np.flatnonzero(face_cells[:, 0] != face_cells[:, 1])
+    skeleton = Skeleton(geometry.node, geometry.skeleton.faces.take(kept), face_cells[kept])
+    joined = Geometry(skeleton, None if geometry.polygons is None else _polygons_of(skeleton))
+    joined.labels = geometry.labels.inherited(kept, np.unique(new_cell, return_index=True)[1])
+    return joined, kept
+
+
+def with_thin_cells_merged(geometry: Geometry, largest_ratio: float, groups: list[Array]) -> NamedMesh | None:
+    """A mesh whose cells with a larger gap ratio are merged, as far as that helps; or None if it helps nowhere.
+
+    No cell is merged across the edge of a region, or of one of these `groups` of cells.
+    """
+    gaps = face_gaps(geometry)
+    may_vanish = _may_vanish(geometry, groups)
+    merged = geometry
+    merged_cell = np.arange(geometry.cell_count)
+    for _ in range(MOST_ROUNDS):
+        thin, other = _pairs_to_merge(merged, gaps, largest_ratio, may_vanish)
+        if len(thin) == 0:
+            break
+        survivor = np.arange(merged.cell_count)
+        survivor[thin] = other
+        new_cell = np.unique(survivor, return_inverse=True)[1]
+        merged, kept = _with_cells_joined(merged, new_cell)
+        gaps = gaps[kept]
+        may_vanish = may_vanish[kept]
+        merged_cell = new_cell[merged_cell]
+    if merged is geometry:
+        return None
+    finest, cell = in_parts(geometry)
+    parts = Parts(finest.skeleton.faces, finest.face_cells, finest.polygons, merged_cell[cell])
+    return mesh_from(merged.skeleton, merged.polygons, replace(merged.labels, parts=parts))
