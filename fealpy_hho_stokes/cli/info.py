@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices, norm, place
+from ..base.arrays import Array, joined_indices, place
 from ..io.drawings.units import Unit, unit_of
 from ..mesh.curved.interfaces import cut_open
 from ..mesh.geometry import Geometry
+from ..quantities.integrals import centre, size
 from ..space.gaps import true_rule
 from .terminal import printable
 
@@ -39,16 +40,14 @@ def _tidy(point: Array, extent: float) -> str:
 
 def _faces_line(geometry: Geometry, name: str, faces: Array) -> str:
     """The size and the centre are those of the true shape."""
-    rule = true_rule(geometry, faces, RULE_DEGREE)
-    points = rule.points.reshape(-1, geometry.dim)
-    weights = norm(rule.area).ravel()
     extent = float(np.ptp(geometry.node, axis=0).max())
-    centre = _tidy(weights @ points / weights.sum(), extent)
     corners = geometry.node[geometry.skeleton.faces.take(faces).values]
     box = f"{_tidy(corners.min(axis=0), extent)} to {_tidy(corners.max(axis=0), extent)}"
     kind = "curved faces" if np.isin(faces, geometry.labels.curved_faces).any() else "faces"
-    measure = MEASURES[geometry.dim - 2]
-    return f"  {name:12} {len(faces):6} {kind}, {measure} {weights.sum():.6g}, within {box}, centre {centre}"
+    measure = f"{MEASURES[geometry.dim - 2]} {size(geometry, faces):.6g}"
+    return (
+        f"  {name:12} {len(faces):6} {kind}, {measure}, within {box}, centre {_tidy(centre(geometry, faces), extent)}"
+    )
 
 
 def _true_measures(geometry: Geometry) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, MaxNLocator, NullFormatter
 
 from .protocol import History
 
@@ -34,8 +34,10 @@ def plot_slope(ax: Axes, dofs: Sequence[float], values: Sequence[float], rate: f
 
 
 def _label_decades(axis: Axis, limits: tuple[float, float]) -> None:
-    if limits[1] < 30 * limits[0]:  # few decades, so few labels, and plain numbers read better
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    """Few labels, so that none overprints. Within few decades, plain numbers read better."""
+    spread = limits[1] / limits[0]
+    if spread < 30:
+        axis.set_major_locator(MaxNLocator(3) if spread < 5 else LogLocator(subs=(1, 3)))
         axis.set_major_formatter("{x:,.7g}")
     else:
         axis.set_major_locator(LogLocator())

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
 from ..adaptivity.estimator.residual import estimate_of
@@ -25,6 +26,7 @@ from .section import AXES, Plane, Section
 
 TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixels
 LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
+SLENDER = 4  # a picture that is longer, over its height, has room for few numbers across
 CUT_SHARE = 0.01  # of the area, at either end of the colours, which a singular peak may take
 STILL = 0.05  # of the largest speed
 GRID_POINTS = 90_000  # on which streamlines are traced
@@ -47,6 +49,9 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
         ylim=(low[1] - margin, high[1] + margin),
         aspect="equal" if margin else "auto",
     )
+    for axis, along, across in ((ax.xaxis, width, height), (ax.yaxis, height, width)):
+        if margin and across > SLENDER * along:
+            axis.set_major_locator(MaxNLocator(1, min_n_ticks=1))
     ax.set(xlabel=f"${AXES[section.shown[0]]}$", ylabel=f"${AXES[section.shown[1]]}$", frame_on=False)
     return ax
 
@@ -54,7 +59,9 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
 def _colorbar(ax: Axes, section: Section, image: ScalarMappable, label: str, extend: str = "neither") -> None:
     width, height = section.bounds[1] - section.bounds[0]
     bar = ax.inset_axes((1.025, 0, 0.04 * min(1, max(height / width, 0.4)), 1))
-    ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
+    colorbar = ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
+    if width > SLENDER * height and not isinstance(image.norm, LogNorm):
+        colorbar.locator = MaxNLocator(2)
 
 
 def plot_mesh(mesh: Mesh | Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
@@ -74,7 +81,7 @@ def plot_mesh(mesh: Mesh | Solution, ax: Axes | None = None, plane: Plane = None
     return ax
 
 
-def _limits(values: Array, area: Array) -> tuple[float, float, str]:
+def colour_limits(values: Array, area: Array) -> tuple[float, float, str]:
     """The range of the colours, and which ends are cut off: those that reach far on little area."""
     order = np.argsort(values)
     share = np.cumsum(area[order]) / area.sum()
@@ -102,7 +109,7 @@ def _field(
     points = (section.geometry.cell_center[cells, None] + offset)[..., section.shown].reshape(-1, 2)
     values = field(cells, offset).ravel()
     area = np.abs(signed_volumes((corners[:, 1:] - corners[:, :1])[..., section.shown]))
-    low, high, extend = _limits(values, np.repeat(area, len(weights)))
+    low, high, extend = colour_limits(values, np.repeat(area, len(weights)))
     scale = options.pop("norm", None) or Normalize(options.pop("vmin", low), options.pop("vmax", high))
     triangles = (len(weights) * np.arange(len(cells))[:, None, None] + small).reshape(-1, 3)
     ax = _axes(section, ax)

@@ -1,37 +1,59 @@
-"""The command's picture: mesh, flow, pressure, convergence and the goal."""
+"""The command's picture: mesh, flow, pressure, convergence and the goal; and in 3D the part itself."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..base.digits import with_error
 from ..base.files import replacing
+from .best_plane import best_plane
 from .convergence import plot_convergence, plot_goal
 from .maps import plot_flow, plot_mesh, plot_pressure
+from .perspective import plot_part
 from .protocol import History, Solution
-from .section import Plane, Section
+from .section import AXES, Plane, Section
+
+LONG = 1.8  # a 2D domain that is longer, over its height, has its maps one above the other
+
+
+def _panels(section: Section, has_goal: bool) -> tuple[Figure, dict[str, Axes]]:
+    """By their initials: mesh, flow, pressure, convergence, goal and walls."""
+    width, height = section.bounds[1] - section.bounds[0]
+    if section.geometry.dim == 3:
+        figure = Figure(figsize=(14, 10), layout="constrained")
+        mosaic = "wwf;wwp;cgm" if has_goal else "wwf;wwp;c.m"
+        return figure, figure.subplot_mosaic(
+            mosaic, width_ratios=[1, 1, 1.3], per_subplot_kw={"w": {"projection": "3d"}}
+        )
+    if width > LONG * height:
+        figure = Figure(figsize=(13, max(6, 2.4 + 21 * height / width)), layout="constrained")
+        return figure, figure.subplot_mosaic("mc;mc;fc;fg;pg;pg" if has_goal else "mc;fc;pc", width_ratios=[2, 1])
+    figure = Figure(figsize=(13, 8), layout="constrained")
+    return figure, figure.subplot_mosaic("mmffpp;cccggg" if has_goal else "mmffpp;.cccc.")
 
 
 def save_overview(solution: Solution, history: History, path: Path, plane: Plane, goal_name: str) -> None:
-    """A long domain gets its three maps one above the other, and any other side by side."""
-    section = Section(solution.flow.geometry, plane)
+    """In 3D without a `plane`, the slice is the one that shows most of the flow."""
+    flow = solution.flow
+    is_3d = flow.geometry.dim == 3
+    if is_3d and plane is None:
+        plane = best_plane(flow)
+    section = Section(flow.geometry, plane)
     last = history[-1]
-    width, height = section.bounds[1] - section.bounds[0]
-    has_goal = last.goal_value is not None
-    if width > 1.8 * height:
-        figure = Figure(figsize=(13, max(6, 2.4 + 21 * height / width)), layout="constrained")
-        axes = figure.subplot_mosaic("mc;mc;fc;fg;pg;pg" if has_goal else "mc;fc;pc", width_ratios=[2, 1])
-    else:
-        figure = Figure(figsize=(13, 8), layout="constrained")
-        axes = figure.subplot_mosaic("mmffpp;cccggg" if has_goal else "mmffpp;.cccc.")
-    where = "" if solution.flow.geometry.dim == 2 else f", at ${'xyz'[section.axis]} = {section.shown_level:.4g}$"
+    figure, axes = _panels(section, has_goal=last.goal_value is not None)
+    where = f", at ${AXES[section.axis]} = {section.shown_level:.4g}$" if is_3d else ""
+    if is_3d:
+        plot_part(flow, axes["w"]).set_title("walls and streamlines")
     plot_mesh(solution, axes["m"], plane).set_title(f"{last.cells:,} cells{where}")
-    plot_flow(solution, axes["f"], plane).set_title(f"flow at degree {history.degree}")
-    plot_pressure(solution, axes["p"], plane).set_title("pressure")
+    plot_flow(solution, axes["f"], plane).set_title(f"flow at degree {history.degree}{where}")
+    plot_pressure(solution, axes["p"], plane, cmap="coolwarm" if is_3d else "RdBu_r").set_title(f"pressure{where}")
     plot_convergence(history, axes["c"]).set_title("convergence")
     if last.goal_value is not None and last.goal_error is not None:
-        plot_goal(history, axes["g"]).set_title(f"goal: {with_error(last.goal_value, last.goal_error)}")
+        title = f"{goal_name}\n{with_error(last.goal_value, last.goal_error)}"
+        plot_goal(history, axes["g"]).set_title(title, parse_math=False)
+        axes["g"].set_ylabel("goal")
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)

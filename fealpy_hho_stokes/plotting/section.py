@@ -51,7 +51,7 @@ class Section:
 
     def __init__(self, geometry: Geometry, plane: Plane) -> None:
         """In 3D the plane is an axis and a position; by default the middle one across y."""
-        self.geometry = geometry
+        self.geometry = geometry = geometry.whole
         self.shown = [0, 1]
         if geometry.dim == 2:
             if plane is not None:
@@ -106,7 +106,7 @@ class Section:
         if geometry.dim == 3:
             corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
             face = face[simplex]
-        return corners[..., self.shown], np.isin(face, geometry.outer_faces)
+        return corners[..., self.shown], geometry.skeleton.is_boundary[face]
 
     @cached_property
     def bounds(self) -> Array:

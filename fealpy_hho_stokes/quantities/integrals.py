@@ -217,3 +217,13 @@ def mean_velocity(flow: Flow, cells: Array) -> Array:
         total += np.einsum("sq,sqi->i", weights, flow.velocity_at(_cells(flow, rule.flat.entity), points))
         volume += weights.sum()
     return total / volume
+
+
+def centre(geometry: Geometry, faces: Array) -> Array:
+    """The centroid (d,) of a boundary's true shape."""
+    rule = true_rule(geometry, faces, AREA_DEGREE)
+    moment = np.einsum("sq,sqd->d", norm(rule.area), rule.points)
+    if len(geometry.labels.curved_faces):
+        ribbons = slivers(geometry, faces, 4)
+        moment += np.einsum("sq,sqd->d", _sliver_areas(geometry, ribbons), ribbons.points)
+    return moment / size(geometry, faces)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
+from ..base import progress
 from ..base.arrays import Array, assembled, transposed, unknowns_of
 from ..base.timing import timed
 from .krylov import ACCEPTED, Operator, SolverError, row_weights
@@ -16,7 +17,6 @@ from .mpi import MpiCommunicator
 from .rotations import with_rotations
 from .schur import schur_inverse
 from .system import Block, SaddleSystem
-from ..base import progress
 
 RESIDUAL_SLACK = 100  # a user's options may stop on a preconditioned residual, which differs from the true one
 DEFAULT_OPTIONS = {

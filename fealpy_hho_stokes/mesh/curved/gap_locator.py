@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, dot
+from ...base.arrays import Array, dot, norm
 from ...base.ragged import Ragged
 from ..geometry import Geometry
 from ..locator import Locator
-from .true_boundary import displacement
+from .true_boundary import displacement, face_gaps
 
 REACH = 0.8  # of a face's diameter: its gap lies within this distance of its centre
+GAP_MARGIN = 1.5  # for what sampling may miss of a face's gap
 ITERATIONS = 12  # each gains about the ratio of the gap to the face's size
 ON_THE_BOUNDARY = 1e-3  # of the gap: a point that near counts as in the fluid
 
@@ -35,6 +38,8 @@ class TrueLocator:
         reach = REACH * self.geometry.face_diameter[self.face]
         near = Ragged.from_rows(cKDTree(points[finite]).query_ball_point(self.corners.mean(axis=1), reach))
         if len(near.values):
+            near = near.where(self._may_be_in_gap(near.row, points[finite[near.values]]))
+        if len(near.values):
             point = finite[near.values]
             cell = self.geometry.face_cells[self.face[near.row], 0]
             is_added, is_removed = self._sides(near.row, points[point])
@@ -42,6 +47,21 @@ class TrueLocator:
             is_added &= cells[point] < 0
             cells[point[is_added]] = cell[is_added]
         return cells
+
+    @cached_property
+    def _gaps(self) -> Array:
+        return GAP_MARGIN * face_gaps(self.geometry)[self.face] + 1e-6 * self.geometry.face_diameter[self.face]
+
+    def _may_be_in_gap(self, simplex: Array, points: Array) -> Array:
+        """Whether each point is no further from its simplex than the gap is wide. That spares most the iteration."""
+        gradients = np.linalg.pinv(self.corners[:, 1:] - self.corners[:, :1]).swapaxes(1, 2)
+        gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)[simplex]
+        offset = points - self.corners[simplex, 0]
+        weights = dot(gradients, offset[:, None])
+        weights[:, 0] += 1
+        beside = (-weights / norm(gradients)).max(axis=1)
+        above = np.abs(dot(offset, self.geometry.face_normal[self.face[simplex]]))
+        return np.maximum(beside, above) <= self._gaps[simplex]
 
     def _sides(self, simplex: Array, points: Array) -> tuple[Array, Array]:
         """Whether each point is in fluid beyond its face, or in a body before it. Solves x + t (P x − x) = point."""

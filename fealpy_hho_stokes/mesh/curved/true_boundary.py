@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot
+from ...base.arrays import Array, dot, norm
 from ...base.fields import sample
+from ..cells.lattice import lattice
 from ..geometry import Geometry
 
 FLAT, CARRIED = -2, -1
 # Projecting on two shapes in turn converges linearly, the slower the flatter they meet.
 RIM_ITERATIONS = 60
 RIM_TOLERANCE = 1e-13  # of a face's diameter
+
+
+GAP_SAMPLES = 6  # per edge of a face. The lattice then holds the middles of the edges, and the centroid
 
 
 def shape_numbers(geometry: Geometry) -> Array:
@@ -58,3 +62,14 @@ def rim_displacement(geometry: Geometry, face: Array, neighbour: Array, points: 
         rim[rows] += step
         rim[rows] += displacement(geometry, lead, rim[rows])
     return rim - points
+
+
+def face_gaps(geometry: Geometry) -> Array:
+    """δ (faces,): the largest distance of each face from its true shape."""
+    gaps = np.zeros(geometry.face_count)
+    faces = geometry.labels.curved_faces
+    simplices = geometry.face_simplices.take(faces)
+    face = faces[simplices.row]
+    points = lattice(geometry.dim - 1, GAP_SAMPLES)[0] @ geometry.node[geometry.simplex_nodes[simplices.values]]
+    np.maximum.at(gaps, face, norm(displacement(geometry, face, points)).max(axis=1, initial=0))
+    return gaps

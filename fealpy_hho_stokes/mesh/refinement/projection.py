@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Array, norm, place
+from ...base.ragged import Ragged
 from ..cells.skeleton import Skeleton, warped_faces
 from ..geometry import Geometry
 from ..labels import Labels
+from ..repair.folds import with_folds_merged
 from .relaxation import Cones, with_followers
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
@@ -53,24 +55,9 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
     return target
 
 
-def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
-    """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
-    if labels.patches and skeleton.dim == 3:
-        faces = labels.patches.faces
-        skeleton, parent = skeleton.with_triangles(faces[skeleton.faces.sizes[faces] > 3])
-        labels = labels.inherited(parent)
-    shift = projected_nodes(skeleton, labels) - skeleton.node
+def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[Array, Array]:
+    """A shift that inverts no cell, in which inner nodes make room; and the nodes that it must hold back."""
     moves = norm(shift) > 0
-    if not moves.any():
-        return _shifted(skeleton, labels, shift)
-    if skeleton.dim == 3:
-        # Any parts of the shifts must leave the faces flat, so try the whole, and parts that follow no pattern.
-        arbitrary_parts = np.sin(np.arange(len(shift)))[:, None]
-        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, arbitrary_parts)]
-        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))
-        labels = labels.inherited(parent)
-
-    geometry = Geometry(skeleton)
     cones = Cones(geometry, moves)
     if (cones.shares(shift) < SQUEEZED_SHARE).any():
         shift = with_followers(geometry, labels, shift)
@@ -81,18 +68,59 @@ def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Lab
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.
-        held = cones.corners[squeezed] if attempt % 3 < 2 else skeleton.cell_nodes.take(cones.cell[squeezed]).values
+        held = cones.corners[squeezed] if attempt % 3 < 2 else geometry.cell_nodes.take(cones.cell[squeezed]).values
         share[held] = np.where(share[held] > LEAST_PART_OF_SHIFT, share[held] / 2, 0)
     else:
         share[:] = 0
-    held = np.flatnonzero(moves & (share < 1))
-    if len(held):
+    return share[:, None] * shift, np.flatnonzero(moves & (share < 1))
+
+
+def _warn_of_held_nodes(points: Array) -> None:
+    if len(points):
         warnings.warn(
-            f"{len(held)} nodes, first at {place(skeleton.node[held[0]])}, stop short of their curved boundary, "
+            f"{len(points)} nodes, first at {place(points[0])}, stop short of their curved boundary, "
             "since their cells would invert. Later refinements try again; a finer first mesh avoids it",
-            stacklevel=3,
+            stacklevel=4,
         )
-    return _shifted(skeleton, labels, share[:, None] * shift)
+
+
+def polygons_moved_onto_shapes(skeleton: Skeleton, polygons: Ragged, labels: Labels) -> tuple[Skeleton, Ragged, Labels]:
+    """As `moved_onto_shapes`, but cells are merged where nodes would otherwise be held back."""
+    target = projected_nodes(skeleton, labels)
+    shift = target - skeleton.node
+    if shift.any():
+        geometry = Geometry(skeleton, polygons)
+        geometry.labels = labels
+        shift, held = _possible_shift(geometry, labels, shift)
+        merged = with_folds_merged(geometry, target) if len(held) else None
+        if merged is None:
+            _warn_of_held_nodes(skeleton.node[held])
+        else:
+            assert merged.polygons is not None
+            shift = target - skeleton.node
+            skeleton, polygons, labels = merged.skeleton, merged.polygons, merged.labels
+    skeleton, labels = _shifted(skeleton, labels, shift)
+    return skeleton, polygons, labels
+
+
+def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
+    """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
+    if labels.patches and skeleton.dim == 3:
+        faces = labels.patches.faces
+        skeleton, parent = skeleton.with_triangles(faces[skeleton.faces.sizes[faces] > 3])
+        labels = labels.inherited(parent)
+    shift = projected_nodes(skeleton, labels) - skeleton.node
+    if not shift.any():
+        return _shifted(skeleton, labels, shift)
+    if skeleton.dim == 3:
+        # Any parts of the shifts must leave the faces flat, so try the whole, and parts that follow no pattern.
+        arbitrary_parts = np.sin(np.arange(len(shift)))[:, None]
+        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, arbitrary_parts)]
+        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))
+        labels = labels.inherited(parent)
+    shift, held = _possible_shift(Geometry(skeleton), labels, shift)
+    _warn_of_held_nodes(skeleton.node[held])
+    return _shifted(skeleton, labels, shift)
 
 
 def _shifted(skeleton: Skeleton, labels: Labels, shift: Array) -> tuple[Skeleton, Labels]:

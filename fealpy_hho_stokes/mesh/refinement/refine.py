@@ -18,7 +18,7 @@ from ..repair.periodic import with_matching_faces
 from .near_curves import refine_curved
 from .polygons import refine_polygons
 from .polyhedra import refine_polyhedra
-from .projection import moved_onto_shapes
+from .projection import moved_onto_shapes, polygons_moved_onto_shapes
 from .tetrahedra import is_tetrahedral, refine_tetrahedra
 
 # A cell must stay this thick, relative to its coordinates and absolutely, for its children to keep a few digits.
@@ -73,8 +73,7 @@ def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
     face_parent[lookup(skeleton.faces.edge_keys()[::2], pair_keys(*fine.named_edges.T))] = fine.edge_parent
     labels = geometry.labels.inherited(face_parent, fine.cell_parent)
     if len(labels.curved_faces):
-        skeleton, labels = moved_onto_shapes(skeleton, labels)
-        return mesh_from(skeleton, fine.polygons, labels)
+        return mesh_from(*polygons_moved_onto_shapes(skeleton, fine.polygons, labels))
     mesh.seams_checked = True
     return labels.put_on(mesh)
 

@@ -10,29 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, joined_indices, lookup, norm, ordered_keys, transposed
+from ...base.arrays import Array, joined_indices, lookup, ordered_keys, transposed
 from ...base.ragged import Ragged, follow_loops
-from ..cells.lattice import lattice
 from ..cells.parts import Parts
 from ..cells.skeleton import Skeleton
-from ..curved.true_boundary import displacement
+from ..curved.true_boundary import face_gaps
 from ..geometry import Geometry
 from ..meshes import NamedMesh, mesh_from
 
 MOST_ROUNDS = 30  # in each, a cell takes one neighbour. A boundary layer seldom has more cells across
 LEAST_GAIN = 1.05  # in the gap ratio, for a merge to be worth its larger cell
-GAP_SAMPLES = 6  # per edge of a face. The lattice then holds the middles of the edges, and the centroid
-
-
-def face_gaps(geometry: Geometry) -> Array:
-    """δ (faces,): the largest distance of each face from its true shape."""
-    gaps = np.zeros(geometry.face_count)
-    faces = geometry.labels.curved_faces
-    simplices = geometry.face_simplices.take(faces)
-    face = faces[simplices.row]
-    points = lattice(geometry.dim - 1, GAP_SAMPLES)[0] @ geometry.node[geometry.simplex_nodes[simplices.values]]
-    np.maximum.at(gaps, face, norm(displacement(geometry, face, points)).max(axis=1, initial=0))
-    return gaps
 
 
 def ratios_of_gaps(geometry: Geometry, gaps: Array) -> Array:
@@ -53,7 +40,7 @@ def in_parts(geometry: Geometry) -> tuple[Geometry, Array]:
     return geometry, np.arange(geometry.cell_count)
 
 
-def _may_vanish(geometry: Geometry, groups: list[Array]) -> Array:
+def removable_faces(geometry: Geometry, groups: list[Array]) -> Array:
     """Flags for the inner faces that have no name, no shape, and the same regions and groups on both sides."""
     labels = geometry.labels
     flags = ~geometry.skeleton.is_boundary
@@ -80,7 +67,7 @@ def _joined_ratios(geometry: Geometry, gaps: Array, one: Array, other: Array) ->
     return ratios
 
 
-def _join_simply(geometry: Geometry, may_vanish: Array, one: Array, other: Array) -> Array:
+def join_simply(geometry: Geometry, may_vanish: Array, one: Array, other: Array) -> Array:
     """Flags for the pairs of cells whose union is a simple polygon or polyhedron, and hides no face that must stay.
 
     Their common faces must form one disc, whose Euler characteristic is 1, and the cells must touch nowhere else.
@@ -102,24 +89,27 @@ def _join_simply(geometry: Geometry, may_vanish: Array, one: Array, other: Array
     return (euler == 1) & (touching == nodes) & (common.sum(~may_vanish[common.values]) == 0)
 
 
-def _pairs_to_merge(geometry: Geometry, gaps: Array, largest_ratio: float, may_vanish: Array) -> tuple[Array, Array]:
-    """Thin cells, each with the neighbour that makes its ratio least. No cell is in two pairs."""
+def first_choices(pairs: Array, cell_count: int) -> Array:
+    """Those pairs of cells (n, 2) that come first for both their cells. No cell is in two of them."""
+    rank = np.arange(len(pairs))[:, None]
+    first_choice = np.full(cell_count, len(pairs))
+    np.minimum.at(first_choice, pairs, rank)
+    return pairs[(first_choice[pairs] == rank).all(axis=1)]
+
+
+def _pairs_to_merge(geometry: Geometry, gaps: Array, largest_ratio: float, may_vanish: Array) -> Array:
+    """(n, 2): thin cells, each with the neighbour that makes its ratio least. The thinnest cells choose first."""
     ratios = ratios_of_gaps(geometry, gaps)
     neighbours = geometry.face_cells[may_vanish]
     neighbours = np.concatenate([neighbours, neighbours[:, ::-1]])
-    thin, other = np.unique(neighbours[ratios[neighbours[:, 0]] > largest_ratio], axis=0).T
-    if len(thin) == 0:
-        return thin, other
+    pairs = np.unique(neighbours[ratios[neighbours[:, 0]] > largest_ratio], axis=0)
+    if len(pairs) == 0:
+        return pairs
+    thin, other = pairs.T
     joined = _joined_ratios(geometry, gaps, thin, other)
-    is_useful = (LEAST_GAIN * joined < ratios[thin]) & _join_simply(geometry, may_vanish, thin, other)
-    # The thinnest cells choose first. A pair is taken if it is the first choice of both its cells.
+    is_useful = (LEAST_GAIN * joined < ratios[thin]) & join_simply(geometry, may_vanish, thin, other)
     order = np.lexsort((joined, -ratios[thin]))
-    order = order[is_useful[order]]
-    pairs = np.stack([thin[order], other[order]], axis=1)
-    first_choice = np.full(geometry.cell_count, len(pairs))
-    np.minimum.at(first_choice, pairs, np.arange(len(pairs))[:, None])
-    thin, other = pairs[(first_choice[pairs] == np.arange(len(pairs))[:, None]).all(axis=1)].T
-    return thin, other
+    return first_choices(pairs[order[is_useful[order]]], geometry.cell_count)
 
 
 def _polygons_of(skeleton: Skeleton) -> Ragged:
@@ -130,14 +120,17 @@ def _polygons_of(skeleton: Skeleton) -> Ragged:
     return follow_loops(skeleton.cell_faces.start[:-1], following).renamed(start)
 
 
-def _with_cells_joined(geometry: Geometry, new_cell: Array) -> tuple[Geometry, Array]:
-    """The geometry in which cell i is part of new_cell[i], and the old number of each of its faces."""
+def with_pairs_merged(geometry: Geometry, pairs: Array) -> tuple[Geometry, Array, Array]:
+    """The geometry in which each pair (n, 2) is one cell; each old cell's new number; and each face's old number."""
+    survivor = np.arange(geometry.cell_count)
+    survivor[pairs[:, 0]] = pairs[:, 1]
+    _, old_cell, new_cell = np.unique(survivor, return_index=True, return_inverse=True)
     face_cells = np.where(geometry.face_cells >= 0, new_cell[geometry.face_cells], -1)
     kept = np.flatnonzero(face_cells[:, 0] != face_cells[:, 1])
     skeleton = Skeleton(geometry.node, geometry.skeleton.faces.take(kept), face_cells[kept])
-    joined = Geometry(skeleton, None if geometry.polygons is None else _polygons_of(skeleton))
-    joined.labels = geometry.labels.inherited(kept, np.unique(new_cell, return_index=True)[1])
-    return joined, kept
+    merged = Geometry(skeleton, None if geometry.polygons is None else _polygons_of(skeleton))
+    merged.labels = geometry.labels.inherited(kept, old_cell)
+    return merged, new_cell, kept
 
 
 def with_thin_cells_merged(geometry: Geometry, largest_ratio: float, groups: list[Array]) -> NamedMesh | None:
@@ -146,17 +139,14 @@ def with_thin_cells_merged(geometry: Geometry, largest_ratio: float, groups: lis
     No cell is merged across the edge of a region, or of one of these `groups` of cells.
     """
     gaps = face_gaps(geometry)
-    may_vanish = _may_vanish(geometry, groups)
+    may_vanish = removable_faces(geometry, groups)
     merged = geometry
     merged_cell = np.arange(geometry.cell_count)
     for _ in range(MOST_ROUNDS):
-        thin, other = _pairs_to_merge(merged, gaps, largest_ratio, may_vanish)
-        if len(thin) == 0:
+        pairs = _pairs_to_merge(merged, gaps, largest_ratio, may_vanish)
+        if len(pairs) == 0:
             break
-        survivor = np.arange(merged.cell_count)
-        survivor[thin] = other
-        new_cell = np.unique(survivor, return_inverse=True)[1]
-        merged, kept = _with_cells_joined(merged, new_cell)
+        merged, new_cell, kept = with_pairs_merged(merged, pairs)
         gaps = gaps[kept]
         may_vanish = may_vanish[kept]
         merged_cell = new_cell[merged_cell]
