@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from .adaptivity.estimator.protocol import Indicators
 from .adaptivity.estimator.residual import StokesResidualEstimator
-from .adaptivity.fitting import with_mending
+from .adaptivity.fitting import Fitting
 from .adaptivity.goals import goal_from
 from .adaptivity.loop import Loop
 from .adaptivity.marking import PAPERS_THETA, mark
@@ -311,7 +311,7 @@ class HHOStokesModel(ComputationalModel):
             return method.discretize(space, comm).solve(tolerance=method.linear_tolerance)
 
         with comm.together():
-            (flow,) = with_mending(solve, method, self._first_space())
+            (flow,) = Fitting().solved(solve, method, self._first_space())
             solution = Solution(flow)
         self.solution = solution
         return solution

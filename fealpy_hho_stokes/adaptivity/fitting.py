@@ -17,8 +17,9 @@ from ..space.spaces import HHOStokesSpace
 
 Result = TypeVar("Result")
 
-MERGED_RATIO = 1.0  # cells with a larger δ/w are merged. A lower limit merges sound cells, and costs accuracy
-RATIOS_AFTER_FAILURE = (1.0, 0.5, 0.25)  # that cost is worth paying for a solve that converges
+# Cells with a larger δ/w are merged. Each lower limit costs some accuracy, so it waits until the solver struggles.
+MERGED_RATIOS = (1.0, 0.5, 0.3)
+STRUGGLING_STEPS = 150  # a linear solve on sound cells takes fewer
 MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
 
 
@@ -32,30 +33,46 @@ def _merged(method: Method, space: HHOStokesSpace, largest_ratio: float) -> HHOS
     return space if mesh is None else replace(method, degree=space.p).space(mesh)
 
 
-def fitted_to_shapes(method: Method, space: HHOStokesSpace, may_refine: bool) -> HHOStokesSpace:
-    """A space of the same degree whose cells suit the gaps at their curved faces."""
-    largest_ratio = min(MERGED_RATIO, largest_gap_ratio(space.p))
-    space = _merged(method, space, largest_ratio)
-    for _ in range(MOST_GAP_REFINEMENTS if may_refine else 0):
-        is_coarse = too_coarse_for_gaps(space.geometry, space.p)
-        if not is_coarse.any():
-            break
-        finer = replace(method, degree=space.p).space(refined(space.geometry.whole, is_coarse))
-        space = _merged(method, finer, largest_ratio)
-    return space
+class Fitting:
+    """It becomes stricter over a run, whenever a linear solve is slow or fails."""
 
+    def __init__(self) -> None:
+        self._ratios = list(MERGED_RATIOS)  # the first is in force
 
-def with_mending(solve: Callable[[HHOStokesSpace], Result], method: Method, space: HHOStokesSpace) -> Result:
-    """`solve(space)`. Whenever its linear solve fails, merge more of the thin cells and try again."""
-    ratios = iter(RATIOS_AFTER_FAILURE)
-    while True:
-        try:
-            return solve(space)
-        except SolverError as error:
-            candidates = (_merged(method, space, ratio) for ratio in ratios)
-            mended = next((candidate for candidate in candidates if candidate is not space), None)
-            if mended is None:
-                raise
-            count = space.geometry.cell_count - mended.geometry.cell_count
-            warnings.warn(f"{error}; solving again, with {count} thin cells merged with their neighbours", stacklevel=2)
-            space = mended
+    def _tighten(self) -> bool:
+        """Take the next limit, if there is one."""
+        has_next = len(self._ratios) > 1
+        if has_next:
+            del self._ratios[0]
+        return has_next
+
+    def note_solve(self, steps: int) -> None:
+        if steps > STRUGGLING_STEPS:
+            self._tighten()
+
+    def fitted(self, method: Method, space: HHOStokesSpace, may_refine: bool) -> HHOStokesSpace:
+        """A space of the same degree whose cells suit the gaps at their curved faces."""
+        largest_ratio = min(self._ratios[0], largest_gap_ratio(space.p))
+        space = _merged(method, space, largest_ratio)
+        for _ in range(MOST_GAP_REFINEMENTS if may_refine else 0):
+            is_coarse = too_coarse_for_gaps(space.geometry, space.p)
+            if not is_coarse.any():
+                break
+            finer = replace(method, degree=space.p).space(refined(space.geometry.whole, is_coarse))
+            space = _merged(method, finer, largest_ratio)
+        return space
+
+    def solved(self, solve: Callable[[HHOStokesSpace], Result], method: Method, space: HHOStokesSpace) -> Result:
+        """`solve(space)`. Whenever its linear solve fails, merge more of the thin cells and try again."""
+        while True:
+            try:
+                return solve(space)
+            except SolverError as error:
+                mended = _merged(method, space, self._ratios[0])
+                while mended is space and self._tighten():
+                    mended = _merged(method, space, self._ratios[0])
+                if mended is space:
+                    raise
+                count = space.geometry.cell_count - mended.geometry.cell_count
+                warnings.warn(f"{error}; solving again, with {count} thin cells merged into others", stacklevel=2)
+                space = mended

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
 from .endings import Ending, forced_ending, natural_ending, with_facet_error
 from .errors import true_errors
-from .fitting import fitted_to_shapes, with_mending
+from .fitting import Fitting
 from .planning import Plan, Strategy
 from .solving import Solved, StepSolver
 from .steps import Step
@@ -39,6 +39,7 @@ class Loop:
     max_dofs: float | None = None
     is_adaptive: bool = False
     chooses_degree: bool = False
+    fitting: Fitting = field(default_factory=Fitting)
     ending: Ending = Ending(False, "the run did not finish")
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
@@ -48,7 +49,8 @@ class Loop:
         solved = None
         for number in range(1, self.maxit + 1):
             method = self.method()
-            solved = with_mending(partial(self.solver.solve, method, last=solved), method, space)
+            solved = self.fitting.solved(partial(self.solver.solve, method, last=solved), method, space)
+            self.fitting.note_solve(solved.flow.report.iterations)
             yield solved.flow, self._record(solved, time.perf_counter() - start)
             start = time.perf_counter()
             if number == 1:
@@ -90,7 +92,7 @@ class Loop:
 
     def _fitted_to_shapes(self, space: HHOStokesSpace) -> HHOStokesSpace:
         """Only the adaptive loop chooses its meshes."""
-        return fitted_to_shapes(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
+        return self.fitting.fitted(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
 
     def _next_space(self, space: HHOStokesSpace, assessment: Assessment) -> HHOStokesSpace | Ending:
         """The space of the first plan that fits within `max_dofs`, or of a shrunk one; or the ending."""

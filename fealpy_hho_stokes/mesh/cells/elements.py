@@ -36,7 +36,7 @@ KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)} |
 class HighOrderCells(NamedTuple):
     kind: str
     nodes: Array  # (n, nodes)
-    weights: Array  # (nodes, corners); zero for nodes inside, which do not shape the boundary
+    weights: Array  # (nodes, corners); zero for nodes inside a solid, which do not shape the boundary
 
 
 def solid_sides(kind: str, corners: Array) -> tuple[Ragged, Array]:
