@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from support import ROOT
+from support import ROOT, needs_gmsh
 
 
 @pytest.fixture
@@ -134,7 +134,11 @@ def test_own_estimator(run):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "pressure-robust", "trust", "upstream"))],
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "pressure-robust", "trust", "upstream")),
+        pytest.param("docs/drawings.md", marks=needs_gmsh),
+    ],
 )
 def test_the_code_in_the_manual(page, tmp_path, monkeypatch, capsys):
     """Runs a page's Python blocks in turn. A comment after `print(...)` is what it must print."""

@@ -69,8 +69,6 @@ def mesh_of_file(
     one_of("choice for seams", seams, SEAM_CHOICES)
     if not isinstance(path, (str, PathLike)):
         raise ValueError(f"read_mesh takes the path of a file, not {type(path).__name__}")
-    if within is not None and not hasattr(within, "__len__"):
-        raise ValueError(f"within must be a box, such as (-2, 2, -1, 1, -1, 1), not {within!r:.60}")
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", UserWarning)

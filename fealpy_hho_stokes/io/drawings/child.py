@@ -18,12 +18,13 @@ from . import model
 from .matching import match_opposite_faces
 from .request import ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
 
-# By dimension. With these, the patches miss a circle by 1e-13 of its radius in 2D, and a sphere by about 1e-5 in 3D.
+# By dimension. A high order lets the cells be large; beyond these, Gmsh's equally spaced nodes gain little.
 CELLS_PER_TURN = {2: 20, 3: 8}
 PATCH_ORDER = {2: 8, 3: 5}
 # As shares of the drawing's diagonal. The smallest cell ends the refinement toward the tip of a cone.
 LARGEST_CELL = {2: 1 / 12, 3: 1 / 6}
 SMALLEST_CELL = {2: 1e-5, 3: 1e-3}
+MOST_ROUNDNESS_FROM_SIZE = 3  # a small `size` refines the curves too, but by no more than this factor
 # Gmsh's own defaults. An option that differs was set by the script, and stays.
 GMSH_DEFAULTS = {
     "MeshSizeMax": 1e22,
@@ -37,16 +38,18 @@ GMSH_DEFAULTS = {
 
 def _choose_sizes(dim: int, request: Request) -> None:
     """A coarse mesh that follows the curvature, wherever the script has no settings of its own."""
+    largest = LARGEST_CELL[dim] * model.diagonal()
+    roundness = request.roundness * np.clip(np.sqrt(largest / (request.size or largest)), 1, MOST_ROUNDNESS_FROM_SIZE)
     has_point_sizes = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()
     ours = {
         "MeshSizeMin": SMALLEST_CELL[dim] * model.diagonal(),
-        "MeshSizeFromCurvature": CELLS_PER_TURN[dim] * request.fineness,
+        "MeshSizeFromCurvature": round(CELLS_PER_TURN[dim] * request.fineness * roundness),
         "OptimizeNetgen": int(dim == 3 and request.is_first_try),  # it gives fewer slivers, and sometimes crashes
     }
     if has_point_sizes or len(gmsh.model.mesh.field.list()):
         del ours["MeshSizeMin"]
     else:
-        ours["MeshSizeMax"] = LARGEST_CELL[dim] * model.diagonal() / request.fineness
+        ours["MeshSizeMax"] = largest / request.fineness
         ours["MeshSizeFromPoints"] = 0
         ours["MeshSizeExtendFromBoundary"] = int(dim == 2)  # in 3D it would fill the volume with small cells
     for name, value in ours.items():

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import pickle
 import re
 import tempfile
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, norm
 from ...base.checks import positive_number
 from ...base.child import last_words, run_child
 from ...base.timing import timed
 from ...mesh.generation.grids import checked_box
+from ..building import mesh_of
 from ..contents import Contents
 from .request import ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
 from .scripts import CAD_SUFFIXES, ScriptCopier
@@ -29,6 +32,10 @@ TRIES = [
     {"is_first_try": False, "fineness": 1.5, "matches_sides": False},
     {"is_first_try": False, "fineness": 3},
 ]
+# Curves get more cells until the patches miss the drawing by less than this share of their size, by dimension.
+LARGEST_MISFIT = {2: 1e-7, 3: 1e-4}
+ROUNDNESSES = (1.5, 2.25)
+LEAST_GAIN = 1.5  # in the misfit, for more cells to be worth it
 GL_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1"
 
 
@@ -50,7 +57,8 @@ def _crash(words: str, code: int) -> ValueError:
 
 def _ask_child(request: Request, folder: Path) -> Contents:
     (folder / REQUEST_FILE).write_bytes(pickle.dumps(request))
-    (folder / ERROR_FILE).unlink(missing_ok=True)
+    for stale in (RESULT_FILE, ERROR_FILE):
+        (folder / stale).unlink(missing_ok=True)
     child = run_child(f"{__package__}.child", [str(folder)], folder)
     if (folder / RESULT_FILE).exists():
         return pickle.loads((folder / RESULT_FILE).read_bytes())
@@ -59,6 +67,50 @@ def _ask_child(request: Request, folder: Path) -> Contents:
     is_drawings_fault, message = pickle.loads((folder / ERROR_FILE).read_bytes())
     message = re.sub(re.escape(folder.as_posix()) + r"/\d+/", "", message)  # the copies have their originals' names
     raise (ValueError if is_drawings_fault else MeshingError)(f"{message:.300}")
+
+
+def _first_success(request: Request, folder: Path) -> tuple[Contents, Request]:
+    """The mesh of the first try that Gmsh masters, and that try."""
+    for changes in TRIES:
+        changed = replace(request, **changes)  # type: ignore[arg-type]
+        try:
+            return _ask_child(changed, folder), changed
+        except MeshingError as error:
+            failure = error
+    raise ValueError(
+        f"Gmsh could not mesh it: {failure}. Try a smaller mesh size, remove tiny edges and faces in your CAD program, "
+        "or mesh it yourself with `gmsh -order 3`"
+    )
+
+
+def _misfit(contents: Contents) -> float:
+    """How far the patches may lie from the drawing, over their size and in the mean; in units of LARGEST_MISFIT."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the mesh that is chosen gives them once more
+        patches = mesh_of(copy.deepcopy(contents)).patches
+    if patches is None:
+        return 0.0
+    corners = patches.node[patches.corners]
+    dim = corners.shape[2]
+    size = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+    return float(np.average(patches.deviation / size, weights=size ** (dim - 1))) / LARGEST_MISFIT[dim]
+
+
+def _true_to_shape(request: Request, folder: Path) -> Contents:
+    """The first mesh, or one with more cells along its curves if that fits the drawing much better."""
+    best, request = _first_success(request, folder)
+    best_misfit = _misfit(best)
+    for roundness in ROUNDNESSES:
+        if best_misfit <= 1:
+            break
+        try:
+            contents = _ask_child(replace(request, roundness=roundness), folder)
+        except MeshingError:
+            continue
+        if LEAST_GAIN * (misfit := _misfit(contents)) < best_misfit:
+            best = contents
+            best_misfit = misfit
+    return best
 
 
 def checked_within(within: Sequence[float]) -> Array:
@@ -80,16 +132,6 @@ def drawing_contents(path: Path, size: float | None = None, within: Sequence[flo
     box = None if within is None else to_gmsh * checked_within(within)
     with timed("mesh"), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        request = Request(ScriptCopier(folder).copy(path), size, box)
-        for changes in TRIES:
-            try:
-                contents = _ask_child(replace(request, **changes), folder)  # type: ignore[arg-type]
-            except MeshingError as error:
-                failure = error
-            else:
-                contents.node = contents.node / to_gmsh
-                return contents
-    raise ValueError(
-        f"Gmsh could not mesh it: {failure}. Try a smaller mesh size, remove tiny edges and faces in your CAD program, "
-        "or mesh it yourself with `gmsh -order 3`"
-    )
+        contents = _true_to_shape(Request(ScriptCopier(folder).copy(path), size, box), folder)
+    contents.node = contents.node / to_gmsh
+    return contents

@@ -20,5 +20,6 @@ class Request:
     size: float | None
     within: Array | None  # (d, 2)
     fineness: float = 1  # multiplies the default number of cells along a length
+    roundness: float = 1  # multiplies that along a curve once more
     matches_sides: bool = True
     is_first_try: bool = True
