@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 # Cells with a larger δ/w are merged. Each lower limit costs some accuracy, so it waits until the solver struggles.
 MERGED_RATIOS = (1.0, 0.5, 0.3)
-STRUGGLING_STEPS = 150  # a linear solve on sound cells takes fewer
+STRUGGLING_STEPS = 15  # for each digit, at δ/w = 1. Sound cells take about 5, and a lower limit must gain more
 MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
 
 
@@ -46,8 +46,8 @@ class Fitting:
             del self._ratios[0]
         return has_next
 
-    def note_solve(self, steps: int) -> None:
-        if steps > STRUGGLING_STEPS:
+    def note_solve(self, steps_per_digit: float) -> None:
+        if steps_per_digit > STRUGGLING_STEPS / self._ratios[0] ** 2:
             self._tighten()
 
     def fitted(self, method: Method, space: HHOStokesSpace, may_refine: bool) -> HHOStokesSpace:

@@ -50,7 +50,7 @@ class Loop:
         for number in range(1, self.maxit + 1):
             method = self.method()
             solved = self.fitting.solved(partial(self.solver.solve, method, last=solved), method, space)
-            self.fitting.note_solve(solved.flow.report.iterations)
+            self.fitting.note_solve(solved.steps_per_digit)
             yield solved.flow, self._record(solved, time.perf_counter() - start)
             start = time.perf_counter()
             if number == 1:
@@ -128,7 +128,7 @@ class Loop:
 
     def _record(self, solved: Solved, seconds: float) -> Step:
         """The step's figures, with the true errors and the effectivity (57) where the problem has an exact solution."""
-        flow, assessment = solved
+        flow, assessment, _ = solved
         errors = true_errors(flow, flow.comm, flow.operators.cells)
         effectivity = None
         if errors and assessment.eta > 0:

@@ -35,6 +35,7 @@ AT_REST = 1e-10  # of the pressure's norm: the energy that round-off leaves in a
 class Solved(NamedTuple):
     flow: Flow
     assessment: Assessment
+    steps_per_digit: float  # that the linear solve took
 
 
 def _early_tolerance(last: Assessment) -> float:
@@ -84,7 +85,8 @@ class StepSolver:
             unresolved = unresolved_indicators(primal.flow)
             if unresolved.any():
                 assessment = assess(unresolved)
-        return Solved(primal.flow, assessment)
+        digits = max(-np.log10(tolerance or LINEAR_TOLERANCES[0]), 1)
+        return Solved(primal.flow, assessment, primal.flow.report.iterations / digits)
 
     def _is_at_rest(self, method: Method, flow: Flow, assessment: Assessment) -> bool:
         """Under a gradient force the published load's velocity is all error, so the robust load must tell."""

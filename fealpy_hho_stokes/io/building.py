@@ -65,16 +65,11 @@ def _surfaces(contents: Contents, skeleton: Skeleton) -> Array:
 def _parts(stored: StoredParts, merged: Skeleton) -> Parts:
     """The parts of merged cells, checked as any cells are."""
     node = checked_nodes(merged.node, stored.loops.values, merged.dim)
-    if merged.dim == 2:
-        polygons = checked_polygons(node, stored.loops)
-        skeleton, _ = skeleton_of_polygons(node, polygons)
-    else:
-        polygons = None
-        skeleton = skeleton_of_polyhedra(node, stored.loops, stored.side_counts)
+    skeleton = skeleton_of_polyhedra(node, stored.loops, stored.side_counts)
     cell = stored.merged_cell
     if len(cell) != skeleton.cell_count or not np.array_equal(np.unique(cell), np.arange(merged.cell_count)):
         raise ValueError("the parts of its merged cells are damaged")
-    return Parts(skeleton.faces, skeleton.face_cells, polygons, cell.astype(np.int64))
+    return Parts(skeleton.faces, skeleton.face_cells, cell.astype(np.int64))
 
 
 def _group_faces(contents: Contents, skeleton: Skeleton) -> dict[str, Array]:

@@ -20,7 +20,7 @@ class StoredPatches(NamedTuple):
 
 
 class StoredParts(NamedTuple):
-    """The cells that merged ones were made of: polygons, or the outward faces of polyhedra."""
+    """The cells that merged ones were made of, by their outward faces."""
 
     loops: Ragged
     side_counts: Array  # empty in 2D

@@ -114,7 +114,6 @@ def unpacked(fields: Mapping[str, Array]) -> Contents:
         displacement = get("patch_displacements").reshape(len(corners), -1, dim)
         deviation = fields.get(PREFIX + "patch_deviations")
         contents.patches = StoredPatches(corners, displacement, int(header["patch_degree"]), deviation)
-    if len(get("part_cells")):
-        part_loops = loops("part_polygon" if dim == 2 else "part_side")
-        contents.parts = StoredParts(part_loops, side_counts("part_side"), get("part_cells"))
+    if len(get("part_cells")) and dim == 3:
+        contents.parts = StoredParts(loops("part_side"), side_counts("part_side"), get("part_cells"))
     return contents

@@ -67,8 +67,7 @@ def test_merged_cells_keep_to_their_viscosity():
 
     mesh = ring([1, 1.001, 1.003, 1.01, 1.03, 1.1, 1.4, 2], 16)
     pde = StokesProblem(viscosity={is_in_film: 9, "*": 1}, dirichlet={"rotor": ["-y", "x"], "case": 0})
-    with pytest.warns(UserWarning, match="too thin"):
-        model, history = adaptive(pde, mesh, 1, tol=None, maxit=1)
+    model, history = adaptive(pde, mesh, 1, tol=None, maxit=1)
     flow = model.solution.flow
     assert history[0].cells < mesh.number_of_cells()
     film = flow.geometry.cell_measure[flow.viscosity.mean > 5].sum()
@@ -96,7 +95,9 @@ def test_cylinders_that_nearly_touch(tmp_path, angle):
     script = f"""SetFactory("OpenCASCADE"); Rectangle(1) = {{-0.5, -0.5, 0, 1, 1}}; Disk(2) = {{0, 0, 0, {radius}}};
         Rotate{{{{0, 0, 1}}, {{0, 0, 0}}, {angle}}}{{ Surface{{2}}; }}
         BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }}
-        For i In {{1:4}} Physical Curve(i) = {{i}}; EndFor"""
+        For i In {{1:4}}
+          Physical Curve(i) = {{i}};
+        EndFor"""
     mesh = meshed(tmp_path, script, 2, 1, 0.14)
     mesh.projections["*"] = Circle((0, 0), radius)
     pde = StokesProblem(source=[1, 0], dirichlet={"*": 0}, periodic=[(1, 4), (2, 3)])
@@ -141,12 +142,12 @@ def test_a_round_drop_under_a_central_force_stays_at_rest(is_robust):
 
 @needs_gmsh
 def test_layers_between_spheres(tmp_path):
-    mesh = meshed(tmp_path, (ROOT / "benchmarks/parts/shells.geo").read_text(), 3, 1, 1.2)
+    mesh = meshed(tmp_path, (ROOT / "benchmarks/parts/shells.geo").read_text(), 3, 1, 0.7)
     in_oil = np.isin(mesh.face_to_cell()[:, :2], mesh.regions["oil"])
     mesh.sections["interface"] = np.flatnonzero(in_oil[:, 0] != in_oil[:, 1])
     mesh.projections = {name: Sphere((0, 0, 0), radius) for name, radius in (("rotor", 1), ("interface", 2), ("*", 3))}
     pde = StokesProblem({"oil": 100, "water": 1}, dirichlet={"rotor": ["-y", "x", 0], "*": 0})
-    _, history = adaptive(pde, mesh, 2, goal=("torque", "rotor", "z"), rtol=0.1, maxit=1)
+    _, history = adaptive(pde, mesh, 1, goal=("torque", "rotor", "z"), rtol=None, tol=None, maxit=1)
     exact = -8 * np.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27)
     assert covers(history, exact) and history[-1].goal_value == pytest.approx(exact, rel=5e-3)
 
@@ -178,3 +179,13 @@ def test_a_step_that_is_too_large_is_shrunk_to_the_budget():
     with pytest.warns(UserWarning, match="max_dofs"):
         _, history = adaptive("exponential", generators.squares(8), 1, rtol=1e-9, max_dofs=2500)
     assert 0.8 * 2500 < history[-1].velocity_dofs <= 2500 and history[-1].shape_error is None
+
+
+def test_a_pipe_with_a_boundary_layer():
+    mesh = ring([0.5, 0.75, 0.9, 0.97, 0.99, 0.997, 1], 12)
+    shapes = mesh.projections
+    mesh = generators.extrude(mesh, 2)
+    mesh.projections = shapes
+    pde = StokesProblem(pressure={"base": 1, "lid": 0}, dirichlet={"*": 0})
+    _, history = adaptive(pde, mesh, 1, goal=("flux", "lid"), rtol=1e-2)
+    assert history.converged and covers(history, np.pi / 8 * (1 - 1 / 16 + (3 / 4) ** 2 / np.log(0.5)))

@@ -96,7 +96,7 @@ def test_files_of_format_1_open(name, cells):
 def test_a_file_of_format_2_opens_with_its_regions_and_its_shape():
     """A disc of radius 1, meshed at order 3."""
     mesh = read_mesh(ROOT / "tests/data/format2_disc.vtu")
-    assert len(mesh.regions["fluid"]) == mesh.number_of_cells() == 14
+    assert len(mesh.regions["fluid"]) == mesh.number_of_cells() == 7
     pde = StokesProblem(dirichlet={"rim": ["-y", "x"]}, source=[0, -1])
     assert HHOStokesModel(pde=pde, mesh=mesh).solve().force("rim")[1] == pytest.approx(-np.pi, rel=1e-3)
     assert (mesh.patches.deviation > 0).all()
@@ -104,13 +104,15 @@ def test_a_file_of_format_2_opens_with_its_regions_and_its_shape():
 
 def test_merged_cells_are_saved_with_their_parts(tmp_path):
     mesh = generators.squares((2, 20), (-0.5, 0.5, 0, 0.1))
-    mesh.projections["bottom"] = Circle((0, -2), 2)
     mesh.node[:, 1] += np.sqrt(4 - mesh.node[:, 0] ** 2) - 2
-    model = HHOStokesModel(pde=StokesProblem(source=["y", 0], dirichlet={"*": 0}), mesh=mesh)
+    mesh = generators.extrude(mesh, 1)
+    mesh.projections["bottom"] = Circle((0, -2), 2)
+    model = HHOStokesModel(pde=StokesProblem(source=["y", 0, 0], dirichlet={"*": 0}), mesh=mesh)
     model.run["adaptive"](tol=None, maxit=1)
     write_mesh(model.mesh, tmp_path / "a.vtu")
     again = read_mesh(tmp_path / "a.vtu")
-    assert again.number_of_cells() < 40 and refine(again).number_of_cells() == 160
+    assert again.number_of_cells() < 40 == len(again.parts.cell)
+    assert refine(again).number_of_cells() == refine(model.mesh).number_of_cells()
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

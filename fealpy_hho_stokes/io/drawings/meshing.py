@@ -13,11 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array, norm
+from ...base.arrays import Array
 from ...base.checks import positive_number
 from ...base.child import last_words, run_child
 from ...base.timing import timed
+from ...mesh.convert import geometry_of
+from ...mesh.curved.true_boundary import face_gaps
 from ...mesh.generation.grids import checked_box
+from ...mesh.repair.merging import ratios_of_gaps
 from ..building import mesh_of
 from ..contents import Contents
 from .request import ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
@@ -34,8 +37,10 @@ TRIES = [
 ]
 # Curves get more cells until the patches miss the drawing by less than this share of their size, by dimension.
 LARGEST_MISFIT = {2: 1e-7, 3: 1e-4}
-ROUNDNESSES = (1.5, 2.25)
-LEAST_GAIN = 1.5  # in the misfit, for more cells to be worth it
+# And until this share of the cells at curved faces have a δ/w below that. Many more slow the linear solver down.
+SOUND_SHARE, SOUND_GAP_RATIO = 0.9, 0.45
+ROUNDNESSES = (1.5, 2.25, 3.4)
+LEAST_GAIN = 1.2  # in the misfit, for more cells to be worth it
 GL_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1"
 
 
@@ -84,16 +89,19 @@ def _first_success(request: Request, folder: Path) -> tuple[Contents, Request]:
 
 
 def _misfit(contents: Contents) -> float:
-    """How far the patches may lie from the drawing, over their size and in the mean; in units of LARGEST_MISFIT."""
+    """At most 1 if the patches are near enough to the drawing, and the flat faces near enough to the patches."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the mesh that is chosen gives them once more
-        patches = mesh_of(copy.deepcopy(contents)).patches
+        geometry = geometry_of(mesh_of(copy.deepcopy(contents)), check_seams=False)
+    patches = geometry.labels.patches
     if patches is None:
         return 0.0
-    corners = patches.node[patches.corners]
-    dim = corners.shape[2]
-    size = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    return float(np.average(patches.deviation / size, weights=size ** (dim - 1))) / LARGEST_MISFIT[dim]
+    size = geometry.face_diameter[patches.faces]
+    deviation = patches.deviation[patches.of_face[patches.faces]]
+    of_patches = np.average(deviation / size, weights=geometry.face_measure[patches.faces])
+    ratios = ratios_of_gaps(geometry, face_gaps(geometry))
+    of_gaps = np.quantile(ratios[ratios > 0], SOUND_SHARE)
+    return float(max(of_patches / LARGEST_MISFIT[geometry.dim], of_gaps / SOUND_GAP_RATIO))
 
 
 def _true_to_shape(request: Request, folder: Path) -> Contents:

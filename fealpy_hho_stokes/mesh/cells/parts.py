@@ -10,9 +10,8 @@ from ...base.ragged import Ragged
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """The mesh before its cells were merged, on the same nodes. Refinement works on it."""
+    """A 3D mesh before its cells were merged, on the same nodes. In 2D any merged cell refines as it is."""
 
     faces: Ragged
     face_cells: Array  # (faces, 2)
-    polygons: Ragged | None
     cell: Array  # (parts,) the merged cell that each is in

@@ -79,6 +79,11 @@ def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
 
 
 def _refined_in_3d(geometry: Geometry, marked: Array) -> NamedMesh:
+    """Merged cells are taken apart again, unless that would bring back thin layers that they can do without."""
+    parts, merged_cell = in_parts(geometry)
+    if is_tetrahedral(parts.skeleton) or not geometry.is_star_shaped.all():
+        geometry = parts
+        marked = marked[merged_cell]
     if is_tetrahedral(geometry.skeleton):
         skeleton, face_parent, cell_parent = refine_tetrahedra(geometry, marked)
     elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
@@ -99,8 +104,6 @@ def refined(geometry: Geometry, marked: Array) -> NamedMesh:
         raise ValueError(
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
         )
-    geometry, merged_cell = in_parts(geometry)
-    marked = marked[merged_cell]
     return _refined_in_2d(geometry, marked) if geometry.dim == 2 else _refined_in_3d(geometry, marked)
 
 

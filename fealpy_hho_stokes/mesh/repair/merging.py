@@ -34,7 +34,7 @@ def in_parts(geometry: Geometry) -> tuple[Geometry, Array]:
         skeleton = Skeleton(geometry.node, parts.faces, parts.face_cells)
         face = geometry.skeleton.find_faces(parts.faces)
         if (face >= 0).sum() == geometry.face_count:  # else the mesh has changed since, and its parts are void
-            unmerged = Geometry(skeleton, parts.polygons)
+            unmerged = Geometry(skeleton)
             unmerged.labels = geometry.labels.inherited(face, parts.cell)
             return unmerged, parts.cell
     return geometry, np.arange(geometry.cell_count)
@@ -152,6 +152,8 @@ def with_thin_cells_merged(geometry: Geometry, largest_ratio: float, groups: lis
         merged_cell = new_cell[merged_cell]
     if merged is geometry:
         return None
-    finest, cell = in_parts(geometry)
-    parts = Parts(finest.skeleton.faces, finest.face_cells, finest.polygons, merged_cell[cell])
+    parts = None
+    if geometry.dim == 3:
+        finest, cell = in_parts(geometry)
+        parts = Parts(finest.skeleton.faces, finest.face_cells, merged_cell[cell])
     return mesh_from(merged.skeleton, merged.polygons, replace(merged.labels, parts=parts))
