@@ -10,7 +10,7 @@ from typing import TypeVar
 from ..mesh.refinement.refine import refined
 from ..mesh.repair.merging import with_thin_cells_merged
 from ..problems.data import stated_conditions
-from ..scheme.curved import largest_gap_ratio, too_coarse_for_gaps
+from ..scheme.curved import gap_ratios, largest_gap_ratio, too_coarse_for_gaps
 from ..scheme.method import Method
 from ..solvers.krylov import SolverError
 from ..space.spaces import HHOStokesSpace
@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 # Cells with a larger δ/w are merged. Each lower limit costs some accuracy, so it waits until the solver struggles.
 MERGED_RATIOS = (1.0, 0.5, 0.3)
 STRUGGLING_STEPS = 15  # for each digit, at δ/w = 1. Sound cells take about 5, and a lower limit must gain more
+LEAST_FALL = 0.75  # a refinement that leaves more of the worst δ/w, and as many coarse cells, is given up
 MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
 
 
@@ -59,7 +60,11 @@ class Fitting:
             if not is_coarse.any():
                 break
             finer = replace(method, degree=space.p).space(refined(space.geometry.whole, is_coarse))
-            space = _merged(method, finer, largest_ratio)
+            finer = _merged(method, finer, largest_ratio)
+            is_no_better = gap_ratios(finer.geometry).max() > LEAST_FALL * gap_ratios(space.geometry).max()
+            if is_no_better and too_coarse_for_gaps(finer.geometry, space.p).sum() >= is_coarse.sum():
+                break  # refining slivers only makes more of them
+            space = finer
         return space
 
     def solved(self, solve: Callable[[HHOStokesSpace], Result], method: Method, space: HHOStokesSpace) -> Result:

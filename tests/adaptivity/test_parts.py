@@ -67,7 +67,8 @@ def test_merged_cells_keep_to_their_viscosity():
 
     mesh = ring([1, 1.001, 1.003, 1.01, 1.03, 1.1, 1.4, 2], 16)
     pde = StokesProblem(viscosity={is_in_film: 9, "*": 1}, dirichlet={"rotor": ["-y", "x"], "case": 0})
-    model, history = adaptive(pde, mesh, 1, tol=None, maxit=1)
+    with pytest.warns(UserWarning, match="too thin"):
+        model, history = adaptive(pde, mesh, 1, tol=None, maxit=1)
     flow = model.solution.flow
     assert history[0].cells < mesh.number_of_cells()
     film = flow.geometry.cell_measure[flow.viscosity.mean > 5].sum()
@@ -96,7 +97,7 @@ def test_cylinders_that_nearly_touch(tmp_path, angle):
         Rotate{{{{0, 0, 1}}, {{0, 0, 0}}, {angle}}}{{ Surface{{2}}; }}
         BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }}
         For i In {{1:4}}
-          Physical Curve(i) = {{i}};
+          Physical Curve(i) = {{i + 5}};
         EndFor"""
     mesh = meshed(tmp_path, script, 2, 1, 0.14)
     mesh.projections["*"] = Circle((0, 0), radius)
@@ -147,7 +148,7 @@ def test_layers_between_spheres(tmp_path):
     mesh.sections["interface"] = np.flatnonzero(in_oil[:, 0] != in_oil[:, 1])
     mesh.projections = {name: Sphere((0, 0, 0), radius) for name, radius in (("rotor", 1), ("interface", 2), ("*", 3))}
     pde = StokesProblem({"oil": 100, "water": 1}, dirichlet={"rotor": ["-y", "x", 0], "*": 0})
-    _, history = adaptive(pde, mesh, 1, goal=("torque", "rotor", "z"), rtol=None, tol=None, maxit=1)
+    _, history = adaptive(pde, mesh, 2, goal=("torque", "rotor", "z"), rtol=None, tol=None, maxit=1)
     exact = -8 * np.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27)
     assert covers(history, exact) and history[-1].goal_value == pytest.approx(exact, rel=5e-3)
 

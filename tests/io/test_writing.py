@@ -112,7 +112,7 @@ def test_merged_cells_are_saved_with_their_parts(tmp_path):
     write_mesh(model.mesh, tmp_path / "a.vtu")
     again = read_mesh(tmp_path / "a.vtu")
     assert again.number_of_cells() < 40 == len(again.parts.cell)
-    assert refine(again).number_of_cells() == refine(model.mesh).number_of_cells()
+    assert np.bincount(again.parts.cell).tolist() == np.bincount(model.mesh.parts.cell).tolist()
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -86,21 +86,23 @@ def _warn_of_held_nodes(points: Array) -> None:
 
 def polygons_moved_onto_shapes(skeleton: Skeleton, polygons: Ragged, labels: Labels) -> tuple[Skeleton, Ragged, Labels]:
     """As `moved_onto_shapes`, but cells are merged where nodes would otherwise be held back."""
-    target = projected_nodes(skeleton, labels)
-    shift = target - skeleton.node
-    if shift.any():
-        geometry = Geometry(skeleton, polygons)
-        geometry.labels = labels
-        shift, held = _possible_shift(geometry, labels, shift)
-        merged = with_folds_merged(geometry, target) if len(held) else None
-        if merged is None:
-            _warn_of_held_nodes(skeleton.node[held])
+    of_wall = projected_nodes(skeleton, labels) - skeleton.node
+    geometry = Geometry(skeleton, polygons)
+    geometry.labels = labels
+    shift, held = _possible_shift(geometry, labels, of_wall) if of_wall.any() else (of_wall, np.empty(0, dtype=int))
+    if len(held):
+        unheld = shift.copy()
+        unheld[held] = of_wall[held]
+        for candidate in (unheld, of_wall):  # with the inner nodes making room, and without
+            if merged := with_folds_merged(geometry, skeleton.node + candidate):
+                geometry = merged
+                shift = candidate
+                break
         else:
-            assert merged.polygons is not None
-            shift = target - skeleton.node
-            skeleton, polygons, labels = merged.skeleton, merged.polygons, merged.labels
-    skeleton, labels = _shifted(skeleton, labels, shift)
-    return skeleton, polygons, labels
+            _warn_of_held_nodes(skeleton.node[held])
+    assert geometry.polygons is not None
+    skeleton, labels = _shifted(geometry.skeleton, geometry.labels, shift)
+    return skeleton, geometry.polygons, labels
 
 
 def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:

@@ -107,8 +107,15 @@ def _pairs_to_merge(geometry: Geometry, gaps: Array, largest_ratio: float, may_v
         return pairs
     thin, other = pairs.T
     joined = _joined_ratios(geometry, gaps, thin, other)
-    is_useful = (LEAST_GAIN * joined < ratios[thin]) & join_simply(geometry, may_vanish, thin, other)
-    order = np.lexsort((joined, -ratios[thin]))
+    # Two cells side by side along a curve seem wide, but are no thicker. Their volume over their curved area tells.
+    sides = geometry.cell_faces
+    curved_area = sides.sum(np.where(gaps > 0, geometry.face_measure, 0)[sides.values])
+    thickness = geometry.cell_measure[thin] / curved_area[thin]
+    joined_thickness = geometry.cell_measure[pairs].sum(axis=1) / curved_area[pairs].sum(axis=1)
+    is_useful = (LEAST_GAIN * joined < ratios[thin]) & (joined_thickness > LEAST_GAIN * thickness)
+    is_useful &= join_simply(geometry, may_vanish, thin, other)
+    gap = sides.reduce(np.maximum, gaps[sides.values])[thin]
+    order = np.lexsort((np.maximum(joined, gap / joined_thickness), -ratios[thin]))
     return first_choices(pairs[order[is_useful[order]]], geometry.cell_count)
 
 
