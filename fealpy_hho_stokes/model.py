@@ -304,6 +304,7 @@ class HHOStokesModel(ComputationalModel):
         return space
 
     def _solve_by(self, solver: str) -> Solution:
+        """One solve with this solver. If the linear solve fails, thin cells are merged for another try."""
         method = self._method(solver)
         comm = communicator_for(solver)
 

@@ -61,6 +61,7 @@ def _crash(words: str, code: int) -> ValueError:
 
 
 def _ask_child(request: Request, folder: Path) -> Contents:
+    """One try. It raises a MeshingError if another may succeed, and a ValueError if the drawing is at fault."""
     (folder / REQUEST_FILE).write_bytes(pickle.dumps(request))
     for stale in (RESULT_FILE, ERROR_FILE):
         (folder / stale).unlink(missing_ok=True)
