@@ -150,7 +150,7 @@ def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:
     mesh_path = path_from("mesh", table["mesh"], path.parent)
     for key in ("mesh_size", "within"):
         if key in table and not is_drawing(mesh_path):
-            raise ValueError(f"{key} is for a drawing (STEP, IGES, BREP or .geo), but {mesh_path.name} is a mesh")
+            raise ValueError(f"{key} is for a drawing, but {mesh_path.name} is a mesh; export the part as STEP")
     return mesh_path
 
 

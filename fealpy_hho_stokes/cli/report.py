@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..adaptivity.report_errors import LikelyErrors
-from ..base.arrays import Array, norm, place
+from ..base.arrays import Array, joined_indices, norm, place
 from ..base.digits import rounded
 from ..base.files import replacing
 from ..history import History
@@ -40,10 +40,13 @@ def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
 
 
 def _boundary_rows(flow: Flow) -> dict[str, Array]:
-    """The faces of each named boundary, and those that take the condition of "*"."""
-    rows = {name: faces for name, faces in flow.geometry.labels.boundaries.items() if name != REST}
+    """The faces of each named boundary, and those that take the condition of "*", unless those are just all names."""
+    geometry = flow.geometry
+    rows = {name: faces for name, faces in geometry.labels.boundaries.items() if name != REST}
     statement = stated_conditions(flow.data.pde)
-    if statement and len(rest := statement.rest_faces(flow.geometry)):
+    rest = statement.rest_faces(geometry) if statement else np.empty(0, dtype=int)
+    is_sum_of_rows = np.array_equal(rest, np.unique(joined_indices(rows.values())))
+    if len(rest) and not is_sum_of_rows:
         rows[REST] = rest
     return rows
 

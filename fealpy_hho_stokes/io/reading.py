@@ -22,6 +22,17 @@ from .formats.table import format_of
 BYTES_PER_FILE_BYTE = 10  # the least memory that any reader needs
 
 
+STL_ADVICE = (
+    "an STL file holds only flat triangles of a surface, without its true shape or its faces' names; "
+    "export the part from your CAD program as STEP"
+)
+
+
+def _is_stl(path: str | PathLike[str]) -> bool:
+    """Only a plane one is a mesh, in 2D."""
+    return Path(path).suffix.lower() == ".stl"
+
+
 def is_drawing(path: str | PathLike[str]) -> bool:
     return Path(path).suffix.lower() in SUFFIXES
 
@@ -57,8 +68,9 @@ def mesh_drawing(
     Returns:
         A mesh, as from `read_mesh`. Its boundaries have the drawing's names, or else are face1, face2 and so on.
     """
-    if isinstance(path, (str, PathLike)) and not is_drawing(path) and Path(path).suffix.lower() != ".stl":
-        raise ValueError(f"{path}: a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes")
+    if isinstance(path, (str, PathLike)) and not is_drawing(path):
+        cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes"
+        raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else cause}")
     return mesh_of_file(path, "auto", size, within)
 
 
@@ -79,7 +91,7 @@ def mesh_of_file(
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror or error}") from error
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else error}") from None
     for remark in remarks:
         warnings.warn(f"{path}: {remark.message}", remark.category, stacklevel=3)
     return mesh

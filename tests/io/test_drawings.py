@@ -2,6 +2,7 @@
 
 import subprocess
 
+import meshio
 import numpy as np
 import pytest
 from support import gmsh, needs_gmsh
@@ -114,10 +115,12 @@ def test_a_bad_drawing_gets_its_cause(drawn, script, arguments, message):
         mesh_drawing(drawn(script), **arguments)
 
 
-def test_an_stl_file_is_told_what_to_export(tmp_path):
-    (tmp_path / "part.stl").write_text("solid part\nendsolid part\n")
-    with pytest.raises(ValueError, match="STEP"):
-        read_mesh(tmp_path / "part.stl")
+@pytest.mark.parametrize("read", [read_mesh, mesh_drawing])
+def test_an_stl_file_is_told_what_to_export(tmp_path, read):
+    tetrahedron = [("triangle", [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])]
+    meshio.write_points_cells(tmp_path / "part.stl", np.eye(4)[:, :3], tetrahedron)
+    with pytest.raises(ValueError, match="export the part from your CAD program as STEP"):
+        read(tmp_path / "part.stl")
 
 
 @pytest.mark.parametrize(

@@ -263,7 +263,7 @@ def test_rf_and_tetgen_pairs(tmp_path):
         ("a.off", "OFF\n2000000000 1 0\n0 0 0\n", "beyond|cut off"),
         ("a.mat", "not MATLAB", "damaged|cut off"),
         ("a.xyz", "1 2 3", "unknown format"),
-        ("a.geo", "Point(1) = {0, 0, 0};", "mesh it with Gmsh"),
+        ("a.geo", "Point(1) = {0, 0, 0};", "no surfaces or solids|Gmsh needs"),
     ],
     ids=lambda value: value[:14],
 )

@@ -72,10 +72,6 @@ class Refused(BySuffix):
         raise ValueError(self.cause)
 
 
-ONLY_TRIANGLES = (
-    "an STL file holds only flat triangles of a surface, without its true shape or its faces' names; "
-    "export the part from your CAD program as STEP"
-)
 TOO_OLD = "it has no $MeshFormat section, so it is cut off or too old; save it in Gmsh's format 4.1"
 UNKNOWN_MSH = "it is of an unknown format: neither Gmsh's, Fluent's nor FreeFEM's"
 
@@ -87,7 +83,6 @@ FORMATS: list[Format] = [
     BySuffix("su2", ".su2"),
     BySuffix("universal", ".unv"),
     BySuffix("fluent", ".cas"),
-    Refused("", ".stl", cause=ONLY_TRIANGLES),
     Gmsh("gmsh", ".msh"),
     BySuffix("fluent", ".msh", start=r"\("),
     BySuffix("freefem", ".msh", start=r"\d+\s+\d+\s+\d+\s"),
