@@ -22,7 +22,8 @@ Marker = Callable[[Array], ArrayLike]
 # The degrees of "auto", by dimension. Beyond the last, a step in 3D costs more than refinement would.
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 4}
-WORTHWHILE_GAIN = {2: 10, 3: 5}  # the degree rises again only if its last rise divided the sum of shares by this
+WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
+WORTHWHILE_GAIN_WITH_LAYERS = 4  # merged layers of prisms refine badly, so there a smaller gain pays
 FAR_DIGITS = 2.5  # in 3D, with more digits than this to go, k = 2 is skipped
 
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
@@ -89,7 +90,9 @@ class DegreeStrategy:
         if not 0 < total < self._sum_to_beat:
             self._sum_to_beat = 0
             return []
-        self._sum_to_beat = total / WORTHWHILE_GAIN[geometry.dim]
+        parts = geometry.labels.parts
+        has_layers = parts is not None and parts.faces.sizes.max() > 3
+        self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if has_layers else WORTHWHILE_GAIN)
         missing_digits = math.log10(total / _wanted_sum(assessment)) / 2  # the shares are squares
         if geometry.dim == 2:
             rise = max(round(missing_digits), 1)
