@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import TINY, Array
+from ..mesh.curved.interfaces import curved_inner_faces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import flags_of, refined
@@ -23,7 +24,7 @@ Marker = Callable[[Array], ArrayLike]
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 4}
 WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
-WORTHWHILE_GAIN_WITH_LAYERS = 4  # merged layers of prisms refine badly, so there a smaller gain pays
+WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
 FAR_DIGITS = 2.5  # in 3D, with more digits than this to go, k = 2 is skipped
 
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
@@ -78,6 +79,13 @@ def _wanted_sum(assessment: Assessment) -> float:
     return float(max(min(wanted, total / LEAST_GAIN), total / LARGEST_GAIN, TINY))
 
 
+def _has_layers(geometry: Geometry) -> bool:
+    """Whether a 3D mesh has merged layers of prisms, or curved interfaces. Refinement gains little at either."""
+    parts = geometry.labels.parts
+    has_prisms = parts is not None and parts.faces.sizes.max() > 3
+    return geometry.dim == 3 and (has_prisms or len(curved_inner_faces(geometry)) > 0)
+
+
 class DegreeStrategy:
     """Raise the degree by about one for each digit that is missing, and again for as long as that pays."""
 
@@ -90,9 +98,7 @@ class DegreeStrategy:
         if not 0 < total < self._sum_to_beat:
             self._sum_to_beat = 0
             return []
-        parts = geometry.labels.parts
-        has_layers = parts is not None and parts.faces.sizes.max() > 3
-        self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if has_layers else WORTHWHILE_GAIN)
+        self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if _has_layers(geometry) else WORTHWHILE_GAIN)
         missing_digits = math.log10(total / _wanted_sum(assessment)) / 2  # the shares are squares
         if geometry.dim == 2:
             rise = max(round(missing_digits), 1)

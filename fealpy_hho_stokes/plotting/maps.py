@@ -49,6 +49,7 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
         ylim=(low[1] - margin, high[1] + margin),
         aspect="equal" if margin else "auto",
     )
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))  # numbers in SI units are long
     for axis, along, across in ((ax.xaxis, width, height), (ax.yaxis, height, width)):
         if margin and across > SLENDER * along:
             axis.set_major_locator(MaxNLocator(1, min_n_ticks=1))
