@@ -23,6 +23,7 @@ Marker = Callable[[Array], ArrayLike]
 # The degrees of "auto", by dimension. Beyond the last, a step in 3D costs more than refinement would.
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 4}
+LAST_DEGREE_AT_INTERFACES = 3  # in 3D. At 4, the gaps on both their sides stall the linear solver
 WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
 WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
 FAR_DIGITS = 2.5  # in 3D, with more digits than this to go, k = 2 is skipped
@@ -104,7 +105,8 @@ class DegreeStrategy:
             rise = max(round(missing_digits), 1)
         else:
             rise = 2 if degree == 1 and missing_digits > FAR_DIGITS else 1
-        higher = min(degree + rise, LAST_DEGREE[geometry.dim])
+        has_interfaces_in_3d = geometry.dim == 3 and len(curved_inner_faces(geometry)) > 0
+        higher = min(degree + rise, LAST_DEGREE_AT_INTERFACES if has_interfaces_in_3d else LAST_DEGREE[geometry.dim])
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []
 
 
