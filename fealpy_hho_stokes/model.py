@@ -15,6 +15,7 @@ from fealpy.model import ComputationalModel
 from scipy import sparse
 from tqdm import tqdm
 
+from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.estimator.protocol import Indicators
 from .adaptivity.estimator.residual import StokesResidualEstimator
 from .adaptivity.fitting import Fitting
@@ -423,6 +424,7 @@ class HHOStokesModel(ComputationalModel):
             max_dofs=None if max_dofs is None else positive_number("max_dofs", max_dofs),
             is_adaptive=True,
             chooses_degree=chooses_degree,
+            layers=EdgeLayers() if dimension_of(mesh) == 3 and isinstance(strategies[-1], ToleranceStrategy) else None,
         )
         return self._run(loop, callback)
 

@@ -11,10 +11,12 @@ from functools import partial
 import numpy as np
 
 from ..base import progress
+from ..mesh.geometry import Geometry
 from ..mesh.refinement.refine import too_small_to_refine
 from ..scheme.flow import Flow
 from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
+from .edge_layers import EdgeLayers
 from .endings import Ending, forced_ending, natural_ending, with_facet_error
 from .errors import true_errors
 from .fitting import Fitting
@@ -40,6 +42,7 @@ class Loop:
     is_adaptive: bool = False
     chooses_degree: bool = False
     fitting: Fitting = field(default_factory=Fitting)
+    layers: EdgeLayers | None = None
     ending: Ending = Ending(False, "the run did not finish")
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
@@ -69,7 +72,7 @@ class Loop:
         if number == self.maxit:
             ending = self._stopped(f"after maxit={self.maxit} solves", solved.assessment)
             return replace(ending, converged=not target.has_tolerance)
-        return self._next_space(solved.flow.space, solved.assessment)
+        return self._next_space(solved)
 
     def _warn_of_jumps(self) -> None:
         target = self.solver.target
@@ -83,44 +86,52 @@ class Loop:
     def _stopped(self, where: str, assessment: Assessment) -> Ending:
         return forced_ending(where, self.solver.target, assessment, self.solver.jumps)
 
-    def _planned_space(self, space: HHOStokesSpace, plan: Plan) -> HHOStokesSpace:
+    def _planned_space(self, geometry: Geometry, plan: Plan) -> HHOStokesSpace:
         progress.now.phase = "refine"
         method = self.method()
         if self.chooses_degree:
             method = replace(method, degree=plan.degree)
-        return self._fitted_to_shapes(method.space(plan.mesh(space.geometry.whole)))
+        space = self._fitted_to_shapes(method.space(plan.mesh(geometry)))
+        return self.layers.put_on(method, space) if self.layers else space
 
     def _fitted_to_shapes(self, space: HHOStokesSpace) -> HHOStokesSpace:
         """Only the adaptive loop chooses its meshes."""
         return self.fitting.fitted(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
 
-    def _next_space(self, space: HHOStokesSpace, assessment: Assessment) -> HHOStokesSpace | Ending:
+    def _next_space(self, solved: Solved) -> HHOStokesSpace | Ending:
         """The space of the first plan that fits within `max_dofs`, or of a shrunk one; or the ending."""
+        space = solved.flow.space
         geometry = space.geometry.whole
+        assessment = solved.assessment
+        if self.layers:
+            geometry, assessment = self.layers.taken_off(solved.flow.data, space, assessment)
         plans = [plan for strategy in self.strategies for plan in strategy.plans(geometry, space.p, assessment)]
+        if self.layers and self.layers.needs_more:
+            plans.insert(0, Plan(np.zeros(geometry.cell_count, dtype=bool), space.p))
+        dofs = space.number_of_global_dofs()
         for plan in plans:
-            if self.solver.target.has_tolerance and not plan.marked.any() and plan.degree == space.p:
-                return self._stopped("since no cell was marked,", assessment)
             if (plan.marked & too_small_to_refine(geometry)).any():
                 return self._stopped("at cells too small for double precision", assessment)
-            following = self._planned_space(space, plan)
-            if self.max_dofs is None or following.number_of_global_dofs() <= self.max_dofs:
+            following = self._planned_space(geometry, plan)
+            if self.solver.target.has_tolerance and not plan.marked.any() and following.number_of_global_dofs() == dofs:
+                if plan is plans[-1]:
+                    return self._stopped("since no cell was marked,", assessment)
+            elif self.max_dofs is None or following.number_of_global_dofs() <= self.max_dofs:
                 return following
-        smaller = self._space_within_budget(space, plan, following.number_of_global_dofs(), assessment)
+        smaller = self._space_within_budget(geometry, plan, dofs, following.number_of_global_dofs(), assessment)
         return smaller or self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
 
     def _space_within_budget(
-        self, space: HHOStokesSpace, plan: Plan, planned_dofs: int, assessment: Assessment
+        self, geometry: Geometry, plan: Plan, dofs: int, planned_dofs: int, assessment: Assessment
     ) -> HHOStokesSpace | None:
         """The space of a plan that is shrunk until it fits, if that still adds enough."""
         assert self.max_dofs is not None
-        dofs = space.number_of_global_dofs()
         room = self.max_dofs - dofs
         for _ in range(MOST_SHRINKINGS if room > LEAST_ROOM * dofs else 0):
             plan = plan.shrunk(FILLING * room / (planned_dofs - dofs), assessment.cell_shares)
             if not plan.marked.any():
                 break
-            following = self._planned_space(space, plan)
+            following = self._planned_space(geometry, plan)
             planned_dofs = following.number_of_global_dofs()
             if planned_dofs <= self.max_dofs:
                 return following

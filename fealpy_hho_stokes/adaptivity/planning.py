@@ -72,7 +72,7 @@ class MarkerStrategy:
         return [Plan(flags_of(flags, geometry.cell_count), degree)]
 
 
-def _wanted_sum(assessment: Assessment) -> float:
+def wanted_sum(assessment: Assessment) -> float:
     """The sum of the cells' shares that the next step aims at."""
     total = assessment.cell_shares.sum()
     allowed = assessment.allowed_shares
@@ -96,11 +96,11 @@ class DegreeStrategy:
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
         """One plan, or none once the degree has stopped paying."""
         total = assessment.cell_shares.sum()
-        if not 0 < total < self._sum_to_beat:
+        if not (0 < total < self._sum_to_beat or assessment.has_layers):
             self._sum_to_beat = 0
             return []
         self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if _has_layers(geometry) else WORTHWHILE_GAIN)
-        missing_digits = math.log10(total / _wanted_sum(assessment)) / 2  # the shares are squares
+        missing_digits = math.log10(total / wanted_sum(assessment)) / 2  # the shares are squares
         if geometry.dim == 2:
             rise = max(round(missing_digits), 1)
         else:
@@ -129,7 +129,7 @@ class ToleranceStrategy:
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
         """The step that should reach the tolerance. At singular nodes the paper's follows, as it gains more."""
         shares = assessment.cell_shares
-        wanted = _wanted_sum(assessment)
+        wanted = wanted_sum(assessment)
         at_nodes = NodeShares.of(geometry, degree, shares)
         levels = levels_needed(geometry, self._last, at_nodes, wanted)
         self._last = at_nodes

@@ -40,6 +40,7 @@ class Assessment:
     goal_error: GoalError | None = None
     goal_may_be_zero: bool = False
     facet_error: float = 0.0  # how far the goal may be from that of a curve which flat faces seem to stand for
+    has_layers: bool = False  # whether thin layers take care of singular edges, so that the degree pays there too
 
     @property
     def is_met(self) -> bool:

@@ -127,7 +127,7 @@ def _sections(node: Array, upper: Ragged, plane: Array, planes: Planes) -> tuple
     return Ragged.stack(faces), np.concatenate(owner)
 
 
-def _separated(skeleton: Skeleton, cells: Array) -> tuple[Skeleton, Array]:
+def separated(skeleton: Skeleton, cells: Array) -> tuple[Skeleton, Array]:
     """Make each connected shell of `cells` a cell. Also returns all cells' parents."""
     loops, position = skeleton.outward_loops(cells)
     edge = edges_of_cells(loops, position)
@@ -175,6 +175,6 @@ def cut_cells(
 
     several = np.flatnonzero(np.bincount(plane) > 1)  # only then can a half have fallen apart
     if len(several):
-        skeleton, parent = _separated(skeleton, np.concatenate([cells[several], count + several]))
+        skeleton, parent = separated(skeleton, np.concatenate([cells[several], count + several]))
         cell_parent = cell_parent[parent]
     return skeleton, np.concatenate([face_parent, np.full(len(sections), -1)]), cell_parent

@@ -30,9 +30,14 @@ def _edge_keys(cell: Array) -> Array:
 
 def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
     """The refined skeleton, and the parents of its faces and cells. Marked cells become eight."""
+    return with_edges_halved(geometry, _edge_keys(geometry.cell_nodes.values.reshape(-1, 4)[marked]).ravel())
+
+
+def with_edges_halved(geometry: Geometry, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
+    """The same, where only the edges with these keys are asked for."""
     none = np.empty(0, np.int64)
     twins = edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
-    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), marked, none, twins)
+    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), none, edge_keys, twins)
 
 
 def bisected(

@@ -1,0 +1,154 @@
+"""Problems whose goals are known from outside this code, each on a coarse first mesh. `bars.py` runs them."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fealpy_hho_stokes import Circle, StokesProblem, example, generators, mesh_drawing
+
+PARTS = Path(__file__).with_name("parts")
+SIDES = ["bottom", "right", "top", "left"]
+BOTH_WAYS = [("left", "right"), ("bottom", "top")]
+
+
+class Known(NamedTuple):
+    name: str
+    pde: StokesProblem
+    mesh: Callable
+    goal: tuple
+    value: float
+    doubt: float = 0.0  # how far the reference itself may be off
+    rtol: float = 1e-6
+    degrees: tuple = ("auto", 2)
+
+
+def part(name):
+    return partial(mesh_drawing, PARTS / f"{name}.geo")
+
+
+def ring(cells=40):
+    return generators.voronoi(cells, Circle((0, 0), 2), [Circle((0, 0), 1)], ["outer", "inner"])
+
+
+def array(fraction):
+    return generators.voronoi(40, holes=[Circle((0.5, 0.5), np.sqrt(fraction / np.pi))], names=[SIDES, "body"])
+
+
+def past_cylinder():
+    channel = [(-15, -2), (15, -2), (15, 2), (-15, 2)]
+    return generators.voronoi(120, channel, [Circle((0, 0), 1)], [["wall", "outlet", "wall", "inlet"], "body"])
+
+
+def strip():
+    corners = [(0, 0), (4, 0), (4, 1), (2, 1), (0, 1)]
+    return generators.voronoi(24, corners, names=[["bottom", "outlet", "second", "first", "inlet"]])
+
+
+def half_of_baffle():
+    """Above the plate the pressure is 1/2, and the flow is straight, by symmetry."""
+    corners = [(0, 0), (2, 0), (2, 0.5), (2, 1), (0, 1)]
+    return generators.voronoi(20, corners, names=[["wall", "wall", "outlet", "wall", "inlet"]])
+
+
+def on_side(pde, axis, position, dim):
+    """The exact flux, force and mean pressure on a side of the unit square or cube, by a Gauss rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(30)
+    grid = np.stack(np.meshgrid(*[(nodes + 1) / 2] * (dim - 1)), axis=-1).reshape(-1, dim - 1)
+    weights = np.prod(np.meshgrid(*[weights / 2] * (dim - 1)), axis=0).ravel()
+    points = np.insert(grid, axis, position, axis=1)
+    normal = np.eye(dim)[axis] * (1 if position else -1)
+    rate = pde.grad_velocity(points)
+    if pde.stress == "symmetric":
+        rate = rate + rate.swapaxes(1, 2)
+    viscosity = np.broadcast_to(pde.viscosity(points), len(points))
+    traction = viscosity[:, None] * (rate @ normal) - pde.pressure(points)[:, None] * normal
+    return weights @ pde.velocity(points) @ normal, -weights @ traction, weights @ pde.pressure(points)
+
+
+def manufactured():
+    waves = ["sin(3*y)*cos(3*x)", "-sin(3*x)*cos(3*y)"]
+    flows = {
+        "waves": (waves, "exp(x) + y", 1, partial(generators.triangles, 3), ("auto", 3)),
+        "layer": (["exp(4*y - 2*x)", "exp(4*y - 2*x)/2"], "x*y^3", 0.1, partial(generators.voronoi, 14), ("auto", 1)),
+        "varying": (waves, "cos(2*x*y)", "exp(2*x - y)", partial(generators.squares, 3), ("auto", 4)),
+    }
+    for name, (velocity, pressure, viscosity, mesh, degrees) in flows.items():
+        if name == "layer":
+            mesh = partial(mesh, names=[SIDES])
+        pde = StokesProblem.manufactured(velocity, pressure, viscosity, traction=["right"])
+        known = partial(Known, pde=pde, mesh=mesh, degrees=degrees, rtol=1e-5)
+        point = np.array([0.3, 0.4])
+        yield known(f"{name}: velocity", goal=("velocity", point, "y"), value=pde.velocity(point)[1])
+        yield known(f"{name}: force", goal=("force", "top", "x"), value=on_side(pde, 1, 1, 2)[1][0])
+        yield known(f"{name}: pressure", goal=("mean_pressure", "left"), value=on_side(pde, 0, 0, 2)[2])
+
+
+def smooth_in_2d():
+    pde = StokesProblem(dirichlet={"inlet": ["1.5*(1 - y^2/4)", 0], "*": 0}, traction={"outlet": 0})
+    yield Known("cylinder", pde, past_cylinder, ("force", "body", "x"), 132.3574509611, 1e-9)
+    pde = StokesProblem(dirichlet={"body": [-1, 0], "*": 0})
+    yield Known("ellipse", pde, part("ellipse"), ("force", "body", "x"), 53.377506, 5e-7, degrees=("auto", 4))
+    pde = StokesProblem(dirichlet={"inner": ["-y", "x"], "outer": 0})
+    yield Known("Couette", pde, ring, ("torque", "inner"), -16 * np.pi / 3, degrees=("auto", 1, 3))
+    yield Known("Couette: velocity", pde, ring, ("velocity", (1.5, 0), "y"), (4 / 1.5 - 1.5) / 3)
+    pde = StokesProblem(dirichlet={"inner": [-1, 0], "outer": 0})
+    yield Known("moving cylinder", pde, ring, ("force", "inner", "x"), 4 * np.pi / (np.log(2) - 0.6))
+    pde = StokesProblem(1, ["-y*x^2", "x^3"], {"inner": 0}, slip=["outer"], stress="symmetric")
+    yield Known("stirred, with slip", pde, ring, ("torque", "inner"), 10.5 * np.pi, rtol=1e-4)
+    pde = StokesProblem(dirichlet={"inner": 0}, traction={"outer": ["x^4", 0]})
+    yield Known("pulled", pde, ring, ("force", "inner", "x"), 24 * np.pi, rtol=1e-4)
+    pde = StokesProblem(source=[1, 0], dirichlet={"body": 0}, periodic=BOTH_WAYS)
+    for fraction, drag in {0.1: 24.8316752, 0.3: 102.8813037, 0.7: 13519.15013}.items():
+        mesh = partial(array, fraction)
+        yield Known(f"array at {fraction}", pde, mesh, ("flux", "right"), 1 / drag, 2e-9 / drag, degrees=("auto", 3))
+    force = [0, "sin(pi*y)*cos(pi*x)"]
+    mesh = partial(generators.squares, 4)
+    pde = StokesProblem({lambda p: p[..., 0] > 0.5: 1e6, "*": 1}, force, slip=["*"])
+    yield Known("SolCx", pde, mesh, ("velocity", (0.2, 0.3), "x"), -9.3104756e-4, 5e-12, rtol=1e-5)
+    pde = StokesProblem("1e6^y", force, slip=["*"])
+    yield Known("SolKz", pde, mesh, ("velocity", (0.2, 0.3), "y"), 1.315744e-5, 5e-12, rtol=1e-4, degrees=("auto", 3))
+
+
+def singular_in_2d():
+    pde = StokesProblem(dirichlet={"first": 0}, pressure={"inlet": 1, "outlet": 0}, slip=["second", "bottom"])
+    yield Known("stick and slip", pde, strip, ("flux", "outlet"), 0.14578044, 5e-9, 1e-4, ("auto", 2, 6))
+    pde = StokesProblem(dirichlet={"wall": 0}, pressure={"inlet": 1, "outlet": 0.5})
+    yield Known("half a baffle", pde, half_of_baffle, ("flux", "outlet"), 0.01109774, 5e-9, 1e-4, ("auto", 1, 4))
+    pde = StokesProblem(dirichlet={"top": [1, 0], "*": 0})
+    mesh = partial(generators.squares, 5)
+    yield Known("cavity", pde, mesh, ("velocity", (0.5, 0.5), "x"), -0.205192, 5e-7, 1e-4, ("auto", 3))
+    pde = example("lshape")
+    point = np.array([-0.3, 0.2])
+    mesh = partial(pde.init_mesh, 30)
+    yield Known("L-shape", pde, mesh, ("velocity", point, "x"), pde.velocity(point)[0], rtol=1e-4, degrees=("auto", 3))
+
+
+def in_3d():
+    known = partial(Known, rtol=1e-3, degrees=("auto",))
+    pde = StokesProblem(dirichlet={"body": [-1, 0, 0], "*": 0})
+    yield known("ball in a vessel", pde, part("ball_in_vessel"), ("force", "body", "x"), 39.677151662)
+    yield known("ball in a tube", pde, part("ball_in_tube"), ("force", "body", "x"), 6 * np.pi * 5.9474, 2e-3)
+    pde = StokesProblem(dirichlet={"body": ["-y", "x", 0], "*": 0})
+    yield known("turning ball", pde, part("ball_in_vessel"), ("torque", "body", "z"), -8 * np.pi * 64 / 63)
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 1, "right": 0})
+    mesh = partial(generators.boxes, 2)
+    yield known("duct", pde, mesh, ("flux", "right"), 0.0351442537, 5e-11, 1e-4, ("auto", 2))
+    pde = StokesProblem(dirichlet={"body": [-1, 0, 0], "box": 0}, slip=["mirror"])
+    yield known("cube", pde, part("cube"), ("force", "body", "x"), 7.782, 1e-3)
+    pde = StokesProblem(dirichlet={"wall": 0}, pressure={"inlet": 100, "outlet": 0, "branch": 0})
+    yield known("fillet", pde, part("fillet"), ("flux", "branch"), 0.20408, 2e-5)
+    yield known("tee", pde, part("tee"), ("flux", "branch"), 0.19995, 1e-4)
+    walls = {"dirichlet": {"first": 0}, "slip": ["second", "bottom", "base", "lid"]}
+    pde = StokesProblem(pressure={"inlet": 1, "outlet": 0}, **walls)
+    yield known("stick and slip in 3D", pde, lambda: generators.extrude(strip(), 1), ("flux", "outlet"), 0.14578044)
+    velocity = ["-2*cos(2*x)*sin(2*y)*sin(2*z)", "sin(2*x)*cos(2*y)*sin(2*z)", "sin(2*x)*sin(2*y)*cos(2*z)"]
+    pde = StokesProblem.manufactured(velocity, "x^3 + y^3 - 2*z^3", traction=["right"])
+    point = np.array([0.3, 0.4, 0.7])
+    yield known("waves in 3D: velocity", pde, mesh, ("velocity", point, "x"), pde.velocity(point)[0])
+    yield known("waves in 3D: force", pde, mesh, ("force", "top", "x"), on_side(pde, 2, 1, 3)[1][0])
+
+
+PROBLEMS = [*smooth_in_2d(), *manufactured(), *singular_in_2d(), *in_3d()]
