@@ -135,7 +135,7 @@ def in_3d():
     yield known("turning ball", pde, part("ball_in_vessel"), ("torque", "body", "z"), -8 * np.pi * 64 / 63)
     pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 1, "right": 0})
     mesh = partial(generators.boxes, 2)
-    yield known("duct", pde, mesh, ("flux", "right"), 0.0351442537, 5e-11, 1e-4, ("auto", 2))
+    yield known("duct", pde, mesh, ("flux", "right"), 0.0351442537, 5e-11, rtol=1e-4, degrees=("auto", 2))
     pde = StokesProblem(dirichlet={"body": [-1, 0, 0], "box": 0}, slip=["mirror"])
     yield known("cube", pde, part("cube"), ("force", "body", "x"), 7.782, 1e-3)
     pde = StokesProblem(dirichlet={"wall": 0}, pressure={"inlet": 100, "outlet": 0, "branch": 0})

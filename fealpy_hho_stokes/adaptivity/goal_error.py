@@ -1,34 +1,45 @@
 """The error bar on a goal J(u_h), from the flow u and its dual z.
 
-Each cell T adds SAFETY times
+J(u) − J(u_h) is about the energy product of the errors in u and in z. The bar is the sum of these parts:
 
-    η_T (η*_T + gap_T + direct_T)  +  osc_T (η*_T + rough_T)  +  data_T whole_T.
+    terms        Σ weight |(term of u, term of z)| over the estimator's terms. Each inner product keeps its sign
+                 over the whole mesh, so that what cancels in the error cancels in the bar
+    singular     η_T η*_T on the cells at singular corners and edges, with η* the dual's indicator
+    gaps         what conditions lose on their way to curved faces, from `gap_error`
+    read off     η_T times the goal's own weight, where J is read off r
+    data         osc_T times the part of z of degree k + 1, which is all that the oscillation acts on; and the data
+                 that are missed, or integrated wrongly, times all of z
 
-η* is the dual's indicator, so the first product is that of the two errors. The other weights are sizes of z:
-
-    gap     what a condition loses on its way across the gap at a curved face
-    direct  for a goal that is read off r
-    rough   the part of z of degree k + 1, which is all that the oscillation of f acts on
-    whole   all of z, since data that are integrated wrongly, or missed, are orthogonal to nothing
+A signed sum belongs to no cell. For marking, it is spread in proportion to the products of the two flows' norms.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import EPS, Array, squares
 from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
+from .estimator import residual
 from .estimator.protocol import Indicators
-from .estimator.residual import estimate_of
+from .estimator.residual import estimate_of, inner_products, residuals_of
+from .gap_error import carried_velocity_error, traction_gaps
 from .goals.protocol import Goal
 from .norms import magnitude, scaled_norms
 from .quadrature_error import quadrature_indicators
 from .shape_error import patch_error
+from .singular_ridges import cells_at_ridges, singular_ridges
 
-SAFETY = 3.0  # η may be 1.7 times too small, in each of the two flows
+# These, and the terms' weights, keep the least bar at 1.2 times the error on the tuned half of `benchmarks/bars.py`.
+BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does
+AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
+CARRIED_VELOCITY = 6.0  # over k + 1
+CARRIED_BY_CHANCE = 0.35
+READ_OFF = 0.5
+DATA_SAFETY = 3.0  # two rules may differ by less than either errs
 SOLVE_ROUND_OFF = 100 * EPS  # of the product of the two flows' magnitudes
 VALUE_ROUND_OFF = 1e-12  # of the value, which is a sum over many faces
 
@@ -58,36 +69,57 @@ class Estimated:
     flow: Flow
     indicators: Indicators
 
+    @cached_property
+    def quadrature_errors(self) -> Array:
+        return quadrature_indicators(self.flow)
 
-def traction_gaps(flow: Flow) -> Array:
-    """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
-    geometry = flow.geometry
-    faces = geometry.labels.curved_faces
-    faces = faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
-    carries = np.isin(np.arange(geometry.cell_count), geometry.face_cells[faces, 0])
-    return np.where(carries, (flow.space.p + 1) * gap_ratios(geometry), 0)
+
+def _spread(total: float, sizes: Array) -> Array:
+    """Shares (cells,) of a total, in proportion to some sizes."""
+    return sizes * (total / (sizes.sum() or 1))
+
+
+def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
+    """The first two parts above (cells,)."""
+    flow = primal.flow
+    ours = residuals_of(flow)
+    theirs = residuals_of(dual.flow)
+    signed_sums = [inner_products(flow, ours[term.name], theirs[term.name]).sum() for term in residual.TERMS]
+    of_terms = sum(term.weight_in_goal * abs(total) for term, total in zip(residual.TERMS, signed_sums, strict=True))
+
+    products = primal.indicators.eta * dual.indicators.eta
+    own_products = estimate_of(flow).eta * estimate_of(dual.flow).eta
+    users_scale = products.sum() / (own_products.sum() or 1)  # 1, unless the indicators are a user's
+    smooth = _spread(users_scale * of_terms + BY_CHANCE * float(np.linalg.norm(products)), products)
+    is_singular = cells_at_ridges(flow.geometry, singular_ridges(flow.data))
+    return smooth + AT_SINGULARITY * (flow.space.p + 1) * is_singular * products
+
+
+def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
+    """The third part (cells,). A carried velocity errs against z's stress, and a carried traction against z itself."""
+    flow = primal.flow
+    eta = primal.indicators.eta
+    products = eta * gap_ratios(flow.geometry) * estimate_of(z).energy
+    of_velocity = CARRIED_VELOCITY / (flow.space.p + 1) * carried_velocity_error(flow, z)
+    of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
+    of_traction = eta * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
+    return _spread(of_velocity, products) + of_traction
+
+
+def _of_data(goal: Goal, primal: Estimated, z: Flow, unresolved: Array) -> Array:
+    """The last part (cells,)."""
+    flow = primal.flow
+    rough = scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
+    whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + goal.data_weights(flow)
+    whole += np.sqrt(squares(z.cell_pressure) / flow.viscosity.mean)
+    return primal.indicators.oscillation * rough + DATA_SAFETY * (unresolved + primal.quadrature_errors) * whole
 
 
 def _cell_errors(goal: Goal, primal: Estimated, dual: Estimated, unresolved: Array) -> Array:
-    """The sum above (cells,), without SAFETY."""
-    flow = primal.flow
-    z = dual.flow
-    dual_eta = dual.indicators.eta
-    dual_energy = estimate_of(z).energy
-    dual_velocity = scaled_norms(z, z.cell_velocity)
-    dual_pressure = np.sqrt(squares(z.cell_pressure) / flow.viscosity.mean)
-
-    # A velocity that is carried across a gap errs against z's stress, and a traction against z itself.
-    gap = gap_ratios(flow.geometry) * dual_energy
-    gap += traction_gaps(flow) * (dual_velocity + goal.traction_weights(flow))
-    of_flow = primal.indicators.eta * (dual_eta + gap + goal.direct_weights(flow))
-
-    rough = scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
-    of_oscillation = np.hypot(primal.indicators.oscillation, unresolved) * (dual_eta + rough)
-
-    whole = dual_energy + dual_velocity + dual_pressure + goal.data_weights(flow)
-    of_data = (unresolved + quadrature_indicators(flow)) * whole
-    return of_flow + of_oscillation + of_data
+    """The sum above (cells,)."""
+    read_off = READ_OFF * primal.indicators.eta * goal.direct_weights(primal.flow)
+    of_data = _of_data(goal, primal, dual.flow, unresolved)
+    return _of_both_errors(primal, dual) + _of_gaps(goal, primal, dual.flow) + read_off + of_data
 
 
 def goal_error(
@@ -96,7 +128,7 @@ def goal_error(
     """`unresolved` (cells,) indicates data that the mesh misses. `linear_tolerance` is 0 for a solve to round-off."""
     scale = magnitude(primal.flow) * magnitude(dual.flow)
     return GoalError(
-        discretization=SAFETY * _cell_errors(goal, primal, dual, unresolved),
+        discretization=_cell_errors(goal, primal, dual, unresolved),
         linear_solve=linear_tolerance * scale,
         round_off=SOLVE_ROUND_OFF * scale + VALUE_ROUND_OFF * abs(value),
         shape=patch_error(primal.flow, dual.flow),

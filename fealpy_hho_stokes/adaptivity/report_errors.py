@@ -14,7 +14,7 @@ from ..base.arrays import Array, norm, squares
 from ..mesh.ridges import boundary_ridges
 from ..scheme.flow import Flow
 from .estimator.residual import estimate_of
-from .goal_error import traction_gaps
+from .gap_error import traction_gaps
 from .quadrature_error import net_quadrature_errors
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress

@@ -24,7 +24,7 @@ from .target import Assessment, Target
 from .transfer import transferred
 from .unresolved_data import unresolved_indicators
 
-LINEAR_PART = 1e-3  # of the error that a step may reach: what an iterative solve may add by stopping early
+LINEAR_PART = 0.02  # of the error that a step may reach: what an iterative solve may add by stopping early
 LARGEST_STEP_GAIN = 100  # no step is expected to divide the error by more
 LINEAR_TOLERANCES = (1e-12, 1e-5)  # the range for such a solve
 

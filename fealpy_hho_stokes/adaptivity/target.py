@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.digits import with_error
 from ..quantities.jumps import Jumps
+from ..scheme.flow import Flow
+from .agreement import Agreement
 from .estimator.residual import estimate_of
 from .goal_error import Estimated, GoalError, goal_error
 from .goals.protocol import Goal
@@ -18,7 +20,8 @@ from .shape_error import facet_error
 
 ROUND_OFF = 1e-11  # of a flow's magnitude: what η comes to on exact polynomial flows
 NO_ENERGY = 10  # a flow whose energy is below so many times its round-off is at rest, or moves rigidly
-ZERO = 1e-6  # a goal this far below the product of the two flows' energy norms, or below its bar, counts as zero
+ZERO = 1e-6  # a goal this far below its bar, or with a bar this far below its parts that cancel, counts as zero
+RIGID = 1e-6  # of its magnitude: a dual flow with less energy is a rigid motion, or a pressure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,6 +91,7 @@ class Target:
     tol: float | None = None
     rtol: float | None = None
     goal: Goal | None = None
+    agreement: Agreement = field(default_factory=Agreement)
 
     @property
     def has_tolerance(self) -> bool:
@@ -141,6 +145,18 @@ class Target:
             is_at_round_off=error <= round_off,
         )
 
+    def _may_be_zero(self, value: float, error: GoalError, flow: Flow, dual: Flow) -> bool:
+        """Whether refinement is unlikely to tell the goal from zero.
+
+        A dual flow without energy means that a balance of forces or fluxes fixes the goal, whatever the flow is.
+        """
+        assert self.goal is not None
+        is_balance = np.linalg.norm(estimate_of(dual).energy) <= RIGID * magnitude(dual)
+        sharp = (self.rtol or ZERO) if is_balance else ZERO
+        if abs(value) > error.total:
+            return False
+        return abs(value) <= ZERO * error.total or error.is_at_round_off or error.total <= sharp * self.goal.gross(flow)
+
     def assess_goal(
         self, primal: Estimated, dual: Estimated, jumps: Jumps, unresolved: Array, linear_tolerance: float
     ) -> Assessment:
@@ -148,13 +164,9 @@ class Target:
         assert self.goal is not None
         value = self.goal.value(primal.flow)
         error = goal_error(self.goal, value, primal, dual, unresolved, linear_tolerance)
-
-        natural_size = self._energy(primal, jumps) * float(np.linalg.norm(estimate_of(dual.flow).energy))
-        is_sharp = error.is_at_round_off or error.total <= ZERO * natural_size
-        may_be_zero = abs(value) <= ZERO * error.total or (is_sharp and abs(value) <= error.total)
-        if unresolved.any():  # what the mesh misses may be all that drives the goal
-            may_be_zero = False
-
+        self.agreement.note(value, error.total)
+        error = replace(error, discretization=self.agreement.factor * error.discretization)
+        may_be_zero = self._may_be_zero(value, error, primal.flow, dual.flow)
         return replace(
             self.assess_flow(primal, jumps, unresolved),
             error=error.total,
@@ -165,6 +177,6 @@ class Target:
             is_at_round_off=error.is_at_round_off,
             goal_value=value,
             goal_error=error,
-            goal_may_be_zero=may_be_zero,
+            goal_may_be_zero=may_be_zero and not unresolved.any(),  # what the mesh misses may be all that drives it
             facet_error=facet_error(primal.flow, dual.flow),
         )

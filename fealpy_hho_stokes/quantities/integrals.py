@@ -71,7 +71,7 @@ def flux(flow: Flow, faces: Array) -> float:
     return float(total)
 
 
-def _conserved_traction(flow: Flow, rule: TrueRule) -> Array:
+def conserved_traction(flow: Flow, rule: TrueRule) -> Array:
     """σn (s, q, d) on the flat faces."""
     rows = flow.boundary.rows(rule.flat.entity)
     functions = flow.boundary.basis(rows, rule.flat.offset)[:, : flow.traction.shape[1]]
@@ -152,7 +152,7 @@ def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) 
     if len(faces) == 0:
         return np.zeros(3 * geometry.dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
-    total = _power(_conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about)
+    total = _power(conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about)
     if walls := _ribbons(outer_walls, flow, faces):
         total += _power(dot(_on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about)
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
@@ -195,7 +195,7 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         cells = _cells(flow, flat.entity)
         # σN dS on the true boundary: that of the polynomials, plus what they miss of the conserved traction.
         flat_traction = dot(flow.stress_at(cells, flat.points), geometry.face_normal[flat.entity, None, None])
-        missed = (_conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
+        missed = (conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
         traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
         nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
         total += dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal).sum()

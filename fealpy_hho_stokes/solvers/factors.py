@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -138,7 +139,8 @@ def face_solver(system: SaddleSystem, local: Callable[[int], Array], is_scalar: 
 
     def solve_on_faces(rhs: Array) -> Array:
         solution = np.zeros_like(rhs)
-        solution[faces] = solve(rhs[faces].reshape(-1, width)).reshape(len(faces), *rhs.shape[1:])
+        columns = rhs[faces].reshape(-1, width * math.prod(rhs.shape[3:]))
+        solution[faces] = solve(columns).reshape(len(faces), *rhs.shape[1:])
         return solution
 
     return solve_on_faces

@@ -2,11 +2,14 @@
 
 SciPy's GMRES stops on the preconditioned residual, and needs an exactly linear preconditioner,
 which an ill-conditioned factor is not.
+
+Several right-hand sides go through their steps together, since a step's time is that of reading the matrices.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,10 +19,13 @@ from ..base.arrays import EPS, Array
 from .system import SaddleSystem
 
 Operator = Callable[[Array], Array]
+# A solve that yields each vector v, is sent z = M⁻¹ v and A z for it, and returns its result with its count of steps.
+Iteration = Generator[Array, tuple[Array, Array], tuple[Array, int]]
 MOST_STEPS = 1000  # a sound solve takes about a tenth of this
 # A cycle is as long as its vectors fit in so many bytes, within these bounds.
 BASIS_BYTES = 2**30
 SHORTEST_CYCLE, LONGEST_CYCLE = 30, 300
+BLOCK_BYTES, USUAL_STEPS = 2**31, 60  # as many right-hand sides go together as fit, with so many steps each
 LARGEST_CYCLE_GAIN = 1e14  # beyond it, a cycle's own estimate of the residual means nothing
 HEAVY_CANCELLATION = 0.05  # a vector that shrinks to less than this in Gram–Schmidt is orthogonalised again
 # Residuals relative to the size of all terms.
@@ -46,9 +52,7 @@ def _orthogonalize(vector: Array, basis: Array) -> tuple[Array, float]:
     return parts, length
 
 
-def _cycle(
-    multiply: Operator, precondition: Operator, residual: Array, aim: float, steps: int, rhs_norm: float
-) -> tuple[Array, int]:
+def _cycle(residual: Array, aim: float, steps: int, rhs_norm: float) -> Iteration:
     """A correction that brings the residual's norm to `aim`, or as near as `steps` steps can; and the steps taken.
 
     Arnoldi's process gives A Z = V H. Givens' rotations Q make H a triangle, and Q's first column holds the residual.
@@ -60,8 +64,7 @@ def _cycle(
     first_norm = np.linalg.norm(residual)
     basis[0] = residual / first_norm
     for j in range(steps):
-        directions[j] = precondition(basis[j])
-        new = multiply(directions[j])
+        directions[j], new = yield basis[j]
         column, length = _orthogonalize(new, basis[: j + 1])
         triangle[: j + 1, j] = rotation[: j + 1, : j + 1] @ column
         pivot = np.hypot(triangle[j, j], length)
@@ -88,22 +91,18 @@ def row_weights(system: SaddleSystem, diagonal: Array) -> Array:
     return weight
 
 
-def gmres(
-    system: SaddleSystem, precondition: Operator, rhs: Array, tolerance: float, start: Array | None = None
-) -> tuple[Array, int]:
+def _iteration(
+    system: SaddleSystem, weight: Array, rhs: Array, tolerance: float, start: Array | None, cycle_length: int
+) -> Iteration:
     """The solution and the number of steps, or a SolverError.
 
     The residual is measured against the velocity, which a large pressure would otherwise hide.
     """
-    weight = row_weights(system, system.viscous_diagonal())
     rhs = system.restrict(rhs.copy()) * weight
     rhs_norm = float(np.linalg.norm(rhs))
 
     def multiply(vector: Array) -> Array:
         return system.restrict(system.multiply(vector)) * weight
-
-    def precondition_weighted(vector: Array) -> Array:
-        return system.restrict(precondition(vector / weight))
 
     def size_of_terms(solution: Array) -> float:
         return rhs_norm + float(np.linalg.norm(solution / weight))
@@ -123,13 +122,12 @@ def gmres(
             aim = min(aim, aim_for(start))
     residual_norm = float(np.linalg.norm(residual))
 
-    cycle_length = int(np.clip(BASIS_BYTES // (16 * system.size), SHORTEST_CYCLE, LONGEST_CYCLE))
     taken = 0
     accepted = ROUND_OFF
     while residual_norm > aim and taken < MOST_STEPS:
         allowed = min(cycle_length, MOST_STEPS - taken)
         cycle_aim = max(aim / 2, residual_norm / LARGEST_CYCLE_GAIN)
-        correction, steps = _cycle(multiply, precondition_weighted, residual, cycle_aim, allowed, rhs_norm)
+        correction, steps = yield from _cycle(residual, cycle_aim, allowed, rhs_norm)
         taken += steps
         solution += correction
         residual = rhs - multiply(solution)
@@ -145,3 +143,40 @@ def gmres(
         relative = residual_norm / size_of_terms(solution)
         raise SolverError(f"the linear solver did not converge: relative residual {relative:.1e} after {taken} steps")
     return solution, taken
+
+
+def _in_lockstep(
+    system: SaddleSystem, precondition: Operator, weight: Array, iterations: list[Iteration]
+) -> list[tuple[Array, int]]:
+    """The iterations' results. The vectors that they ask for are preconditioned and multiplied as one block."""
+    results = {}
+    answers: dict[int, Any] = dict.fromkeys(range(len(iterations)))  # None starts an iteration
+    while True:
+        asked = {}
+        for i, answer in answers.items():
+            try:
+                asked[i] = iterations[i].send(answer)
+            except StopIteration as end:
+                results[i] = end.value
+        if not asked:
+            return [results[i] for i in range(len(iterations))]
+        directions = system.restrict(precondition(np.stack(list(asked.values()), axis=1) / weight))
+        products = system.restrict(system.multiply(directions)) * weight
+        answers = dict(zip(asked, zip(directions.T, np.ascontiguousarray(products.T), strict=True), strict=True))
+
+
+def gmres(
+    system: SaddleSystem, precondition: Operator, sides: list[Array], tolerance: float, starts: list[Array | None]
+) -> list[tuple[Array, int]]:
+    """For each right-hand side, the solution and the number of steps; or a SolverError."""
+    weight = row_weights(system, system.viscous_diagonal())
+    cycle_length = int(np.clip(BASIS_BYTES // (16 * system.size), SHORTEST_CYCLE, LONGEST_CYCLE))
+    iterations = [
+        _iteration(system, weight, rhs, tolerance, start, cycle_length)
+        for rhs, start in zip(sides, starts, strict=True)
+    ]
+    group_size = int(max(BLOCK_BYTES // (16 * system.size * USUAL_STEPS), 1))
+    results = []
+    for first in range(0, len(iterations), group_size):
+        results += _in_lockstep(system, precondition, weight[:, None], iterations[first : first + group_size])
+    return results

@@ -1,5 +1,6 @@
 """A V-cycle for the scalar face Laplacian, on all velocity components at once.
 
+The finest level keeps each cell's dense matrix, which serves all components and right-hand sides in one product.
 The first coarse space is that of the faces' means, and PyAMG builds the levels below it.
 """
 
@@ -12,10 +13,11 @@ import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import Array, transposed
+from ..base.arrays import Array, adder, joined_indices, stacked, transposed
 from ..base.threads import map_chunks, thread_count
 from .factors import face_matrix, for_all_components
 from .krylov import Operator
+from .schur import diagonal_blocks, inverse_roots
 from .system import SaddleSystem
 
 SMOOTHED_RANGE = {2: 8, 3: 20}  # in so many steps, the smoother damps eigenvalues down to this part of the largest
@@ -36,7 +38,7 @@ class RowBlocks:
         self.parts = [(slice(a, b), matrix[a:b]) for a, b in zip(rows, rows[1:], strict=False)]
         self.size = matrix.shape[0]
 
-    def __matmul__(self, vectors: Array) -> Array:
+    def __call__(self, vectors: Array) -> Array:
         products = np.empty((len(vectors), self.size), vectors.dtype)
 
         def multiply(part: tuple[slice, sparse.csr_matrix]) -> None:
@@ -51,10 +53,10 @@ class RowBlocks:
 class Level:
     """One level of the cycle. Its matrix has a unit diagonal, and no eigenvalue above `largest`."""
 
-    matrix: RowBlocks
+    matrix: Operator
     largest: float
-    prolong: RowBlocks
-    restrict: RowBlocks
+    prolong: Operator
+    restrict: Operator
     steps: int
 
     def smooth(self, residual: Array) -> Array:
@@ -65,7 +67,7 @@ class Level:
         correction = step = residual / middle
         ratio = half / middle
         for _ in range(self.steps - 1):
-            residual = residual - self.matrix @ step
+            residual = residual - self.matrix(step)
             before = ratio
             ratio = 1 / (2 * middle / half - ratio)
             step = ratio * before * step + 2 * ratio / half * residual
@@ -73,16 +75,16 @@ class Level:
         return correction
 
 
-def _largest_eigenvalue(matrix: RowBlocks) -> float:
+def _largest_eigenvalue(matrix: Operator, shape: tuple[int, ...]) -> float:
     """A little above it, from Lanczos' iteration with a fixed seed."""
-    vector = np.random.default_rng(0).standard_normal(matrix.size, dtype=np.float32)
+    vector = np.random.default_rng(0).standard_normal(shape, dtype=np.float32)
     vector = vector / np.linalg.norm(vector)
     previous = np.zeros_like(vector)
     length = 0.0
     tridiagonal = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
     for j in range(LANCZOS_STEPS):
-        new = (matrix @ vector[None])[0] - length * previous
-        overlap = float(new @ vector)
+        new = matrix(vector) - length * previous
+        overlap = float(np.vdot(new, vector))
         tridiagonal[j, j] = overlap
         new -= overlap * vector
         length = float(np.linalg.norm(new))
@@ -94,9 +96,10 @@ def _largest_eigenvalue(matrix: RowBlocks) -> float:
     return EIGENVALUE_MARGIN * float(np.linalg.eigvalsh(tridiagonal)[-1])
 
 
-def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix, dtype: type, steps: int = 2) -> Level:
+def _level(matrix: sparse.spmatrix, prolong: sparse.spmatrix, dtype: type) -> Level:
     rows = RowBlocks(matrix, dtype)
-    return Level(rows, _largest_eigenvalue(rows), RowBlocks(prolong, dtype), RowBlocks(prolong.T, dtype), steps)
+    largest = _largest_eigenvalue(rows, (1, rows.size))
+    return Level(rows, largest, RowBlocks(prolong, dtype), RowBlocks(prolong.T, dtype), steps=2)
 
 
 def _prolongations(matrix: sparse.csr_matrix, constant: Array) -> list[sparse.csr_matrix]:
@@ -133,63 +136,107 @@ def _scaled(left: Array, matrix: sparse.spmatrix, right: Array) -> sparse.csr_ma
     return sparse.csr_matrix(sparse.diags(left) @ matrix @ sparse.diags(right))
 
 
-def _with_unit_blocks(system: SaddleSystem, faces: Array) -> tuple[sparse.bsr_matrix, Array]:
-    """L⁻¹ A L⁻ᵀ on the given faces, for A's diagonal blocks L Lᵀ; and L⁻¹ (faces, f, f)."""
-    matrix = face_matrix(system, lambda i: system.blocks[i].laplacian(system.dim), faces, upper=False)
-    row = np.repeat(np.arange(len(faces)), np.diff(matrix.indptr))
-    scale = np.linalg.inv(np.linalg.cholesky(matrix.data[row == matrix.indices]))  # lower triangular: means stay means
-    matrix.data = scale[row] @ matrix.data @ transposed(scale)[matrix.indices]
-    return matrix, scale
+class CellMatrices:
+    """L⁻¹ A L⁻ᵀ, for A's diagonal blocks L Lᵀ, as one matrix for each cell. It acts on arrays (faces, f, d, j)."""
+
+    def __init__(self, system: SaddleSystem, dtype: type) -> None:
+        """L⁻¹ (faces, f, f) is `scale`. It is lower triangular, so means stay means, and zero on fixed faces."""
+        self.system = system
+        self.scale = inverse_roots(system, system.map(lambda i: diagonal_blocks(system, system.blocks[i])))
+
+        def scaled(i: int) -> Array:
+            block = system.blocks[i]
+            matrices = block.laplacian(system.dim)
+            for _ in range(2):  # the rows, and then the columns
+                by_face = matrices.reshape(*block.faces.shape, system.face_size, -1)
+                matrices = transposed(stacked(self.scale[block.faces] @ by_face))
+            return np.ascontiguousarray(matrices, dtype)
+
+        self.matrices = system.map(scaled)
+        faces = joined_indices(block.faces.ravel() for block in system.blocks)
+        self._adder = adder(faces, len(system.is_free)).astype(dtype)
+        self._starts = np.cumsum([0, *(block.faces.size for block in system.blocks)])
+
+    def __call__(self, velocity: Array) -> Array:
+        """The product, in the free directions."""
+        system = self.system
+        on_sides = np.empty((self._starts[-1], velocity[0].size), velocity.dtype)
+
+        def multiply(i: int) -> None:
+            shape = (*self.matrices[i].shape[:2], -1)
+            local = velocity.take(system.blocks[i].faces, axis=0).reshape(shape)
+            np.matmul(self.matrices[i], local, out=on_sides[self._starts[i] : self._starts[i + 1]].reshape(shape))
+
+        system.map(multiply)
+        product = (self._adder @ on_sides).reshape(velocity.shape)
+        return system.free_part(product) if len(system.mixed_faces) else product
+
+    def of_means(self, faces: Array) -> sparse.bsr_matrix:
+        """The assembled matrix of the means of these faces, in double precision."""
+        system = self.system
+
+        def local(i: int) -> Array:
+            block = system.blocks[i]
+            scale = self.scale[block.faces, 0, 0]
+            means = block.laplacian(system.dim)[:, :: system.face_size, :: system.face_size]
+            return scale[:, :, None] * means * scale[:, None]
+
+        return face_matrix(system, local, faces, upper=False)
 
 
 def _v_cycle(levels: list[Level], solve_coarsest: Operator, rhs: Array) -> Array:
-    """Smooth, correct on the levels below, and smooth again, for right-hand sides (j, n)."""
+    """Smooth, correct on the levels below, and smooth again, for several right-hand sides."""
     if not levels:
         return solve_coarsest(rhs.T).T.astype(rhs.dtype)
     level = levels[0]
     solution = level.smooth(rhs)
-    coarse_residual = level.restrict @ (rhs - level.matrix @ solution)
-    solution += level.prolong @ _v_cycle(levels[1:], solve_coarsest, coarse_residual)
-    return solution + level.smooth(rhs - level.matrix @ solution)
+    coarse_residual = level.restrict(rhs - level.matrix(solution))
+    solution += level.prolong(_v_cycle(levels[1:], solve_coarsest, coarse_residual))
+    return solution + level.smooth(rhs - level.matrix(solution))
+
+
+def _finest_level(system: SaddleSystem, matrix: CellMatrices, faces: Array) -> Level:
+    """The level above the means of the free `faces`. With mixed faces, all components' means are one vector."""
+    shape = (len(system.is_free), system.face_size, system.dim)
+    mean_count = len(faces) * (system.dim if len(system.mixed_faces) else 1)
+
+    def restrict(velocity: Array) -> Array:
+        return np.ascontiguousarray(velocity[faces, 0].reshape(mean_count, -1).T)
+
+    def prolong(means: Array) -> Array:
+        on_free_faces = means.T.reshape(len(faces), system.dim, -1)
+        velocity = np.zeros((*shape, on_free_faces.shape[2]), means.dtype)
+        velocity[faces, 0] = on_free_faces
+        return system.free_part(velocity)
+
+    steps = {1: 0, 2: 2, 3: 2}.get(system.face_size, 3)  # the means leave more to smooth at a higher degree
+    largest = _largest_eigenvalue(matrix, (*shape, 1)) if steps else 0.0
+    return Level(matrix, largest, prolong, restrict, steps)
 
 
 def multigrid(system: SaddleSystem) -> Operator:
     """An approximate inverse of A, for arrays (faces, f, d). Single precision halves its memory traffic."""
     faces = np.flatnonzero(system.is_free)
-    size = system.face_size
-    dim = system.dim
     if len(faces) == 0:
         return np.zeros_like
-    matrix, scale = _with_unit_blocks(system, faces)
-    means = sparse.csr_matrix((matrix.data[:, 0, 0], matrix.indices, matrix.indptr), shape=(len(faces),) * 2)
-    prolongations = _prolongations(means, system.face_constant[faces] / scale[:, 0, 0])
-
-    if len(system.mixed_faces) == 0:
-        width = dim  # the components share the matrix
-        is_mean = np.arange(matrix.shape[0]) % size == 0
-    else:
-        width = 1
-        matrix = for_all_components(system, matrix, faces)
-        is_mean = np.arange(matrix.shape[0]) // dim % size == 0
-        means = matrix[is_mean][:, is_mean]
-        prolongations = [sparse.kron(step, sparse.identity(dim), format="csr") for step in prolongations]
-
     dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
+    matrix = CellMatrices(system, dtype)
+    scale = matrix.scale
+    scalar_means = matrix.of_means(faces)
+    means = scalar_means.tocsr()
+    prolongations = _prolongations(means, system.face_constant[faces] / scale[faces, 0, 0])
+    if len(system.mixed_faces):
+        means = for_all_components(system, scalar_means, faces)
+        prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
     levels, solve_coarsest = _levels(means, prolongations, dtype)
-    if size > 1:
-        from_means = sparse.identity(matrix.shape[0], format="csr")[:, is_mean]
-        smoothing_steps = 3 if size > 3 else 2  # the means leave more to smooth at a higher degree
-        levels.insert(0, _level(matrix, from_means, dtype, smoothing_steps))
-
-    scale_matrix = sparse.bsr_matrix((scale, np.arange(len(faces)), np.arange(len(faces) + 1))).tocsr()
-    scale_matrix.eliminate_zeros()
-    scale_back = scale_matrix.T
+    finest = _finest_level(system, matrix, faces)
 
     def invert(rhs: Array) -> Array:
-        scaled = scale_matrix @ rhs[faces].reshape(-1, dim)
-        result = _v_cycle(levels, solve_coarsest, np.ascontiguousarray(scaled.reshape(-1, width).T, dtype))
-        solution = np.zeros_like(rhs)
-        solution[faces] = (scale_back @ result.T.reshape(scaled.shape)).reshape(len(faces), size, dim)
-        return solution
+        scaled = (scale @ rhs.reshape(*rhs.shape[:2], -1)).astype(dtype).reshape(*rhs.shape[:3], -1)
+        if finest.steps:
+            result = _v_cycle([finest, *levels], solve_coarsest, scaled)
+        else:  # at k = 0 the means are all there is
+            result = finest.prolong(_v_cycle(levels, solve_coarsest, finest.restrict(scaled)))
+        return (transposed(scale) @ result.reshape(*rhs.shape[:2], -1).astype(float)).reshape(rhs.shape)
 
     return invert

@@ -10,7 +10,7 @@ from .factors import face_solver
 from .krylov import Operator
 from .rotations import with_rotations
 from .schur import schur_inverse
-from .system import SaddleSystem
+from .system import SaddleSystem, as_columns
 
 PENALTY = 1e5  # each step gains about this factor, and the factor loses as many digits
 
@@ -37,15 +37,15 @@ def augmented(system: SaddleSystem, scipy_only: bool) -> Operator:
     def precondition(residual: Array) -> Array:
         """p = −C⁻¹ g + C⁻¹ B u, where (A + Bᵀ C⁻¹ B) u = f + Bᵀ C⁻¹ g, for the residual (f, g)."""
         forces, divergence = system.split(residual)
-        pressure = -(compliance @ divergence[..., None])[..., 0]
-        velocity = solve(system.free_part(forces - system.gradient(pressure)))
+        pressure = -compliance @ as_columns(divergence)
+        velocity = solve(system.free_part(forces - system.gradient(pressure).reshape(forces.shape)))
 
         def update(i: int) -> None:
-            on_faces = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, 1)
-            pressure[blocks[i].cells] += (compliance[blocks[i].cells] @ (blocks[i].coupling @ on_faces))[..., 0]
+            on_faces = velocity.take(blocks[i].faces, axis=0).reshape(len(blocks[i].faces), -1, pressure.shape[2])
+            pressure[blocks[i].cells] += compliance[blocks[i].cells] @ (blocks[i].coupling @ on_faces)
 
         system.map(update)
-        return np.append(velocity, pressure)
+        return system.joined(velocity, pressure).reshape(residual.shape)
 
     return precondition
 
@@ -58,6 +58,6 @@ def triangular(system: SaddleSystem, invert_viscous: Operator) -> Operator:
     def precondition(residual: Array) -> Array:
         forces, divergence = system.split(residual)
         pressure = invert_schur(divergence)
-        return np.append(invert_viscous(system.free_part(forces + system.gradient(pressure))), -pressure)
+        return system.joined(invert_viscous(system.free_part(forces + system.gradient(pressure))), -pressure)
 
     return precondition

@@ -82,6 +82,7 @@ def with_rotations(system: SaddleSystem, invert_viscous: Operator, comm: Communi
     inverse = scale[:, None] * np.linalg.pinv(scale[:, None] * energy * scale, 1e-10, hermitian=True) * scale
 
     def invert(forces: Array) -> Array:
-        return invert_viscous(forces) + (by_unknown @ (inverse @ (motions @ forces.ravel()))).reshape(forces.shape)
+        amplitudes = inverse @ (motions @ forces.reshape(system.velocity_size, -1))
+        return invert_viscous(forces) + (by_unknown @ amplitudes).reshape(forces.shape)
 
     return invert

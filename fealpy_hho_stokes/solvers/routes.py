@@ -21,6 +21,7 @@ GIB = 2**30
 LARGEST_AUTOMATIC_FACTOR = {2: 3 * GIB, 3: 0.05 * GIB}
 LARGEST_FALLBACK = 4 * GIB  # a user did not ask for that route, so it must not endanger the machine
 ITERATIVE_TOLERANCE = 1e-12
+SAME_SIDE = 1e-14  # right-hand sides of size 1 that differ by less are one
 
 # Measured needs: bytes for each entry of the assembled face matrix, and Krylov vectors.
 BYTES_TO_FACTOR, BYTES_FOR_MULTIGRID, BYTES_FOR_PETSC = 20, 30, 40
@@ -98,8 +99,7 @@ class GmresRoute(Route, Protocol):
             precondition = self.preconditioner(system, task.scipy_only)
         tolerance = task.tolerance or self.default_tolerance
         with timed("iterate"):
-            pairs = zip(sides, _starts(task, len(sides)), strict=True)
-            return [gmres(system, precondition, rhs, tolerance, start) for rhs, start in pairs]
+            return gmres(system, precondition, sides, tolerance, _starts(task, len(sides)))
 
 
 class Augmented(GmresRoute):
@@ -204,17 +204,38 @@ def communicator_for(solver: str) -> Communicator:
     return mpi.MpiCommunicator()
 
 
-def solve(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
-    """The solutions for some right-hand sides, by the first route that converges."""
-    units = [float(np.abs(rhs).max()) or 1.0 for rhs in sides]  # no norm can then overflow
-    sides = [rhs / unit for rhs, unit in zip(sides, units, strict=True)]
+def _multiple_of(first: Array, other: Array) -> float | None:
+    """The factor c with other = c first, if there is one. A goal's dual flow is often the flow itself."""
+    factor = float(first @ other) / (float(first @ first) or 1)
+    return factor if np.abs(other - factor * first).max() <= SAME_SIDE else None
+
+
+def _by_first_route(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
     for name in task.routes:
-        start = None if task.start is None else task.start / units[0]
+        start = None if task.start is None else task.start.copy()
         try:
             found = ROUTES[name].solve(system, sides, task._replace(start=start), comm)
         except SolverError as error:
             failure = str(error)
         else:
-            return [Result(unit * solution, name, steps) for unit, (solution, steps) in zip(units, found, strict=True)]
+            return [Result(solution, name, steps) for solution, steps in found]
     advice = '; solver="direct" copes better with very thin cells' if task.routes == ["multigrid"] else ""
     raise SolverError(failure + advice)
+
+
+def solve(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
+    """The solutions for some right-hand sides, by the first route that converges."""
+    sides = [system.restrict(rhs.copy()) for rhs in sides]
+    units = [float(np.abs(rhs).max()) or 1.0 for rhs in sides]  # no norm can then overflow
+    sides = [rhs / unit for rhs, unit in zip(sides, units, strict=True)]
+    factors = [None] + [_multiple_of(sides[0], rhs) for rhs in sides[1:]]
+    distinct = [rhs for rhs, factor in zip(sides, factors, strict=True) if factor is None]
+    start = None if task.start is None else task.start / units[0]
+    found = _by_first_route(system, distinct, task._replace(start=start), comm)
+
+    remaining = iter(found)
+    results = []
+    for unit, factor in zip(units, factors, strict=True):
+        result = next(remaining) if factor is None else found[0]
+        results.append(result._replace(solution=unit * (1 if factor is None else factor) * result.solution))
+    return results

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 from ..base.arrays import TINY, Array, assembled, cholesky_pair, norm, transposed, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
-from .system import Block, SaddleSystem
+from .system import Block, SaddleSystem, as_columns
 
 # These two took the fewest steps on cubes, tetrahedra and channels.
 BLOCK_WEIGHT = 1.5  # β. It is above 1 since A⁻¹ exceeds D⁻¹: a face's neighbours move with it
@@ -39,17 +39,17 @@ USUAL_FILL = 200  # entries per row, at which a minimum degree ordering beats th
 MOST_FACTOR_ENTRIES = 4e7
 
 
-def _diagonal_blocks(system: SaddleSystem, block: Block) -> Array:
+def diagonal_blocks(system: SaddleSystem, block: Block) -> Array:
     """(n, m, f, f): each cell's part of D, for one component."""
     count, sides = block.faces.shape
     size = system.face_size
     return np.einsum("nmimj->nmij", block.laplacian(system.dim).reshape(count, sides, size, sides, size))
 
 
-def _inverse_roots(system: SaddleSystem, parts: list[Array], comm: Communicator) -> Array:
+def inverse_roots(system: SaddleSystem, parts: list[Array], comm: Communicator | None = None) -> Array:
     """L⁻¹ (faces, f, f) for D = L Lᵀ, from the cells' parts of D. It is zero where the velocity is given."""
     size = system.face_size
-    diagonal = comm.sum(system.on_faces(parts, size * size)).reshape(-1, size, size)
+    diagonal = (comm or Communicator()).sum(system.on_faces(parts, size * size)).reshape(-1, size, size)
     inverse_root = np.zeros(diagonal.shape)
     inverse_root[system.is_free] = cholesky_pair(diagonal[system.is_free])[1]
     return inverse_root
@@ -160,18 +160,18 @@ def _darcy_solver(system: SaddleSystem, matrix: sparse.csr_matrix, is_kept: Arra
         coarse_solver="splu",
         smooth=("jacobi", {"weighting": "local"}),  # the default weight is random, and MPI ranks must agree
     )
-    return hierarchy.aspreconditioner().matvec
+    return hierarchy.aspreconditioner().dot
 
 
 def schur_inverse(system: SaddleSystem, invert_viscous: Operator, comm: Communicator) -> Operator:
     """The sum of the two inverses, for arrays (cells, c). Under MPI every rank gets the whole."""
-    diagonal_parts = [_diagonal_blocks(system, block) for block in system.blocks]
-    inverse_root = _inverse_roots(system, diagonal_parts, comm)
+    diagonal_parts = [diagonal_blocks(system, block) for block in system.blocks]
+    inverse_root = inverse_roots(system, diagonal_parts, comm)
     couplings = _weighted_couplings(system, inverse_root)
     block_inverses = _cell_block_inverses(system, couplings, comm)
 
     def invert_blocks(residual: Array) -> Array:
-        return (block_inverses @ residual[..., None])[..., 0]
+        return (block_inverses @ as_columns(residual)).reshape(residual.shape)
 
     if not system.is_free.any():
         return invert_blocks

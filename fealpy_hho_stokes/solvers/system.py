@@ -3,6 +3,8 @@
 A vector holds face velocities (faces, f, d) and then cell pressures (cells, c). A block of A is either the same
 for all d components, or couples them. The pressure's mass matrix is the identity, and C is zero in the row and
 column of each cell's first pressure, its mean. A few cells may add a correction that is not symmetric.
+
+Several vectors may stand side by side along a further last axis. Each block is then read once for all of them.
 """
 
 from __future__ import annotations
@@ -14,10 +16,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, adder, transposed, unknowns_of
+from ..base.arrays import Array, adder, joined_indices, transposed, unknowns_of
 from ..base.threads import Result, map_chunks
 
 THREADED_SIZE = 50_000  # a product with fewer unknowns takes less time than starting threads
+
+
+def as_columns(pressure: Array) -> Array:
+    """(cells, c, j), from one set of pressures or several."""
+    return pressure.reshape(*pressure.shape[:2], -1)
 
 
 @dataclass(frozen=True)
@@ -101,9 +108,14 @@ class SaddleSystem:
 
     def split(self, vector: Array) -> tuple[Array, Array]:
         """Views of the velocities and the pressures."""
-        velocity = vector[: self.velocity_size]
-        pressure = vector[self.velocity_size :]
-        return velocity.reshape(-1, self.face_size, self.dim), pressure.reshape(-1, self.cell_size)
+        several = vector.shape[1:]
+        velocity = vector[: self.velocity_size].reshape(-1, self.face_size, self.dim, *several)
+        return velocity, vector[self.velocity_size :].reshape(-1, self.cell_size, *several)
+
+    def joined(self, velocity: Array, pressure: Array) -> Array:
+        """The vector that `split` takes apart."""
+        several = pressure.shape[2:]
+        return np.concatenate([velocity.reshape(-1, *several), pressure.reshape(-1, *several)])
 
     def unknowns(self, block: Block | Correction) -> Array:
         """(n, m f d + c): the positions of each cell's unknowns in a vector."""
@@ -120,13 +132,20 @@ class SaddleSystem:
     def _corrected_unknowns(self) -> list[Array]:
         return [self.unknowns(correction) for correction in self.corrections]
 
+    @cached_property
+    def _corrected_adder(self) -> sparse.csc_matrix:
+        return adder(joined_indices(positions.ravel() for positions in self._corrected_unknowns), self.size)
+
     def corrected(self, vector: Array) -> Array:
         """The corrections' part of the product."""
-        result = np.zeros(self.size)
+        columns = vector.reshape(self.size, -1)
         unknowns = self._corrected_unknowns
-        for correction, positions in zip(self.corrections, unknowns, strict=True):
-            np.add.at(result, positions.ravel(), (correction.matrix @ vector[positions][..., None]).ravel())
-        return result
+
+        def local(i: int) -> Array:
+            return (self.corrections[i].matrix @ columns.take(unknowns[i], axis=0)).reshape(-1, columns.shape[1])
+
+        parts = map_chunks(local, range(len(unknowns)), threaded=self.size > THREADED_SIZE)
+        return (self._corrected_adder @ np.concatenate([columns[:0], *parts])).reshape(vector.shape)
 
     def map(self, function: Callable[[int], Result]) -> list[Result]:
         """`function` of each block's position."""
@@ -143,25 +162,30 @@ class SaddleSystem:
 
     def multiply(self, vector: Array) -> Array:
         """The product, with the rows and columns of given velocities too."""
-        result = np.zeros(self.size)
-        velocity, pressure = self.split(vector)
-        forces, divergence = self.split(result)
+        velocity, pressure = self.split(vector.reshape(self.size, -1))
+        count = pressure.shape[2]
+        divergence = np.zeros(pressure.shape)
 
         def local(i: int) -> Array:
             """Put B u − C p of block i in its place, and return its A u + Bᵀ p."""
             block = self.blocks[i]
-            u = velocity.take(block.faces, axis=0).reshape(len(block.faces), -1, block.width)
-            p = pressure.take(block.cells, axis=0)[:, None]
-            divergence[block.cells] = (block.coupling @ u.reshape(len(u), -1, 1))[..., 0] - (p @ block.pressure)[:, 0]
-            return block.viscous @ u + (p @ block.coupling).reshape(u.shape)
+            u = velocity.take(block.faces, axis=0).reshape(len(block.faces), -1, count)
+            p = pressure.take(block.cells, axis=0)
+            divergence[block.cells] = block.coupling @ u - block.pressure @ p
+            viscous = block.viscous @ u.reshape(len(u), -1, block.width * count)
+            return viscous.reshape(u.shape) + transposed(block.coupling) @ p
 
-        forces[:] = self.on_faces(self.map(local), self.face_size * self.dim).reshape(forces.shape)
+        forces = self.on_faces(self.map(local), self.face_size * self.dim * count)
+        result = self.joined(forces, divergence).reshape(vector.shape)
         return result + self.corrected(vector) if self.corrections else result
 
     def gradient(self, pressure: Array) -> Array:
         """Bᵀ p, as (faces, f, d)."""
-        parts = self.map(lambda i: pressure.take(self.blocks[i].cells, axis=0)[:, None] @ self.blocks[i].coupling)
-        return self.on_faces(parts, self.face_size * self.dim).reshape(-1, self.face_size, self.dim)
+        columns = as_columns(pressure)
+        blocks = self.blocks
+        parts = self.map(lambda i: transposed(blocks[i].coupling) @ columns.take(blocks[i].cells, axis=0))
+        forces = self.on_faces(parts, self.face_size * self.dim * columns.shape[2])
+        return forces.reshape(-1, self.face_size, self.dim, *pressure.shape[2:])
 
     @cached_property
     def _fixed(self) -> Array:
@@ -175,7 +199,9 @@ class SaddleSystem:
         """In place, zero what is given of velocities (faces, f, d)."""
         velocity[self._fixed] = 0
         if len(self.mixed_faces):
-            velocity[self.mixed_faces] = velocity[self.mixed_faces] @ self.free_directions
+            velocity[self.mixed_faces] = np.einsum(
+                "nij,nfj...->nfi...", self.free_directions, velocity[self.mixed_faces]
+            )
         return velocity
 
     def restrict(self, vector: Array) -> Array:

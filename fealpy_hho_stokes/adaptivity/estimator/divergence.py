@@ -10,8 +10,9 @@ from .protocol import CellTerm, LocalFlow
 
 class DivergenceTerm(CellTerm):
     name = "divergence"
+    weight_in_goal = 5.0
 
     def on_batch(self, local: LocalFlow) -> Array:
         divergence = np.einsum("nici->nc", local.gradient)[..., None]
         divergence[:, 0] = 0  # the scheme fixes the mean, and a dual flow may have one
-        return local.weighted_squares(divergence)
+        return local.weighted(divergence)

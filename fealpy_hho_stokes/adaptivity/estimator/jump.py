@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, squares, stacked, sum_by
+from ...base.arrays import Array, dot, stacked, sum_by
 from ...scheme.flow import Flow
 from ...space.gaps import true_rule
-from .protocol import LocalFlow
+from ...space.quadrature import Rule
+from .protocol import LocalFlow, Residual
 
 CURVED_EXTRA_DEGREE = 6  # of the rule on a true shape, beyond 2k: r² takes two of them
 
@@ -23,7 +24,7 @@ def _signed_traces(local: LocalFlow) -> Array:
 
 
 def _flat_jumps(flow: Flow, batches: list[LocalFlow]) -> Array:
-    """‖[r]‖²_F (faces,), as if all faces were flat."""
+    """The coefficients (faces, g, d) of [r], as if all faces were flat."""
     geometry = flow.geometry
     boundary = flow.boundary
     traces = flow.operators.map(_signed_traces, batches)
@@ -34,12 +35,16 @@ def _flat_jumps(flow: Flow, batches: list[LocalFlow]) -> Array:
     if geometry.has_twins:
         jump[geometry.face_twin != np.arange(geometry.face_count)] *= -1
         jump = sum_by(geometry.face_twin, jump, geometry.face_count)[geometry.face_twin]
-    on_faces = squares(jump)
-    on_faces[boundary.faces] += boundary.missed_velocity
-    return on_faces
+    return jump
 
 
-def _put_curved_jumps(flow: Flow, on_faces: Array) -> None:
+def _put_on_faces(flow: Flow, rule: Rule, values: Array, jumps: Array, missed: Array) -> None:
+    """Split the values (s, q, d) of a jump into their projection, and the squared norm of what that misses."""
+    basis = flow.operators.face_basis.take(rule.entities)
+    jumps[rule.entities], missed[rule.entities] = basis.split(rule, values, basis.degree)
+
+
+def _put_curved_jumps(flow: Flow, jumps: Array, missed: Array) -> None:
     """On a curved face the jump is r(P x) − g(P x)."""
     geometry = flow.geometry
     for condition in flow.data.conditions:
@@ -49,30 +54,36 @@ def _put_curved_jumps(flow: Flow, on_faces: Array) -> None:
             jump = flow.velocity_at(geometry.face_cells[rule.flat.entity, 0], rule.points)
             if condition.velocity:
                 jump -= condition.velocity(rule.points, rule.normal)
-            on_faces[faces] = rule.flat.squares(dot(condition.kind.given_directions(rule.normal), jump[:, :, None]))
+            given_part = dot(condition.kind.given_directions(rule.normal), jump[:, :, None])
+            _put_on_faces(flow, rule.flat, given_part, jumps, missed)
 
 
-def _put_interface_jumps(flow: Flow, on_faces: Array) -> None:
+def _put_interface_jumps(flow: Flow, jumps: Array, missed: Array) -> None:
     """On a curved interface the jump is that between the two cells' r at P x."""
     geometry = flow.geometry
     faces = geometry.interface_faces
     rule = true_rule(geometry, faces, 2 * flow.space.p + CURVED_EXTRA_DEGREE)
     one, other = geometry.joined_face_cells[geometry.face_twin[rule.flat.entity]].T
-    on_faces[faces] = rule.flat.squares(flow.velocity_at(one, rule.points) - flow.velocity_at(other, rule.points))
+    jump = flow.velocity_at(one, rule.points) - flow.velocity_at(other, rule.points)
+    _put_on_faces(flow, rule.flat, jump, jumps, missed)
 
 
 class JumpTerm:
     name = "jump"
+    weight_in_goal = 2.5
 
-    def squares(self, flow: Flow, batches: list[LocalFlow]) -> Array:
-        """Each face's weighted jump, summed over the faces of each cell."""
+    def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
+        """The weighted jumps on the faces of each cell."""
         geometry = flow.geometry
         jumps = _flat_jumps(flow, batches)
+        missed = np.zeros(geometry.face_count)
+        missed[flow.boundary.faces] = flow.boundary.missed_velocity
         if len(geometry.labels.curved_faces):
-            _put_curved_jumps(flow, jumps)
+            _put_curved_jumps(flow, jumps, missed)
         if geometry.uncut:
-            _put_interface_jumps(flow, jumps)
+            _put_interface_jumps(flow, jumps, missed)
         cells = geometry.joined_face_cells[geometry.face_twin]
         softer = np.where(cells >= 0, flow.viscosity.mean[cells], np.inf).min(axis=1)
-        on_faces = flow.viscosity.factor * softer * jumps / geometry.face_diameter
-        return geometry.cell_faces.sum(on_faces[geometry.cell_faces.values])
+        root_weight = np.sqrt(flow.viscosity.factor * softer / geometry.face_diameter)
+        on_faces = root_weight[:, None] * np.column_stack([jumps.reshape(len(jumps), -1), np.sqrt(missed)])
+        return [Residual(local.batch.cells, on_faces[local.batch.faces]) for local in batches]

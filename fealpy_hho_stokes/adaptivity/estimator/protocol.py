@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...base.arrays import Array, dot
+from ...base.arrays import Array, cholesky_pair, transposed
 from ...base.backend import as_numpy
 from ...scheme.flow import Flow
 from ...space.operators import CellOperators
@@ -76,27 +76,37 @@ class LocalFlow:
             gradient = (gradient + gradient.swapaxes(1, 3)) / 2
         return gradient.swapaxes(1, 2).reshape(len(gradient), self.batch.cell_size, -1)
 
-    def weighted_squares(self, coefficients: Array) -> Array:
-        """‖√ν q‖²_T (n,), for polynomials q (n, c, j)."""
-        weighted = self.flow.viscosity.weighted(self.batch.cells, coefficients)
-        return self.viscosity * dot(coefficients, weighted).sum(axis=1)
+    def weighted(self, coefficients: Array) -> Array:
+        """Numbers (n, c, j) whose squares sum to ‖√ν q‖²_T, for polynomials q (n, c, j)."""
+        mass = self.flow.viscosity.mass
+        if mass is not None:
+            coefficients = transposed(cholesky_pair(mass[self.batch.cells])[0]) @ coefficients
+        return np.sqrt(self.viscosity)[:, None, None] * coefficients
+
+
+class Residual(NamedTuple):
+    """Numbers whose squares sum to a term of η², row by row. A cell may have several rows."""
+
+    cells: Array  # (n,)
+    values: Array  # (n, ...)
 
 
 class EstimatorTerm(Protocol):
     """One of the squares that sum to η². With the symmetric stress, 2ν stands for ν."""
 
     name: str
+    # A goal errs by up to this times the term's inner product of the flow and its dual. `goal_error` says more.
+    weight_in_goal: float = 3.0
 
-    def squares(self, flow: Flow, batches: list[LocalFlow]) -> Array:
-        """The term's square on every cell (cells,), from the flow on this rank's batches."""
+    def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
+        """On this rank's batches. If they are linear in the flow, a goal's bar gains from their signs."""
 
 
 class CellTerm(EstimatorTerm, Protocol):
     """A term that needs nothing of a cell's neighbours."""
 
     def on_batch(self, local: LocalFlow) -> Array:
-        """The term's square on the batch's cells (n,)."""
+        """The residual (n, ...) on the batch's cells."""
 
-    def squares(self, flow: Flow, batches: list[LocalFlow]) -> Array:
-        parts = flow.operators.map(self.on_batch, batches)
-        return flow.comm.sum(flow.operators.on_cells(parts))
+    def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
+        return flow.operators.map(lambda local: Residual(local.batch.cells, self.on_batch(local)), batches)

@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, dot
 from ...base.threads import serial_blas
 from ...scheme.flow import Flow
 from .divergence import DivergenceTerm
 from .jump import JumpTerm
-from .protocol import CellTerm, EstimatorTerm, LocalFlow
+from .protocol import CellTerm, EstimatorTerm, LocalFlow, Residual
 from .stabilization import StabilizationTerm
 from .viscosity import ViscosityTerm
 
@@ -31,7 +31,7 @@ class _Energy(CellTerm):
     name = "energy"
 
     def on_batch(self, local: LocalFlow) -> Array:
-        return local.weighted_squares(local.strain_rate(local.gradient))
+        return local.weighted(local.strain_rate(local.gradient))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,22 +120,40 @@ def _root(squares: Array) -> Array:
     return np.sqrt(np.maximum(squares, 0))
 
 
-def _estimate(flow: Flow) -> Estimate:
+def inner_products(flow: Flow, ours: list[Residual], theirs: list[Residual]) -> Array:
+    """(cells,): those of one term's residuals, for two flows on one space."""
+    total = np.zeros(flow.geometry.cell_count)
+    for one, other in zip(ours, theirs, strict=True):
+        rows = len(one.cells)
+        np.add.at(total, one.cells, dot(one.values.reshape(rows, -1), other.values.reshape(rows, -1)))
+    return flow.comm.sum(total)
+
+
+def _estimated(flow: Flow) -> tuple[Estimate, dict[str, list[Residual]]]:
     batches = [LocalFlow(flow, batch) for batch in flow.operators.batches]
+    residuals = {term.name: term.residuals(flow, batches) for term in TERMS}
+    energy = _Energy().residuals(flow, batches)
     nu = flow.viscosity.factor * flow.viscosity.mean
-    return Estimate(
-        terms={term.name: _root(term.squares(flow, batches)) for term in TERMS},
+    estimate = Estimate(
+        terms={name: _root(inner_products(flow, parts, parts)) for name, parts in residuals.items()},
         oscillation=_root(flow.load.oscillation(flow.boundary, flow.operators, flow.comm) / nu),
-        energy=_root(_Energy().squares(flow, batches)),
+        energy=_root(inner_products(flow, energy, energy)),
     )
+    return estimate, residuals
 
 
-_known: WeakKeyDictionary[Flow, Estimate] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Flow, tuple[Estimate, dict[str, list[Residual]]]] = WeakKeyDictionary()
 
 
 def estimate_of(flow: Flow) -> Estimate:
     """Computed once for each flow. Under MPI, all ranks must make the first call together."""
     if flow not in _known:
         with serial_blas():
-            _known[flow] = _estimate(flow)
-    return _known[flow]
+            _known[flow] = _estimated(flow)
+    return _known[flow][0]
+
+
+def residuals_of(flow: Flow) -> dict[str, list[Residual]]:
+    """Those behind `estimate_of(flow)`, by term."""
+    estimate_of(flow)
+    return _known[flow][1]

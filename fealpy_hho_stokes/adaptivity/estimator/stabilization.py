@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from ...base.arrays import Array, squares
+import numpy as np
+
+from ...base.arrays import Array
 from .protocol import CellTerm, LocalFlow
 
 
 class StabilizationTerm(CellTerm):
     name = "stabilization"
+    weight_in_goal = 1.6
 
     def on_batch(self, local: LocalFlow) -> Array:
-        # A sum of squares: the quadratic form uᵀSu would have no digits left near 1e-8.
-        return local.viscosity * squares(local.batch.differences(local.unknowns, local.reconstruction))
+        differences = local.batch.differences(local.unknowns, local.reconstruction)
+        return np.sqrt(local.viscosity)[:, None, None] * differences

@@ -14,9 +14,10 @@ from .protocol import CellTerm, LocalFlow
 
 class ViscosityTerm(CellTerm):
     name = "viscosity"
+    weight_in_goal = 0.6
 
     def on_batch(self, local: LocalFlow) -> Array:
-        """By quadrature, with ν in units of the cell's mean."""
+        """By quadrature, with ν in units of the cell's mean. Only the norm is kept, since the values are many."""
         flow = local.flow
         batch = local.batch
         viscosity = flow.viscosity
@@ -28,4 +29,4 @@ class ViscosityTerm(CellTerm):
         rate = local.strain_rate(batch.gradient() @ local.unknowns[:, None])
         stress = nu * basis.combine(rate, batch.degree)(rule.owner, rule.offset)
         projected = basis.combine(viscosity.weighted(batch.cells, rate), batch.degree)(rule.owner, rule.offset)
-        return local.viscosity * rule.squares((stress - projected) / np.sqrt(nu))
+        return np.sqrt(local.viscosity * rule.squares((stress - projected) / np.sqrt(nu)))

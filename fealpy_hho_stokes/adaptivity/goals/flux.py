@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, squares
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import Condition, ConditionKind
 from ...problems.selection import title
@@ -30,6 +30,10 @@ class Flux(BoundaryGoal):
 
     def value(self, flow: Flow) -> float:
         return integrals.flux(flow, self.faces(flow.geometry))
+
+    def gross(self, flow: Flow) -> float:
+        faces = self.faces(flow.geometry)
+        return float(np.sqrt(flow.geometry.face_measure[faces] * squares(flow.face_velocity[faces])).sum())
 
     def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
         if kind.gives_normal:  # there the flux is given

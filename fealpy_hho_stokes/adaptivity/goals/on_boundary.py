@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, dot, joined_indices
+from ...base.arrays import Array, dot, joined_indices, squares
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import BoundaryField, Condition, ConditionKind
 from ...problems.selection import Key, select_some
@@ -74,6 +74,11 @@ class StressGoal(BoundaryGoal):
     @abstractmethod
     def largest_motion(self, geometry: Geometry) -> float:
         """A bound on |w|."""
+
+    def gross(self, flow: Flow) -> float:
+        faces = self.faces(flow.geometry)
+        forces = np.sqrt(flow.geometry.face_measure[faces] * squares(flow.traction[flow.boundary.rows(faces)]))
+        return self.largest_motion(flow.geometry) * float(forces.sum())
 
     def faces_read_off(self, flow: Flow) -> Array:
         """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""

@@ -46,9 +46,14 @@ class PointVelocity:
             raise ValueError(f"the goal's point {place(self.point)} is not in the fluid")
         return cell
 
+    def _velocity(self, flow: Flow) -> Array:
+        return flow.velocity_at(np.array([self._cell(flow.space)]), self.point[None, None])[0, 0]
+
     def value(self, flow: Flow) -> float:
-        velocity = flow.velocity_at(np.array([self._cell(flow.space)]), self.point[None, None])
-        return float(velocity[0, 0, self.axis])
+        return float(self._velocity(flow)[self.axis])
+
+    def gross(self, flow: Flow) -> float:
+        return float(np.linalg.norm(self._velocity(flow)))
 
     def dual(self, discrete: Discretization) -> Forcing:
         force = np.eye(discrete.geometry.dim)[self.axis]

@@ -31,6 +31,9 @@ class Goal(Protocol):
     def value(self, flow: Flow) -> float:
         """J(u_h)."""
 
+    def gross(self, flow: Flow) -> float:
+        """About what J would be if none of its parts cancelled."""
+
     def dual(self, discrete: Discretization) -> Forcing:
         """The right-hand side of z."""
 
