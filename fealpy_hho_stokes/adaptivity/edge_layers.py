@@ -13,15 +13,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import TINY, Array, components, dot, norm, pair_keys, split_keys
+from ..base.arrays import Array, components, dot, norm, pair_keys, split_keys
 from ..mesh.convert import geometry_of
-from ..mesh.curved.true_boundary import face_gaps
+from ..mesh.curved.true_boundary import rim_displacement
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
 from ..mesh.refinement.layers import with_layer
 from ..mesh.refinement.projection import moved_onto_shapes
-from ..mesh.refinement.tetrahedra import is_tetrahedral, with_edges_halved
-from ..mesh.repair.merging import ratios_of_gaps
+from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
 from ..mesh.ridges import SMALL_ANGLES, boundary_ridges
 from ..problems.data import Data
 from ..scheme.method import Method
@@ -30,11 +29,12 @@ from .planning import wanted_sum
 from .singular_ridges import singular_ridges
 from .target import Assessment
 
-# Each layer is this part of the last. Thinner ones save cells, but from degree 4 on their own error would rule.
-FRACTION, FRACTION_AT_HIGH_DEGREE, HIGH_DEGREE = 0.35, 0.45, 4
+FRACTION = 0.47  # of a layer, for the next. Thinner ones save cells, but at degree 3 their own error would rule
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
-EDGES_PART = 0.2  # of the wanted sum of shares, which the cells at all edges may keep together
-LARGEST_GAP_RATIO = 1.0  # a thinner layer would lie within the gap at its curved face
+EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
+WIDEST_WEDGE = np.radians(65)  # around an edge. One polynomial follows the singular flow badly over more
+HALVING_ROUNDS = 2
+LARGEST_GAP = 0.15  # between a curved edge and its chord, over the width of the innermost layer
 
 
 class SingularLines:
@@ -51,7 +51,9 @@ class SingularLines:
         singular = singular_ridges(data)
         ridges = boundary_ridges(geometry)
         is_singular = np.isin(pair_keys(ridges.face, ridges.neighbour), pair_keys(singular.face, singular.neighbour))
-        self.edges = ridges.nodes[is_singular & (ridges.face < ridges.neighbour)]
+        ridges = ridges.take(np.flatnonzero(is_singular & (ridges.face < ridges.neighbour)))
+        self.edges = ridges.nodes
+        self.faces = np.stack([ridges.face, ridges.neighbour], axis=1)
         self.middles = geometry.node[self.edges].mean(axis=1)
 
         # Where a line runs straight on, the directions in which its two edges leave a node cancel.
@@ -75,15 +77,15 @@ class SingularLines:
         of_node[left_out] = -1
         return geometry.cell_nodes.reduce(np.maximum, of_node[geometry.cell_nodes.values])
 
-    def have_room(self, geometry: Geometry, fraction: float) -> Array:
-        """Flags for the lines at which the gaps of curved faces leave room for one more layer."""
-        if len(geometry.labels.curved_faces) == 0:
-            return np.ones(self.count, dtype=bool)
-        nodes = geometry.cell_nodes
-        at_node = np.zeros(len(geometry.node))
-        np.maximum.at(at_node, nodes.values, ratios_of_gaps(geometry, face_gaps(geometry))[nodes.row])
-        is_tight = at_node[self.edges].max(axis=1) > fraction * LARGEST_GAP_RATIO
-        return np.bincount(self.line, is_tight, self.count) == 0
+    def least_thickness(self, geometry: Geometry) -> Array:
+        """(n,): the part of its cells' width that a layer at each edge needs, so that it holds the true edge."""
+        middles = self.middles[:, None]
+        gap = norm(rim_displacement(geometry, *self.faces.T, middles)[:, 0])
+        start, end = split_keys(np.setdiff1d(geometry.skeleton.faces.edge_keys(), pair_keys(*self.edges.T)))
+        width = np.full(len(geometry.node), np.inf)
+        for nodes in (start, end):
+            np.minimum.at(width, nodes, norm(geometry.node[end] - geometry.node[start]))
+        return gap / (LARGEST_GAP * width[self.edges].mean(axis=1))
 
 
 class Layered(NamedTuple):
@@ -93,29 +95,36 @@ class Layered(NamedTuple):
     parent: Array  # (cells,) in the base
     lines: SingularLines
     thickness: Array  # (lines,) of the innermost layer, as a part of the base's cells
+    least_thickness: Array  # (lines,) that it may get
     left_out: Array  # nodes of the lines that get no layers
 
 
-def _fraction(degree: int) -> float:
-    return FRACTION if degree < HIGH_DEGREE else FRACTION_AT_HIGH_DEGREE
-
-
-def _without_chords(geometry: Geometry, lines: SingularLines) -> Geometry:
-    """Halve the other edges between singular nodes, so that each tetrahedron touches one singular edge at most."""
+def _chords(geometry: Geometry, lines: SingularLines) -> Array:
+    """The keys of the other edges between singular nodes. Without them, a tetrahedron has one singular edge at most."""
     keys = np.setdiff1d(geometry.skeleton.faces.edge_keys(), pair_keys(*lines.edges.T))
-    chords = keys[np.isin(split_keys(keys), lines.edges).all(axis=0)]
-    if len(chords) == 0 or not is_tetrahedral(geometry.skeleton):
-        return geometry
-    skeleton, face_parent, cell_parent = with_edges_halved(geometry, chords)
-    skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
-    return geometry_of(mesh_from(skeleton, None, labels))
+    return keys[np.isin(split_keys(keys), lines.edges).all(axis=0)]
+
+
+def _across_wide_wedges(geometry: Geometry, lines: SingularLines) -> Array:
+    """The keys of the edges that face a singular edge, in the tetrahedra that span a wide angle around that."""
+    corners = geometry.cell_nodes.values.reshape(-1, 4)
+    ends = corners[:, EDGES]
+    cell, edge = np.nonzero(np.isin(pair_keys(ends[..., 0], ends[..., 1]), pair_keys(*lines.edges.T)))
+    start, end = geometry.node[ends[cell, edge].T]
+    opposite = ends[cell, len(EDGES) - 1 - edge]
+    one, other = np.cross(end - start, geometry.node[opposite.T] - start)
+    is_wide = dot(one, other) < np.cos(WIDEST_WEDGE) * norm(one) * norm(other)
+    return pair_keys(*opposite[is_wide].T)
 
 
 def _bare(base: Geometry, lines: SingularLines) -> Layered:
     """Only tetrahedra are cut well at a corner. Other cells there are left to the base's refinement."""
     nodes = base.cell_nodes
     left_out = np.intersect1d(lines.corners, nodes.values[nodes.sizes[nodes.row] > 4])
-    return Layered(base, np.arange(base.cell_count), lines, np.ones(lines.count), left_out)
+    least_thickness = np.full(lines.count, LEAST_THICKNESS)
+    if lines.count:
+        np.maximum.at(least_thickness, lines.line, lines.least_thickness(base))
+    return Layered(base, np.arange(base.cell_count), lines, np.ones(lines.count), least_thickness, left_out)
 
 
 class EdgeLayers:
@@ -124,13 +133,13 @@ class EdgeLayers:
     def __init__(self) -> None:
         self._origins: WeakKeyDictionary[HHOStokesSpace, Layered] = WeakKeyDictionary()
         self._places = np.empty((0, 3))  # the middles of the singular edges, as last seen
-        self._thickness = np.empty(0)  # that they need, at the degree 0
+        self._thickness = np.empty(0)  # that their innermost layers need
         self.needs_more = False  # whether more layers alone should reach the target
 
     def taken_off(self, data: Data, space: HHOStokesSpace, assessment: Assessment) -> tuple[Geometry, Assessment]:
         """The base, and the assessment with those of the shares on its cells that more layers will not lessen.
 
-        The share at an edge falls like the thickness, since no singularity is stronger than √r, and like (k + 1)⁻².
+        The share at an edge falls like the thickness, since no singularity is stronger than √r.
         """
         geometry = space.geometry.whole
         origin = self._origins.get(space) or _bare(geometry, SingularLines(data))
@@ -143,25 +152,26 @@ class EdgeLayers:
         wanted = wanted_sum(assessment)
         share_at_line = np.bincount(line + 1, shares, lines.count + 1)[1:]
         excess = share_at_line / (EDGES_PART * wanted / lines.count)
-        thickness = origin.thickness / (np.maximum(excess, TINY) * (space.p + 1) ** 2)
+        thickness = origin.thickness / np.maximum(excess, 1)
         self._places = lines.middles
         self._thickness = thickness[lines.line]
 
-        fraction = _fraction(space.p)
-        may_deepen = lines.have_room(geometry, fraction) & (fraction * origin.thickness > LEAST_THICKNESS)
+        may_deepen = FRACTION * origin.thickness > origin.least_thickness
+        if is_tetrahedral(origin.base.skeleton):  # there a curved edge is halved to make room
+            may_deepen |= origin.least_thickness > LEAST_THICKNESS
         other_shares = np.where(np.append(may_deepen, False)[line], 0, shares)
         self.needs_more = bool((may_deepen & (excess > 1)).any() and other_shares.sum() <= wanted)
         base_shares = np.bincount(origin.parent, other_shares, origin.base.cell_count)
-        return origin.base, replace(assessment, cell_shares=base_shares, has_layers=bool(may_deepen.any()))
+        has_layers = bool((may_deepen | (origin.thickness < 1)).any())
+        return origin.base, replace(assessment, cell_shares=base_shares, has_layers=has_layers)
 
     def put_on(self, method: Method, space: HHOStokesSpace) -> HHOStokesSpace:
         """The space with the layers that the last step asked for. If its cells allow none, the same space."""
         if len(self._places) == 0:
             return space
         method = replace(method, degree=space.p)
-        lines = SingularLines(Data(method.pde, space.geometry))
         try:
-            geometry, origin = self._cut(_bare(_without_chords(space.geometry.whole, lines), lines), space.p)
+            geometry, origin = self._cut(self._fitted_base(method, space))
             layered = method.space(mesh_from(geometry.skeleton, None, geometry.labels))
         except ValueError:  # a cell came out empty or folded
             self._places = self._places[:0]
@@ -169,22 +179,40 @@ class EdgeLayers:
         self._origins[layered] = origin
         return layered
 
-    def _cut(self, origin: Layered, degree: int) -> tuple[Geometry, Layered]:
+    def _wanted_thickness(self, lines: SingularLines) -> Array:
+        """(n,): that of the nearest of the last step's edges."""
+        return self._thickness[cKDTree(self._places).query(lines.middles)[1]]
+
+    def _fitted_base(self, method: Method, space: HHOStokesSpace) -> Layered:
+        """Some edges of tetrahedra are halved first, since layers would keep those cells' faults."""
+        lines = SingularLines(Data(method.pde, space.geometry))
+        for _ in range(HALVING_ROUNDS if is_tetrahedral(space.geometry.whole.skeleton) else 0):
+            geometry = space.geometry.whole
+            is_bent = lines.least_thickness(geometry) > np.maximum(self._wanted_thickness(lines), LEAST_THICKNESS)
+            keys = [_chords(geometry, lines), _across_wide_wedges(geometry, lines), pair_keys(*lines.edges[is_bent].T)]
+            if not any(map(len, keys)):
+                break
+            skeleton, face_parent, cell_parent = with_edges_halved(geometry, np.concatenate(keys))
+            skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
+            space = method.space(mesh_from(skeleton, None, labels))
+            lines = SingularLines(Data(method.pde, space.geometry))
+        return _bare(space.geometry.whole, lines)
+
+    def _cut(self, origin: Layered) -> tuple[Geometry, Layered]:
         """Layer after layer, at each line until it is thin enough."""
         lines = origin.lines
         geometry = origin.base
-        fraction = _fraction(degree)
         wanted = np.ones(lines.count)
-        np.minimum.at(wanted, lines.line, self._thickness[cKDTree(self._places).query(lines.middles)[1]])
-        wanted = np.maximum(wanted * (degree + 1) ** 2, LEAST_THICKNESS / fraction)
+        np.minimum.at(wanted, lines.line, self._wanted_thickness(lines))
+        wanted = np.maximum(wanted, origin.least_thickness / FRACTION)
         if geometry.labels.periodic_sides:  # both sides must be cut alike
             wanted[:] = wanted.min(initial=1)
-        while (is_cut := (origin.thickness > wanted) & lines.have_room(geometry, fraction)).any():
+        while (is_cut := origin.thickness > wanted).any():
             is_near = np.zeros(len(geometry.node), dtype=bool)
             is_near[lines.edges[is_cut[lines.line]]] = True
             is_near[origin.left_out] = False
-            skeleton, labels, parent = with_layer(geometry.skeleton, geometry.labels, is_near, fraction)
+            skeleton, labels, parent = with_layer(geometry.skeleton, geometry.labels, is_near, FRACTION)
             geometry = geometry_of(mesh_from(skeleton, None, labels))
-            thickness = np.where(is_cut, fraction, 1) * origin.thickness
+            thickness = np.where(is_cut, FRACTION, 1) * origin.thickness
             origin = origin._replace(parent=origin.parent[parent], thickness=thickness)
         return geometry, origin

@@ -28,6 +28,7 @@ from .target import Assessment
 LEAST_ROOM = 0.1  # of the unknowns so far. A step that may add fewer is not worth a solve
 FILLING = 0.9  # of the room that is left, at which a shrunk plan aims
 MOST_SHRINKINGS = 4
+LEAST_GROWTH = 0.02  # in unknowns. A plan that marks no cell and adds fewer has changed nothing that matters
 
 
 @dataclass
@@ -113,7 +114,8 @@ class Loop:
             if (plan.marked & too_small_to_refine(geometry)).any():
                 return self._stopped("at cells too small for double precision", assessment)
             following = self._planned_space(geometry, plan)
-            if self.solver.target.has_tolerance and not plan.marked.any() and following.number_of_global_dofs() == dofs:
+            is_idle = not plan.marked.any() and following.number_of_global_dofs() <= (1 + LEAST_GROWTH) * dofs
+            if self.solver.target.has_tolerance and is_idle:
                 if plan is plans[-1]:
                     return self._stopped("since no cell was marked,", assessment)
             elif self.max_dofs is None or following.number_of_global_dofs() <= self.max_dofs:

@@ -26,7 +26,7 @@ LAST_DEGREE = {2: 8, 3: 4}
 LAST_DEGREE_AT_INTERFACES = 3  # in 3D. At 4, the gaps on both their sides stall the linear solver
 WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
 WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
-FAR_DIGITS = 2.5  # in 3D, with more digits than this to go, k = 2 is skipped
+FAR_GAIN = 20  # in 3D, where the error must fall by more than this, k = 2 is skipped
 
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
 GAIN_WITHOUT_TOLERANCE = 100  # in the sum of shares, so one digit of the error
@@ -104,7 +104,8 @@ class DegreeStrategy:
         if geometry.dim == 2:
             rise = max(round(missing_digits), 1)
         else:
-            rise = 2 if degree == 1 and missing_digits > FAR_DIGITS else 1
+            gain = total / wanted_sum(assessment) if assessment.goal_error else 10**missing_digits
+            rise = 2 if degree == 1 and (gain > FAR_GAIN or assessment.has_layers) else 1
         has_interfaces_in_3d = geometry.dim == 3 and len(curved_inner_faces(geometry)) > 0
         higher = min(degree + rise, LAST_DEGREE_AT_INTERFACES if has_interfaces_in_3d else LAST_DEGREE[geometry.dim])
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []

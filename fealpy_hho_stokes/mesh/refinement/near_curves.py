@@ -12,7 +12,7 @@ from ...base.arrays import Array, inherited
 from ...base.ragged import Ragged
 from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
-from .tetrahedra import bisected
+from .tetrahedra import bisected, edge_keys_of
 
 
 def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:
@@ -36,11 +36,11 @@ def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, A
     marked_curved = np.flatnonzero(
         np.isin(whole_face, curved[np.append(marked, False)[old.face_cells[curved]].any(axis=1)])
     )
+    is_marked_tetrahedron = marked & (geometry.cell_nodes.sizes == 4)
     fine, triangle, tetrahedron = bisected(
         Skeleton(np.concatenate([old.node, geometry.cell_center]), triangles.faces, triangles.face_cells),
         corners,
-        (marked & (geometry.cell_nodes.sizes == 4))[cell],
-        triangles.faces.take(marked_curved).edge_keys(),
+        np.append(edge_keys_of(corners[is_marked_tetrahedron[cell]]), triangles.faces.take(marked_curved).edge_keys()),
         (curved[:0], curved[:0]),
     )
     parent = inherited(whole_face, triangle)

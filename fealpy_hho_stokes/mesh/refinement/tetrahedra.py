@@ -24,26 +24,31 @@ def is_tetrahedral(skeleton: Skeleton) -> bool:
     return bool((skeleton.cell_faces.sizes == 4).all() and (skeleton.faces.sizes == 3).all())
 
 
-def _edge_keys(cell: Array) -> Array:
+def edge_keys_of(cell: Array) -> Array:
     return pair_keys(cell[:, EDGES[:, 0]], cell[:, EDGES[:, 1]])
+
+
+def _twins(geometry: Geometry) -> tuple[Array, Array]:
+    none = np.empty(0, np.int64)
+    return edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
 
 
 def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
     """The refined skeleton, and the parents of its faces and cells. Marked cells become eight."""
-    return with_edges_halved(geometry, _edge_keys(geometry.cell_nodes.values.reshape(-1, 4)[marked]).ravel())
+    cell = geometry.cell_nodes.values.reshape(-1, 4)
+    return bisected(geometry.skeleton, cell, edge_keys_of(cell[marked]).ravel(), _twins(geometry))
 
 
 def with_edges_halved(geometry: Geometry, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
-    """The same, where only the edges with these keys are asked for."""
-    none = np.empty(0, np.int64)
-    twins = edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
-    return bisected(geometry.skeleton, geometry.cell_nodes.values.reshape(-1, 4), none, edge_keys, twins)
+    """The same, where just the edges with these keys are halved. Done often, that would make flat cells."""
+    cell = geometry.cell_nodes.values.reshape(-1, 4)
+    return bisected(geometry.skeleton, cell, edge_keys, _twins(geometry), keeps_shapes=False)
 
 
 def bisected(
-    coarse: Skeleton, cell: Array, marked: Array, edge_keys: Array, twins: tuple[Array, Array]
+    coarse: Skeleton, cell: Array, edge_keys: Array, twins: tuple[Array, Array], keeps_shapes: bool = True
 ) -> tuple[Skeleton, Array, Array]:
-    """Halve all edges of the marked tetrahedra `cell` (n, 4), the edges with the given keys, and what conformity needs.
+    """Halve those edges of the tetrahedra `cell` (n, 4) that have the given keys, and more if that `keeps_shapes`.
 
     Edges that are `twins` are halved together, and rank alike, so that periodic sides go on matching.
     Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
@@ -56,21 +61,21 @@ def bisected(
     parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
 
     # Rank the edges by length. Twins form a family, and take the length of its first.
-    keys = np.unique(_edge_keys(cell))
+    keys = np.unique(edge_keys_of(cell))
     family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
     eldest = keys[first_of_each(family)]
     start, end = split_keys(eldest)
     order = np.lexsort((eldest, norm(node[start] - node[end])))
     keys = keys[order]
     family = family[order]
-    edge = lookup(keys, _edge_keys(cell))  # a higher number is a longer edge
+    edge = lookup(keys, edge_keys_of(cell))  # a higher number is a longer edge
     halved = np.zeros(len(keys), dtype=bool)  # by family
-    halved[family[edge[marked]]] = halved[family[lookup(keys, edge_keys)]] = True
-    # A triangle that has any edge halved has its longest halved too, so that both its cells split it alike.
+    halved[family[lookup(keys, edge_keys)]] = True
+    # A triangle that has any edge halved has its longest halved too, so that its angles stay wide.
     triangles = edge[:, FACE_EDGES].reshape(-1, 3)
     longest = family[triangles.max(axis=1)]
     triangles = family[triangles]
-    while (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
+    while keeps_shapes and (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
         halved[longest[spread]] = True
     keys = keys[halved[family]]
     count = len(node)
@@ -79,7 +84,7 @@ def bisected(
 
     # In each round, every cell that still has such an edge is cut through the longest.
     while True:
-        edge = lookup(keys, _edge_keys(cell))
+        edge = lookup(keys, edge_keys_of(cell))
         rows = np.flatnonzero(edge.max(axis=1) >= 0)
         if len(rows) == 0:
             break
