@@ -151,4 +151,48 @@ def in_3d():
     yield known("waves in 3D: force", pde, mesh, ("force", "top", "x"), on_side(pde, 2, 1, 3)[1][0])
 
 
-PROBLEMS = [*smooth_in_2d(), *manufactured(), *singular_in_2d(), *in_3d()]
+def others():
+    """Other sizes, angles, units and goals than those above."""
+    swirl = ["cos(5*y - 2*x)*5", "cos(5*y - 2*x)*2"]
+    pde = StokesProblem.manufactured(swirl, "sin(4*x*y)", 0.02, traction=["top"], stress="symmetric")
+    point = np.array([0.62, 0.27])
+    for name, mesh in {"octagons": generators.nonconvex, "hexagons": generators.distorted_dual}.items():
+        known = partial(Known, pde=pde, mesh=partial(mesh, 3), rtol=1e-5)
+        yield known(f"{name}: flux", goal=("flux", "top"), value=on_side(pde, 1, 1, 2)[0])
+        yield known(f"{name}: force", goal=("force", "left", "y"), value=on_side(pde, 0, 0, 2)[1][1])
+        yield known(f"{name}: velocity", goal=("velocity", point, "x"), value=pde.velocity(point)[0])
+
+    def rings(outer):
+        return generators.voronoi(50, Circle((0, 0), outer * 1e-4), [Circle((0, 0), 1e-4)], ["outer", "inner"])
+
+    for outer in (1.3, 6):
+        mesh = partial(rings, outer)
+        pde = StokesProblem(1e-3, dirichlet={"inner": [0, -0.02], "outer": 0})
+        drag = 8e-5 * np.pi / (np.log(outer) - (outer**2 - 1) / (outer**2 + 1))
+        yield Known(f"moving wire in {outer}", pde, mesh, ("force", "inner", "y"), drag, degrees=("auto", 3))
+        pde = StokesProblem(1e-3, dirichlet={"outer": ["-y", "x"], "inner": 0})
+        torque = 4e-11 * np.pi / (1 - outer**-2)
+        yield Known(f"turning tube of {outer}", pde, mesh, ("torque", "inner"), torque, degrees=("auto", 4))
+    pde = StokesProblem(source=[0, 1], dirichlet={"body": 0}, periodic=BOTH_WAYS)
+    yield Known("array at 0.78", pde, partial(array, 0.78), ("flux", "top"), 6.9544866e-8, 1e-15, 1e-4, ("auto",))
+    pde = example("lshape")
+    mesh = partial(pde.init_mesh["uniform_tri"], 4, 4)
+    point = np.array([0.45, 0.35])
+    value = pde.velocity(point)[1]
+    yield Known("L-shape on triangles", pde, mesh, ("velocity", point, "y"), value, rtol=1e-4, degrees=("auto", 1, 5))
+    pde = StokesProblem("1e6^y", [0, "sin(pi*y)*cos(pi*x)"], slip=["*"])
+    mesh = partial(generators.triangles, 3)
+    yield Known("SolKz on triangles", pde, mesh, ("velocity", (0.2, 0.3), "x"), 2.298205e-5, 5e-12, 1e-4, ("auto", 3))
+
+    known = partial(Known, rtol=1e-3, degrees=("auto",))
+    ends = {lambda p: p[..., 2] < 1e-6: 100, (outlet := lambda p: p[..., 2] > 2.999999): 0}
+    pde = StokesProblem(dirichlet={"*": 0}, pressure=ends)
+    yield known("oval pipe", pde, part("oval_pipe"), ("flux", outlet), 100 / 3 * np.pi * 0.4**3 / (4 * 1.16))
+    pde = StokesProblem(dirichlet={"wall": 0}, pressure={"inlet": 1, "outlet": 0.5}, slip=["base", "lid"])
+    goal = ("flux", "outlet")
+    yield known("half a baffle in 3D", pde, lambda: generators.extrude(half_of_baffle(), 2), goal, 0.01109774, 5e-9)
+
+
+TUNED = [*smooth_in_2d(), *manufactured(), *singular_in_2d(), *in_3d()]  # the bars' constants were set on these
+HELD_OUT = [*others()]
+PROBLEMS = TUNED + HELD_OUT

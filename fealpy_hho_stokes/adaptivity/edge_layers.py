@@ -21,7 +21,6 @@ from ..mesh.meshes import mesh_from
 from ..mesh.refinement.layers import with_layer
 from ..mesh.refinement.projection import moved_onto_shapes
 from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
-from ..mesh.ridges import SMALL_ANGLES, boundary_ridges
 from ..problems.data import Data
 from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
@@ -29,11 +28,12 @@ from .planning import wanted_sum
 from .singular_ridges import singular_ridges
 from .target import Assessment
 
-FRACTION = 0.47  # of a layer, for the next. Thinner ones save cells, but at degree 3 their own error would rule
+FRACTION = 0.47  # of a layer, about, for the next. Thinner ones save cells, but their own error would rule
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
+SHARPEST_BEND = np.radians(75)  # within one line: a coarse circle bends by less at its nodes
 WIDEST_WEDGE = np.radians(65)  # around an edge. One polynomial follows the singular flow badly over more
-HALVING_ROUNDS = 2
+HALVING_ROUNDS = 2  # in each step. More would make flat cells
 LARGEST_GAP = 0.15  # between a curved edge and its chord, over the width of the innermost layer
 
 
@@ -48,10 +48,7 @@ class SingularLines:
     def __init__(self, data: Data) -> None:
         """The nodes are those of the whole mesh, in which no interface is cut open."""
         geometry = data.geometry.whole
-        singular = singular_ridges(data)
-        ridges = boundary_ridges(geometry)
-        is_singular = np.isin(pair_keys(ridges.face, ridges.neighbour), pair_keys(singular.face, singular.neighbour))
-        ridges = ridges.take(np.flatnonzero(is_singular & (ridges.face < ridges.neighbour)))
+        ridges = singular_ridges(data)
         self.edges = ridges.nodes
         self.faces = np.stack([ridges.face, ridges.neighbour], axis=1)
         self.middles = geometry.node[self.edges].mean(axis=1)
@@ -62,7 +59,7 @@ class SingularLines:
         turn = np.zeros(geometry.node.shape)
         np.add.at(turn, ends, leaving / norm(leaving)[:, None])
         count = np.bincount(ends, minlength=len(turn))
-        is_corner = (count > 2) | ((count == 2) & (dot(turn, turn) > (2 * SMALL_ANGLES[1]) ** 2))
+        is_corner = (count > 2) | ((count == 2) & (norm(turn) > 2 * np.sin(SHARPEST_BEND / 2)))
         self.corners = np.flatnonzero(is_corner)
 
         edge = np.repeat(np.arange(len(self.edges)), 2)[~is_corner[ends]]
@@ -152,7 +149,7 @@ class EdgeLayers:
         wanted = wanted_sum(assessment)
         share_at_line = np.bincount(line + 1, shares, lines.count + 1)[1:]
         excess = share_at_line / (EDGES_PART * wanted / lines.count)
-        thickness = origin.thickness / np.maximum(excess, 1)
+        thickness = origin.thickness * np.where(excess > 1, np.minimum(1 / np.maximum(excess, 1), FRACTION), 1)
         self._places = lines.middles
         self._thickness = thickness[lines.line]
 
@@ -199,20 +196,23 @@ class EdgeLayers:
         return _bare(space.geometry.whole, lines)
 
     def _cut(self, origin: Layered) -> tuple[Geometry, Layered]:
-        """Layer after layer, at each line until it is thin enough."""
+        """Layer after layer, so that each line ends at just the thickness that it wants."""
         lines = origin.lines
         geometry = origin.base
         wanted = np.ones(lines.count)
         np.minimum.at(wanted, lines.line, self._wanted_thickness(lines))
-        wanted = np.maximum(wanted, origin.least_thickness / FRACTION)
+        wanted = np.maximum(wanted, origin.least_thickness)
         if geometry.labels.periodic_sides:  # both sides must be cut alike
             wanted[:] = wanted.min(initial=1)
-        while (is_cut := origin.thickness > wanted).any():
-            is_near = np.zeros(len(geometry.node), dtype=bool)
-            is_near[lines.edges[is_cut[lines.line]]] = True
-            is_near[origin.left_out] = False
-            skeleton, labels, parent = with_layer(geometry.skeleton, geometry.labels, is_near, FRACTION)
+        counts = np.maximum(np.rint(np.log(wanted) / np.log(FRACTION)), 0).astype(int)
+        thickness = np.where(counts > 0, wanted, 1)
+        fractions = thickness ** (1 / np.maximum(counts, 1))
+        parent = origin.parent
+        for layer in range(counts.max(initial=0)):
+            fraction = np.zeros(len(geometry.node))
+            np.maximum.at(fraction, lines.edges, np.where(counts > layer, fractions, 0)[lines.line, None])
+            fraction[origin.left_out] = 0
+            skeleton, labels, cell_parent = with_layer(geometry.skeleton, geometry.labels, fraction)
             geometry = geometry_of(mesh_from(skeleton, None, labels))
-            thickness = np.where(is_cut, FRACTION, 1) * origin.thickness
-            origin = origin._replace(parent=origin.parent[parent], thickness=thickness)
-        return geometry, origin
+            parent = parent[cell_parent]
+        return geometry, origin._replace(parent=parent, thickness=thickness)

@@ -91,7 +91,7 @@ def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
     own_products = estimate_of(flow).eta * estimate_of(dual.flow).eta
     users_scale = products.sum() / (own_products.sum() or 1)  # 1, unless the indicators are a user's
     smooth = _spread(users_scale * of_terms + BY_CHANCE * float(np.linalg.norm(products)), products)
-    is_singular = cells_at_ridges(flow.geometry, singular_ridges(flow.data))
+    is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
     return smooth + AT_SINGULARITY * (flow.space.p + 1) * is_singular * products
 
 

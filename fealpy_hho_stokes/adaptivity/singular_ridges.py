@@ -10,11 +10,10 @@ import numpy as np
 
 from ..base.arrays import Array, dot, norm
 from ..mesh.cells.polygons import spanned
-from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import SMALL_ANGLES, Ridges, boundary_ridges
 from ..problems.data import Data
-from ..space.gaps import slopes_along
+from ..space.gaps import bending_at
 
 LEAST_ANGLE = np.pi + SMALL_ANGLES[1]  # below this the singularity is weak, and the faces may be facets of a curve
 MIRROR_FACTOR = 2
@@ -24,9 +23,7 @@ SLIT = 1e-9  # two faces at a smaller angle are the two sides of a plate
 
 def _true_normals(geometry: Geometry, faces: Array, points: Array) -> Array:
     """The outward normals (n, d) of some faces' true shapes, over one point (n, d) of each."""
-    axes = geometry.face_axes[faces]
-    bending = slopes_along(lambda x: displacement(geometry, faces, x), points[:, None], axes)[:, 0]
-    normals = spanned(axes + bending)
+    normals = spanned(geometry.face_axes[faces] + bending_at(geometry, faces, points[:, None])[:, 0])
     return normals * (np.sign(dot(normals, geometry.face_normal[faces])) / norm(normals))[:, None]
 
 
@@ -53,9 +50,9 @@ def fluid_angles(geometry: Geometry, ridges: Ridges) -> Array:
 
 
 def singular_ridges(data: Data) -> Ridges:
-    """Each of them once."""
-    geometry = data.geometry
-    gives_normal, gives_tangential, is_shared = np.zeros((3, geometry.face_count), dtype=bool)
+    """Each of them once, on the whole mesh, in which no interface is cut open."""
+    geometry = data.geometry.whole
+    gives_normal, gives_tangential, is_shared = np.zeros((3, data.geometry.face_count), dtype=bool)
     for condition in data.conditions:
         gives_normal[condition.faces] = condition.kind.gives_normal
         gives_tangential[condition.faces] = condition.kind.gives_tangential

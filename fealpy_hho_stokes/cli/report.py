@@ -66,11 +66,11 @@ def _probes(solution: Solution, points: Array) -> list[Summary]:
     return probes
 
 
-def summary_of(solution: Solution, history: History, probes: Array | None) -> Summary:
-    """What `summary.json` holds: how the run ended, and the last step's figures."""
+def figures_of(solution: Solution, history: History, probes: Array | None) -> Summary:
+    """The last step's part of `summary.json`."""
     step = history[-1]
     regions = solution.space.geometry.labels.regions
-    summary = {"converged": history.converged, "reason": history.reason, "steps": len(history)}
+    summary: Summary = {"steps": len(history)}
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
         summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error, "shape_error": step.shape_error}

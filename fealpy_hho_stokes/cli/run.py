@@ -25,7 +25,7 @@ from ..scheme.flow import Flow
 from ..solution import Solution
 from ..solvers.routes import communicator_for
 from .case import Case
-from .report import Summary, lines_of, summary_of, write_line
+from .report import Summary, figures_of, lines_of, write_line
 from .resuming import ResumedModel
 from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
@@ -66,6 +66,7 @@ class Run:
         options |= {"pde": case.pde, "mesh": case.mesh, "space_degree": case.settings.get("degree", 1)}
         self.model = ResumedModel(case.earlier, options) if case.earlier else HHOStokesModel(options)
         self.saved_steps = 0
+        self.figures: Summary = {}
         self.comm = communicator_for(self.model.solver)
         if launched_processes() > self.comm.size:
             advice = "add --solver petsc"
@@ -126,11 +127,14 @@ class Run:
                 history.to_csv(paths["history"])
             if self.output.line is not None:
                 write_line(solution, self.output.line, paths["line"])
+            self.figures = figures_of(solution, history, self.output.probes)
             self._save_summary()
             self.saved_steps += 1
 
     def _save_summary(self) -> Summary:
-        summary = summary_of(*self._last_step(), self.output.probes)
+        """The last step's figures, with how the run stands."""
+        history = self._last_step()[1]
+        summary = {"converged": history.converged, "reason": history.reason, **self.figures}
         if "summary" in self.paths:
             with replacing(self.paths["summary"]) as temporary:
                 temporary.write_text(json.dumps(summary, indent=2) + "\n")

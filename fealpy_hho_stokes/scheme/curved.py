@@ -158,6 +158,12 @@ def _bracket_matrices(
     return velocity, traction
 
 
+def _filled_rows(matrices: Array) -> Array:
+    """(n, j): the rows of each matrix that are not zero, and then others, so that all have equally many."""
+    is_filled = matrices.any(axis=2)
+    return np.argsort(~is_filled, axis=1, kind="stable")[:, : is_filled.sum(axis=1).max()]
+
+
 class _CurvedCells:
     """Some cells of one batch that have curved faces. Their unknowns x are the faces' velocities and the pressure.
 
@@ -176,14 +182,18 @@ class _CurvedCells:
         traction = traction[..., inside:] + traction[..., :inside] @ from_unknowns  # T
 
         # K has rows on curved faces only, so only those rows of (I − K)⁻¹ differ from the identity's.
-        is_carried = velocity.any(axis=2)
-        self._rows = np.argsort(~is_carried, axis=1, kind="stable")[:, : is_carried.sum(axis=1).max()]
+        self._rows = _filled_rows(velocity)
         velocity = np.take_along_axis(velocity, self._rows[..., None], axis=1)
         among_rows = np.take_along_axis(velocity, self._rows[:, None], axis=2)
         self._extension = np.linalg.solve(np.eye(among_rows.shape[1]) - among_rows, velocity)  # (I − K)⁻¹ − I
 
         columns = np.take_along_axis(whole_matrices(block) - traction, self._rows[:, None], axis=2)
-        self.correction = Correction(block.cells, block.faces, columns @ self._extension - traction)
+        traction_rows = _filled_rows(traction)
+        left = np.concatenate([columns, -transposed(np.eye(traction.shape[1])[traction_rows])], axis=2)
+        right = np.concatenate(
+            [self._extension, np.take_along_axis(traction, traction_rows[..., None], axis=1)], axis=1
+        )
+        self.correction = Correction(block.cells, block.faces, left, right)
 
     def from_load(self, load: Array) -> tuple[Array, Array]:
         """What the cells' loads (cells, c, d) add to the given velocity, and to the given traction, on x."""

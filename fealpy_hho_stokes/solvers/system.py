@@ -66,11 +66,12 @@ def whole_matrices(block: Block) -> Array:
 
 @dataclass(frozen=True)
 class Correction:
-    """What n cells with m faces each add to their matrices."""
+    """What n cells with m faces each add to their matrices: a product of low rank j."""
 
     cells: Array  # (n,)
     faces: Array  # (n, m)
-    matrix: Array  # (n, m f d + c, m f d + c)
+    left: Array  # (n, m f d + c, j)
+    right: Array  # (n, j, m f d + c)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,9 @@ class SaddleSystem:
         unknowns = self._corrected_unknowns
 
         def local(i: int) -> Array:
-            return (self.corrections[i].matrix @ columns.take(unknowns[i], axis=0)).reshape(-1, columns.shape[1])
+            correction = self.corrections[i]
+            product = correction.left @ (correction.right @ columns.take(unknowns[i], axis=0))
+            return product.reshape(-1, columns.shape[1])
 
         parts = map_chunks(local, range(len(unknowns)), threaded=self.size > THREADED_SIZE)
         return (self._corrected_adder @ np.concatenate([columns[:0], *parts])).reshape(vector.shape)

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, dot, norm, stacked
 from ..mesh.cells.polygons import spanned
-from ..mesh.curved.true_boundary import FLAT, displacement, rim_displacement, shape_numbers
+from ..mesh.curved.true_boundary import CARRIED, FLAT, displacement, rim_displacement, shape_numbers
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import Ridges, boundary_ridges
 from .quadrature import Rule, face_rule, simplex_rule
@@ -73,6 +73,18 @@ class TrueRule:
         return np.concatenate(points, axis=1), np.concatenate(volumes, axis=1)
 
 
+def bending_at(geometry: Geometry, faces: Array, points: Array) -> Array:
+    """The derivatives (s, q, d − 1, d) of P x − x along the faces' axes. Those of a declared shape are differences."""
+    axes = geometry.face_axes[faces]
+    shape = shape_numbers(geometry)[faces]
+    bending = np.zeros((*points.shape[:2], *axes.shape[1:]))
+    if geometry.labels.patches and (rows := shape == CARRIED).any():
+        bending[rows] = geometry.labels.patches.slopes(faces[rows], points[rows], axes[rows])
+    if (rows := shape > CARRIED).any():
+        bending[rows] = slopes_along(partial(displacement, geometry, faces[rows]), points[rows], axes[rows])
+    return bending
+
+
 def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
     """The rule of some degree on some faces, carried to their true shapes."""
     flat = face_rule(geometry, faces, degree)
@@ -84,7 +96,7 @@ def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
         bending = np.zeros((*flat.weights.shape, *axes.shape[1:]))
     else:
         shift = displacement(geometry, face, flat.points)
-        bending = slopes_along(lambda points: displacement(geometry, face, points), flat.points, axes)
+        bending = bending_at(geometry, face, flat.points)
     return TrueRule(flat, shift, axes, bending, scale)
 
 

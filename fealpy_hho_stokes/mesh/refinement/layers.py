@@ -21,13 +21,14 @@ from .projection import moved_onto_shapes
 NEAR, NEW, FAR = 1, 0, -1  # a node's side of the cut
 
 
-def _with_new_nodes(skeleton: Skeleton, is_near: Array, fraction: float) -> tuple[Skeleton, Array]:
-    """A node on each edge that leaves the flagged nodes, at that fraction of the way. Also returns all nodes' sides."""
+def _with_new_nodes(skeleton: Skeleton, fraction: Array) -> tuple[Skeleton, Array]:
+    """A node on each edge that leaves a near node, at that one's fraction of the way. Also returns all nodes' sides."""
+    is_near = fraction > 0
     low, high = split_keys(np.unique(skeleton.faces.edge_keys()))
     is_cut = is_near[low] != is_near[high]
     low = low[is_cut]
     high = high[is_cut]
-    from_low = np.where(is_near[low], fraction, 1 - fraction)
+    from_low = np.where(is_near[low], fraction[low], 1 - fraction[high])
     points = skeleton.node[low] + from_low[:, None] * (skeleton.node[high] - skeleton.node[low])
     faces = with_nodes_inserted(skeleton.faces, low, high, from_low, len(skeleton.node) + np.arange(len(low)))
     side = np.append(np.where(is_near, NEAR, FAR), np.full(len(low), NEW))
@@ -66,13 +67,13 @@ def _new_faces(skeleton: Skeleton, side: Array, near_cells: Array) -> tuple[Ragg
     return follow_loops(first, following).renamed(start), position[first]
 
 
-def with_layer(skeleton: Skeleton, labels: Labels, is_near: Array, fraction: float) -> tuple[Skeleton, Labels, Array]:
-    """One layer around the flagged nodes, of that fraction of their cells. Also returns each cell's parent.
+def with_layer(skeleton: Skeleton, labels: Labels, fraction: Array) -> tuple[Skeleton, Labels, Array]:
+    """One layer around the nodes whose `fraction` (nodes,) is above 0. Also returns each cell's parent.
 
     The old nodes keep their numbers, and the new ones move onto the true shapes.
     """
     count = skeleton.cell_count
-    skeleton, side = _with_new_nodes(skeleton, is_near, fraction)
+    skeleton, side = _with_new_nodes(skeleton, fraction)
     cut = np.flatnonzero(skeleton.cell_nodes.sum(side[skeleton.cell_nodes.values] == NEW))
     if len(cut) == 0:
         return skeleton, labels, np.arange(count)

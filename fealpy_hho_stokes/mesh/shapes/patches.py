@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,19 +15,38 @@ from ..cells.skeleton import Skeleton
 AFFINE_TOLERANCE = 1e-9  # nodes that a linear map misses by less, relatively, were moved by that map
 
 
-def _lagrange_functions(weights: Array, degree: int) -> Array:
-    """The functions (..., points) of a lattice's points, at barycentric coordinates λ (..., corners).
+@cache
+def _powers(variables: int, degree: int) -> Array:
+    """(monomials, variables): those of all monomials up to a degree, one for each point of the lattice."""
+    return np.rint(degree * lattice(variables, degree)[0][:, 1:]).astype(int)
 
-    That of the point with the indices i is the product over the corners of Π_{s < i} (degree λ − s)/(s + 1).
-    """
-    steps = np.arange(degree)
-    factors = np.cumprod((degree * weights[..., None] - steps) / (steps + 1), axis=-1)
-    factors = np.concatenate([np.ones((*weights.shape, 1)), factors], axis=-1)
-    index = np.rint(degree * lattice(weights.shape[-1] - 1, degree)[0]).astype(int)
-    values = factors[..., 0, index[:, 0]]
-    for corner in range(1, weights.shape[-1]):
-        values = values * factors[..., corner, index[:, corner]]
-    return values
+
+def _monomials(weights: Array, degree: int) -> Array:
+    """(..., monomials), in t = 2λ − 1, from the barycentric weights λ (..., d − 1) of all corners but the first."""
+    variables = weights.shape[-1]
+    table = np.ones((variables, degree + 1, *weights.shape[:-1]))
+    centred = np.moveaxis(2 * weights - 1, -1, 0)
+    for power in range(1, degree + 1):
+        table[:, power] = table[:, power - 1] * centred
+    powers = _powers(variables, degree)
+    values = table[0, powers[:, 0]]
+    if variables == 2:
+        values *= table[1, powers[:, 1]]
+    return np.moveaxis(values, 0, -1)
+
+
+@cache
+def _to_monomials(variables: int, degree: int) -> Array:
+    """The matrix from values on the lattice to the monomials' coefficients."""
+    return np.linalg.inv(_monomials(lattice(variables, degree)[0][:, 1:], degree))
+
+
+@cache
+def _derivatives(variables: int, degree: int) -> Array:
+    """(variables, monomials, monomials): from a polynomial's coefficients to those of its slopes along each λ."""
+    powers = _powers(variables, degree)
+    lowered = powers - np.eye(variables, dtype=int)[:, None]
+    return 2.0 * (powers[:, None] == lowered[:, None]).all(axis=-1) * powers.T[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +81,31 @@ class Patches:
     def points_at(self, weights: Array) -> Array:
         """The points (n, q, d) of all patches, relative to their first corners, at barycentric `weights` (q, d)."""
         corners = self.node[self.corners]
-        return weights @ (corners - corners[:, :1]) + _lagrange_functions(weights, self.degree) @ self.displacement
+        return weights @ (corners - corners[:, :1]) + _monomials(weights[:, 1:], self.degree) @ self._coefficients
 
     @property
     def faces(self) -> Array:
         return np.flatnonzero(self.of_face >= 0)
 
+    @cached_property
+    def _coefficients(self) -> Array:
+        return _to_monomials(self.corners.shape[1] - 1, self.degree) @ self.displacement
+
+    def _monomials_at(self, patch: Array, points: Array) -> Array:
+        return _monomials((points - self.node[self.corners[patch, :1]]) @ self._to_weights[patch], self.degree)
+
     def __call__(self, faces: Array, points: Array) -> Array:
         """The displacement at points (s, q, d) of faces (s,)."""
         patch = self.of_face[faces]
-        weights = (points - self.node[self.corners[patch, :1]]) @ self._to_weights[patch]
-        weights = np.concatenate([1 - weights.sum(axis=-1, keepdims=True), weights], axis=-1)
-        return _lagrange_functions(weights, self.degree) @ self.displacement[patch]
+        return self._monomials_at(patch, points) @ self._coefficients[patch]
+
+    def slopes(self, faces: Array, points: Array, axes: Array) -> Array:
+        """The displacement's derivatives (s, q, d − 1, d) along the axes (s, d − 1, d)."""
+        patch = self.of_face[faces]
+        along_weights = _derivatives(axes.shape[1], self.degree) @ self._coefficients[patch, None]
+        along_axes = np.einsum("sav,svmi->smai", axes @ self._to_weights[patch], along_weights)
+        slopes = self._monomials_at(patch, points) @ along_axes.reshape(*along_axes.shape[:2], -1)
+        return slopes.reshape(*points.shape[:2], *axes.shape[1:])
 
     def inherited(self, parent: Array) -> Patches:
         return replace(self, of_face=inherited(self.of_face, parent))
