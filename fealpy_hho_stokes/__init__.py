@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .adaptivity.errors import Errors
     from .adaptivity.estimator.residual import Estimate, StokesResidualEstimator
     from .adaptivity.marking import mark
-    from .adaptivity.steps import Step
+    from .adaptivity.steps import Matrix, Step
     from .history import History
     from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
     from .io.reading import mesh_drawing, read_mesh
@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from .mesh.refinement.refine import refine
     from .mesh.repair.mending import mend_mesh
     from .mesh.shapes.analytic import Circle, Cylinder, Sphere
+    from .mesh.submesh import submesh
     from .model import HHOStokesModel
     from .problems.examples import example
     from .problems.problem import StokesProblem
     from .solution import Solution
     from .space.spaces import HHOStokesSpace, PressureSpace
+    from .tensors import permeability_tensor, resistance_matrix
 
 __version__ = "0.1.0"
 __all__ = [
@@ -49,6 +51,7 @@ __all__ = [
     "HHOStokesSpace",
     "HHOViscousIntegrator",
     "History",
+    "Matrix",
     "PolyhedronMesh",
     "PressureSpace",
     "Solution",
@@ -60,8 +63,11 @@ __all__ = [
     "mark",
     "mend_mesh",
     "mesh_drawing",
+    "permeability_tensor",
     "read_mesh",
     "refine",
+    "resistance_matrix",
+    "submesh",
     "write_mesh",
 ]
 # The module of each name. They load on first use, so that the command's `--help` need not wait for FEALPy.
@@ -77,6 +83,7 @@ _HOMES = {
     "HHOStokesSpace": "space.spaces",
     "HHOViscousIntegrator": "integrators",
     "History": "history",
+    "Matrix": "adaptivity.steps",
     "PolyhedronMesh": "mesh.meshes",
     "PressureSpace": "space.spaces",
     "Solution": "solution",
@@ -88,8 +95,11 @@ _HOMES = {
     "mark": "adaptivity.marking",
     "mend_mesh": "mesh.repair.mending",
     "mesh_drawing": "io.reading",
+    "permeability_tensor": "tensors",
     "read_mesh": "io.reading",
     "refine": "mesh.refinement.refine",
+    "resistance_matrix": "tensors",
+    "submesh": "mesh.submesh",
     "write_mesh": "io.writing",
 }
 

@@ -20,8 +20,10 @@ from .adaptivity.estimator.protocol import Indicators
 from .adaptivity.estimator.residual import StokesResidualEstimator
 from .adaptivity.fitting import Fitting
 from .adaptivity.goals import goal_from
+from .adaptivity.goals.matrices import MatrixGoal
 from .adaptivity.loop import Loop
 from .adaptivity.marking import PAPERS_THETA, mark
+from .adaptivity.matrix_target import MatrixTarget
 from .adaptivity.planning import FIRST_DEGREE, DegreeStrategy, Marker, MarkerStrategy, Strategy, ToleranceStrategy
 from .adaptivity.solving import StepSolver
 from .adaptivity.steps import table_lines
@@ -36,15 +38,15 @@ from .history import History
 from .mesh.fealpy_meshes import dimension_of
 from .mesh.protocol import Mesh
 from .model_options import AUTO, DEFAULTS, Option, checked_degree, checked_options, is_auto
-from .problems.data import viscosity_of, warn_of_cuts
+from .problems.data import viscosity_of, warn_of_cuts, warn_of_open_sections
 from .problems.examples import example
 from .problems.protocol import StokesPDE
-from .scheme.discretization import Discretization
+from .problems.selection import Key
 from .scheme.flow import Flow
 from .scheme.linear_system import linear_system
 from .scheme.method import Method
+from .scheme.solving import flows_of
 from .solution import Solution
-from .solvers.communicator import Communicator
 from .solvers.routes import communicator_for
 from .space.spaces import HHOStokesSpace
 
@@ -298,10 +300,13 @@ class HHOStokesModel(ComputationalModel):
             linear_tolerance=self.linear_tolerance,
         )
 
-    def _first_space(self) -> HHOStokesSpace:
+    def _first_space(self, measured: Key = ()) -> HHOStokesSpace:
+        """`measured` is the goal's boundary or section."""
         pde, mesh = self._problem_and_mesh()
         space = self._method().space(mesh)
         warn_of_cuts(pde, space.geometry)
+        if self.solution is None:
+            warn_of_open_sections(pde, space.geometry.whole, measured)
         return space
 
     def _solve_by(self, solver: str) -> Solution:
@@ -310,7 +315,7 @@ class HHOStokesModel(ComputationalModel):
         comm = communicator_for(solver)
 
         def solve(space: HHOStokesSpace) -> list[Flow]:
-            return method.discretize(space, comm).solve(tolerance=method.linear_tolerance)
+            return flows_of(method.discretize(space, comm), tolerance=method.linear_tolerance)
 
         with comm.together():
             (flow,) = Fitting().solved(solve, method, self._first_space())
@@ -330,10 +335,7 @@ class HHOStokesModel(ComputationalModel):
             are those of `uh`, those of `ph`, and a multiplier for the mean pressure of each closed piece.
         """
         space = self._first_space()
-        is_curved = len(space.geometry.labels.curved_faces) > 0
-        solver = AUTO if is_curved else None
-        discrete = Discretization(self._method().pde, space, self.pressure_robust, Communicator(), solver)
-        return linear_system(discrete, discrete.solve()[0] if is_curved else None)
+        return linear_system(self._method().pde, space, self.pressure_robust)
 
     # Runs.
 
@@ -351,6 +353,8 @@ class HHOStokesModel(ComputationalModel):
 
             ("force", boundary, axis)     ("flux", boundary)    ("mean_pressure", boundary)
             ("velocity", point, axis)     ("torque", boundary), with an axis in 3D
+            ("driving_pressure", boundary), which its inflow takes
+            ("permeability",) and ("resistance", boundary), whose entries are in `goal_matrix`
 
         `callback(model)` follows each step.
         """
@@ -388,6 +392,8 @@ class HHOStokesModel(ComputationalModel):
         Parameters:
             goal: the figure to refine for: ("force", boundary, axis), ("flux", boundary), ("mean_pressure", boundary),
                 ("velocity", point, axis) or ("torque", boundary), with an axis in 3D. An axis is "x", "y" or "z".
+                ("driving_pressure", boundary) is what an inflow takes. ("permeability",) and ("resistance", boundary)
+                are matrices, as from `permeability_tensor` and `resistance_matrix`.
             rtol: bounds the goal's error over its value, or else √(η² + osc²) over the flow's energy norm.
                 The default is 0.001 for a goal without `tol`.
             tol: bounds the goal's error, or else √(η² + osc²). The default is 0.01 without `rtol` and a goal.
@@ -407,11 +413,10 @@ class HHOStokesModel(ComputationalModel):
             rtol = DEFAULT_GOAL_RTOL if goal is not None and tol is DEFAULT else None
         if tol is DEFAULT:
             tol = DEFAULT_TOL if rtol is None and goal is None else None
-        target = Target(
-            tol=None if tol is None else positive_number("tol", tol, or_zero=True),
-            rtol=None if rtol is None else positive_number("rtol", rtol, most=1),
-            goal=None if goal is None else goal_from(goal, dimension_of(mesh)),
-        )
+        tol = None if tol is None else positive_number("tol", tol, or_zero=True)
+        rtol = None if rtol is None else positive_number("rtol", rtol, most=1)
+        aim = None if goal is None else goal_from(goal, dimension_of(mesh))
+        target = MatrixTarget(tol, rtol, aim) if isinstance(aim, MatrixGoal) else Target(tol, rtol, aim)
         chooses_degree = is_auto(self.space_degree)
         takes_large_steps = chooses_degree or not target.is_the_papers
         strategies: list[Strategy] = [DegreeStrategy()] if chooses_degree else []
@@ -472,7 +477,7 @@ class HHOStokesModel(ComputationalModel):
         """Take the loop's steps, and keep each one as soon as it is finished."""
         comm = loop.solver.comm
         with self._progress_bar(loop) as bar, comm.together():
-            space = self._first_space()
+            space = self._first_space(getattr(loop.solver.target.goal, "where", ()))
             history = self.history = self._new_history(space)
             for flow, step in loop.steps(space):
                 self.solution = Solution(flow, step.errors)

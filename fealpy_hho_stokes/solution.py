@@ -18,12 +18,14 @@ from .base.checks import one_of
 from .base.fields import checked_points
 from .base.options import STRESSES
 from .base.threads import serial_blas
-from .problems.data import stated_conditions
+from .problems.data import flow_rate_on, stated_conditions
 from .problems.protocol import StokesPDE
-from .problems.selection import REST, Key, select_cells, select_some
+from .problems.selection import REST, Key, select_cells, select_measured
 from .quantities import integrals
 from .quantities.jumps import Jumps, find_jumps
 from .quantities.stream import stream_function
+from .quantities.wall_shear import wall_shear
+from .scheme.conserved import flux
 from .scheme.discretization import Discretization
 from .scheme.flow import Flow
 from .scheme.given_flow import flow_of_unknowns
@@ -163,14 +165,29 @@ class Solution:
 
     def _stressed_faces(self, boundary: Key, figure: str) -> Array:
         """A boundary's faces, with a warning if a `figure` of the stress is infinite on them."""
-        faces = select_some(self.space.geometry, boundary)
+        faces = select_measured(self.space.geometry, boundary)
         if self._jumps.border(faces):
             warnings.warn(f"the {figure} on {boundary!r:.60} grows without bound, since {self._jumps}", stacklevel=3)
         return faces
 
     def flux(self, boundary: Key = REST) -> float:
-        """The volume per time that leaves the domain through a `boundary`."""
-        return integrals.flux(self.flow, select_some(self.space.geometry, boundary))
+        """The volume per time that leaves the domain through a `boundary`.
+
+        Through an open section, it is counted toward the axis that the section's mean normal is nearest to.
+        """
+        return flux(self.flow, select_measured(self.space.geometry, boundary))
+
+    def driving_pressure(self, boundary: Key) -> float:
+        """The pressure that the `inflow` on a `boundary` takes. On a periodic side, it is the drop across the cell."""
+        return flow_rate_on(self.flow.data, boundary).pressure
+
+    def wall_shear(self, points: ArrayLike) -> Array:
+        """The fluid's shear stress (..., d) on the walls, at their nearest points to `points` (..., d).
+
+        It is the tangential part of the true traction. A wall is any boundary whose normal velocity is given.
+        """
+        points = checked_points(points, self.space.GD)
+        return wall_shear(self.flow, points.reshape(-1, self.space.GD)).reshape(points.shape)
 
     def force(self, boundary: Key = REST, stress: str | None = None) -> Array:
         """The force of the fluid on a boundary.
@@ -241,3 +258,9 @@ class Solution:
         from .io.results import write_flow
 
         write_flow(self.flow, path, subdivisions)
+
+    def walls_to_vtk(self, path: str | PathLike[str]) -> None:
+        """Write the walls, with their shear stress and their pressure, to a `path` that ends in .vtu or .vtk."""
+        from .io.walls import write_walls
+
+        write_walls(self.flow, path)

@@ -14,10 +14,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.arrays import Array, components, dot, norm, pair_keys, split_keys
+from ..mesh.cells.cutting import cut_cells
 from ..mesh.convert import geometry_of
 from ..mesh.curved.true_boundary import rim_displacement
 from ..mesh.geometry import Geometry
-from ..mesh.meshes import mesh_from
+from ..mesh.meshes import NamedMesh, mesh_from
 from ..mesh.refinement.layers import with_layer
 from ..mesh.refinement.projection import moved_onto_shapes
 from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
@@ -77,7 +78,7 @@ class SingularLines:
     def least_thickness(self, geometry: Geometry) -> Array:
         """(n,): the part of its cells' width that a layer at each edge needs, so that it holds the true edge."""
         middles = self.middles[:, None]
-        gap = norm(rim_displacement(geometry, *self.faces.T, middles)[:, 0])
+        gap = norm(rim_displacement(geometry, self.faces[:, 0], self.faces[:, 1], middles)[:, 0])
         start, end = split_keys(np.setdiff1d(geometry.skeleton.faces.edge_keys(), pair_keys(*self.edges.T)))
         width = np.full(len(geometry.node), np.inf)
         for nodes in (start, end):
@@ -112,6 +113,23 @@ def _across_wide_wedges(geometry: Geometry, lines: SingularLines) -> Array:
     one, other = np.cross(end - start, geometry.node[opposite.T] - start)
     is_wide = dot(one, other) < np.cos(WIDEST_WEDGE) * norm(one) * norm(other)
     return pair_keys(*opposite[is_wide].T)
+
+
+def _parted_at_edges(geometry: Geometry, lines: SingularLines) -> NamedMesh | None:
+    """A cell that has both faces of a singular edge has no layer to give. It is cut through that edge first."""
+    one, other = geometry.face_cells[lines.faces.T, 0]
+    cells, first = np.unique(one[one == other], return_index=True)
+    if len(cells) == 0:
+        return None
+    edge = np.flatnonzero(one == other)[first]
+    start, end = geometry.node[lines.edges[edge].T]
+    normal = np.cross(end - start, geometry.face_normal[lines.faces[edge]].sum(axis=1))
+    normal /= norm(normal)[:, None]
+    skeleton, face_parent, cell_parent = cut_cells(
+        geometry.skeleton, cells, start, normal, geometry.cell_diameter[cells]
+    )
+    skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
+    return mesh_from(skeleton, None, labels)
 
 
 def _bare(base: Geometry, lines: SingularLines) -> Layered:
@@ -168,9 +186,10 @@ class EdgeLayers:
             return space
         method = replace(method, degree=space.p)
         try:
-            geometry, origin = self._cut(self._fitted_base(method, space))
+            with np.errstate(invalid="raise", divide="raise"):
+                geometry, origin = self._cut(self._fitted_base(method, space))
             layered = method.space(mesh_from(geometry.skeleton, None, geometry.labels))
-        except ValueError:  # a cell came out empty or folded
+        except (ValueError, FloatingPointError):  # a cell came out empty or folded
             self._places = self._places[:0]
             return space
         self._origins[layered] = origin
@@ -192,6 +211,11 @@ class EdgeLayers:
             skeleton, face_parent, cell_parent = with_edges_halved(geometry, np.concatenate(keys))
             skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
             space = method.space(mesh_from(skeleton, None, labels))
+            lines = SingularLines(Data(method.pde, space.geometry))
+        if not is_tetrahedral(space.geometry.whole.skeleton) and (
+            mesh := _parted_at_edges(space.geometry.whole, lines)
+        ):
+            space = method.space(mesh)
             lines = SingularLines(Data(method.pde, space.geometry))
         return _bare(space.geometry.whole, lines)
 

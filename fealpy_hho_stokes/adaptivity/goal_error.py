@@ -38,6 +38,7 @@ BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums 
 AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
 CARRIED_VELOCITY = 6.0  # over k + 1
 CARRIED_BY_CHANCE = 0.35
+SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 READ_OFF = 0.5
 DATA_SAFETY = 3.0  # two rules may differ by less than either errs
 SOLVE_ROUND_OFF = 100 * EPS  # of the product of the two flows' magnitudes
@@ -102,6 +103,9 @@ def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
     products = eta * gap_ratios(flow.geometry) * estimate_of(z).energy
     of_velocity = CARRIED_VELOCITY / (flow.space.p + 1) * carried_velocity_error(flow, z)
     of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
+    # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
+    energies = estimate_of(flow).energy @ estimate_of(z).energy
+    of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
     of_traction = eta * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
     return _spread(of_velocity, products) + of_traction
 

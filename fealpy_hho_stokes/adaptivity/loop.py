@@ -147,6 +147,12 @@ class Loop:
         if errors and assessment.eta > 0:
             pressure_error = errors.projected_pressure if self.method().pressure_robust else errors.pressure
             effectivity = float(np.hypot(errors.velocity, pressure_error)) / assessment.eta
+        goal_value = assessment.goal_value
+        goal_error = assessment.goal_error.total if assessment.goal_error else None
+        shape_error = assessment.goal_error.shape + assessment.facet_error if assessment.goal_error else None
+        if assessment.matrix:
+            goal_value, goal_error = assessment.matrix.first_entry
+            shape_error = (shape_error or 0) * abs(goal_value / (assessment.goal_value or 1))
         return Step(
             cells=flow.geometry.cell_count,
             velocity_dofs=flow.space.number_of_global_dofs(),
@@ -157,8 +163,9 @@ class Loop:
             seconds=seconds,
             relative_eta=assessment.relative_eta,
             degree=flow.space.p,
-            goal_value=assessment.goal_value,
-            goal_error=assessment.goal_error.total if assessment.goal_error else None,
+            goal_value=goal_value,
+            goal_error=goal_error,
+            goal_matrix=assessment.matrix,
             round_off=assessment.round_off,
-            shape_error=assessment.goal_error.shape + assessment.facet_error if assessment.goal_error else None,
+            shape_error=shape_error,
         )

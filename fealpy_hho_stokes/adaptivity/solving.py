@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow
 from ..scheme.method import Method
+from ..scheme.solving import flows_of
 from ..solvers.communicator import Communicator
 from ..solvers.routes import ROUTES
 from ..space.spaces import HHOStokesSpace
@@ -54,27 +55,23 @@ class StepSolver:
 
     def solve(self, method: Method, space: HHOStokesSpace, last: Solved | None) -> Solved:
         """The flow on a space, and how far it is from the target."""
-        goal = self.target.goal
         discrete = method.discretize(space, self.comm)
         if self.jumps is None or not self.target.is_the_papers:  # the paper's loop only names them
             self.jumps = find_jumps(discrete.data)
         jumps = self.jumps
-        if goal:
-            goal.refuse_infinite(space.geometry, jumps)
+        dual_forcings = self.target.duals(discrete, jumps)
 
         tolerance = method.linear_tolerance
         guess = None
         if last and self.stops_early and not ROUTES[discrete.routes[0]].is_nearly_exact:
             guess = transferred(last.flow, discrete)
             tolerance = tolerance or _early_tolerance(last.assessment)
-        flows = discrete.solve([goal.dual(discrete)] if goal else [], tolerance, guess)
+        flows = flows_of(discrete, dual_forcings, tolerance, guess)
         progress.now.phase = "estimate"
         primal, *duals = (Estimated(flow, self.indicators(flow)) for flow in flows)
 
         def assess(unresolved: Array) -> Assessment:
-            if goal:
-                return self.target.assess_goal(primal, duals[0], jumps, unresolved, tolerance or 0.0)
-            return self.target.assess_flow(primal, jumps, unresolved)
+            return self.target.assess(primal, duals, jumps, unresolved, tolerance or 0.0)
 
         assessment = assess(np.zeros(space.geometry.cell_count))
         if not assessment.is_met and self._is_at_rest(method, primal.flow, assessment):
@@ -97,5 +94,5 @@ class StepSolver:
         if assessment.relative_eta < MOSTLY_ERROR or assessment.error > rtol * pressure:
             return False
         if not method.pressure_robust:
-            (flow,) = replace(method, pressure_robust=True).discretize(flow.space, self.comm).solve()
+            (flow,) = flows_of(replace(method, pressure_robust=True).discretize(flow.space, self.comm))
         return bool(np.linalg.norm(estimate_of(flow).energy) <= AT_REST * pressure)

@@ -8,9 +8,28 @@ from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from pathlib import Path
 
+from ..base.arrays import Array
 from ..base.digits import with_error
 from ..base.files import decoded, replacing
 from .errors import Errors
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """What `permeability_tensor` and `resistance_matrix` return.
+
+    Attributes:
+        value: the matrix.
+        error: the error bar of each entry.
+    """
+
+    value: Array
+    error: Array
+
+    @property
+    def first_entry(self) -> tuple[float, float]:
+        """The value and the bar in the first row and column. A run's table shows these."""
+        return float(self.value[0, 0]), float(self.error[0, 0])
 
 
 @dataclass(frozen=True)
@@ -24,6 +43,7 @@ class Step:
         goal_value, goal_error: the goal and its error bar, or None without a goal.
         shape_error: how far the goal may be from that of the smooth shape which the mesh stands for, or None without
             a goal. The bar includes it for faces of order 2 or more, but not for flat faces that look like a curve.
+        goal_matrix: all entries of a goal that is a matrix, or None. `goal_value` is then the first.
         errors: the true errors, or None without an exact solution.
         effectivity: the true error over η, or None likewise.
         seconds: the time to mark, refine, solve and estimate. The true errors are not counted.
@@ -43,6 +63,7 @@ class Step:
     goal_error: float | None = None
     round_off: float = 0.0
     shape_error: float | None = None
+    goal_matrix: Matrix | None = None
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:

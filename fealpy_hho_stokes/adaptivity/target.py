@@ -10,13 +10,15 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.digits import with_error
 from ..quantities.jumps import Jumps
-from ..scheme.flow import Flow
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
 from .agreement import Agreement
 from .estimator.residual import estimate_of
 from .goal_error import Estimated, GoalError, goal_error
 from .goals.protocol import Goal
 from .norms import magnitude
 from .shape_error import facet_error
+from .steps import Matrix
 
 ROUND_OFF = 1e-11  # of a flow's magnitude: what η comes to on exact polynomial flows
 NO_ENERGY = 10  # a flow whose energy is below so many times its round-off is at rest, or moves rigidly
@@ -42,6 +44,7 @@ class Assessment:
     goal_value: float | None = None
     goal_error: GoalError | None = None
     goal_may_be_zero: bool = False
+    matrix: Matrix | None = None  # if the goal is one. The fields above are then those of its worst entry
     facet_error: float = 0.0  # how far the goal may be from that of a curve which flat faces seem to stand for
     has_layers: bool = False  # whether thin layers take care of singular edges, so that the degree pays there too
 
@@ -66,6 +69,8 @@ class Assessment:
         return max(self.allowed - self.goal_error.shape, 0)
 
     def __str__(self) -> str:
+        if self.matrix is not None:
+            return f"the matrix's first entry at {with_error(*self.matrix.first_entry)}"
         if self.goal_value is not None:
             return f"the goal at {with_error(self.goal_value, self.error)}"
         if self.is_at_rest:
@@ -84,7 +89,7 @@ def _relative(error: float, energy: float, flow_magnitude: float) -> float:
     return 1.0 if error > 0 else 0.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Target:
     """A run stops at whichever tolerance it meets first."""
 
@@ -119,6 +124,21 @@ class Target:
 
     def _energy(self, primal: Estimated, jumps: Jumps) -> float:
         return float(np.linalg.norm(self._weights(primal, jumps) * estimate_of(primal.flow).energy))
+
+    def duals(self, discrete: Discretization, jumps: Jumps) -> list[Forcing]:
+        """The further right-hand sides that `assess` needs."""
+        if self.goal is None:
+            return []
+        self.goal.refuse_infinite(discrete.geometry, jumps)
+        return [self.goal.dual(discrete)]
+
+    def assess(
+        self, primal: Estimated, duals: list[Estimated], jumps: Jumps, unresolved: Array, linear_tolerance: float
+    ) -> Assessment:
+        """How far a flow is from the target."""
+        if self.goal is None:
+            return self.assess_flow(primal, jumps, unresolved)
+        return self.assess_goal(primal, duals[0], jumps, unresolved, linear_tolerance)
 
     def assess_flow(self, primal: Estimated, jumps: Jumps, unresolved: Array) -> Assessment:
         """By √(η² + osc²). `unresolved` (cells,) indicates data that the mesh misses, and counts as oscillation."""

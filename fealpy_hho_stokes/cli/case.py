@@ -11,14 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..adaptivity.steps import Step
-from ..base.checks import flag, positive_number, whole_number
+from ..base.checks import flag, whole_number
 from ..base.files import decoded
 from ..base.options import MOST_SUBDIVISIONS
-from ..io.drawings.meshing import checked_within
-from ..io.reading import is_drawing, mesh_of_file
-from ..mesh.convert import geometry_of
-from ..mesh.curved.interfaces import cut_open
-from ..mesh.meshes import NamedMesh
+from ..io.reading import is_drawing
 from ..mesh.protocol import Mesh
 from ..problems.conditions import KINDS
 from ..problems.data import Data, stated_conditions
@@ -26,6 +22,8 @@ from ..problems.formulas import Names, with_constants
 from ..problems.problem import StokesProblem
 from ..problems.protocol import StokesPDE
 from ..problems.selection import REST
+from ..scheme.method import geometry_for
+from .first_mesh import first_mesh, only_fluid
 from .labelling import SHAPE_KEYS, Labelling
 from .output import SUFFIXES, Output
 from .resuming import results_in, with_degree_of
@@ -36,6 +34,7 @@ NUMBER_KEYS = ("degree", "tolerance", "relative_tolerance", "theta", "maxit", "m
 NUMBER_KEYS_OF_MESH = ("scale", "mesh_size", "within")
 TABLES = ("constants", "boundary", "region", "section", "output")
 CONDITIONS = [kind.name for kind in KINDS]
+FLAG_CONDITIONS = ("slip", "free_surface")
 MOST_LINE_POINTS = 10**6
 
 
@@ -89,13 +88,17 @@ def _boundaries(tables: object) -> Tables:
         raise ValueError("there is no [boundary.NAME] table; `hho-stokes info MESH` lists the names")
     for name, table in tables.items():
         table_from(f"[boundary.{name}]", table, (*CONDITIONS, "where", *SHAPE_KEYS))
-        if not flag(f"slip in [boundary.{name}]", table.get("slip", True)):
-            del table["slip"]
+        for key in FLAG_CONDITIONS:
+            if not flag(f"{key} in [boundary.{name}]", table.get(key, True)):
+                del table[key]
     partners = [str(table["periodic"]) for table in tables.values() if "periodic" in table]
     for name, table in tables.items():
-        count = len(table.keys() & CONDITIONS)
+        count = len(table.keys() & CONDITIONS) - (table.keys() >= {"periodic", "inflow"})
         if count > 1 or (count == 0 and name not in partners):
-            raise ValueError(f"[boundary.{name}] needs either a velocity or a traction, a pressure, slip or periodic")
+            raise ValueError(
+                f"[boundary.{name}] needs either a velocity or a traction, a pressure, slip or periodic; "
+                "or an inflow, a slip_length or free_surface"
+            )
         if "sym" in name.lower() and "traction" in table:
             warnings.warn(
                 f"[boundary.{name}] has a traction, which lets fluid through; a symmetry plane is `slip = true`",
@@ -117,28 +120,12 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     """A key at the top of the case holds wherever no region overrides it."""
     viscosity = case.get("viscosity", 1)
     if by_region := _values_of("viscosity", regions):
-        viscosity = ({REST: viscosity} if "viscosity" in case else {}) | by_region
+        viscosity = {REST: viscosity} | by_region
     force = case.get("force")
     if by_region := _values_of("force", regions):
         force = {REST: case.get("force", 0)} | by_region
     conditions: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
     return StokesProblem(viscosity, force, stress=case.get("stress"), constants=case.get("constants"), **conditions)
-
-
-def _first_mesh(table: Table, path: Path) -> NamedMesh:
-    """The mesh of a file or a drawing, scaled. `mesh_size` and `within` are in the case's unit, as all lengths are."""
-    scale = positive_number("scale", table.get("scale", 1))
-    size = within = None
-    if is_drawing(path):
-        if "mesh_size" in table:
-            size = positive_number("mesh_size", table["mesh_size"]) / scale
-        if "within" in table:
-            within = (checked_within(table["within"]).ravel() / scale).tolist()
-    mesh = mesh_of_file(path, table.get("seams", "auto"), size, within)
-    if "scale" in table:
-        mesh.node *= scale
-        mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]
-    return mesh
 
 
 def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:
@@ -172,12 +159,16 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
     mesh_path = _mesh_path(table, path, mesh_file)
     output = _output_files(table, path, directory)
 
-    mesh, earlier = results_in(output) if resume else (_first_mesh(table, mesh_path), [])
-    mesh = Labelling(boundaries, regions, sections, names, keeps_names=resume).applied(mesh, statement)
-    geometry = geometry_of(mesh)
-    Data(
-        pde, cut_open(geometry)
-    )  # refuses conditions that do not fit the mesh, while the error can still name the case
+    labelling = Labelling(boundaries, regions, sections, names, keeps_names=resume)
+    if resume:
+        mesh, earlier = results_in(output)
+        mesh = labelling.with_missing_names(mesh)
+    else:
+        mesh = only_fluid(table, mesh_path, labelling.with_inner_names(first_mesh(table, mesh_path, statement)))
+        earlier = []
+    mesh = labelling.applied(mesh, statement)
+    geometry = geometry_for(pde, mesh)[1]
+    Data(pde, geometry)  # refuses conditions that do not fit the mesh, while the error can still name the case
     settings = with_degree_of(earlier, {key: table[key] for key in RUN_KEYS if key in table})
     return Case(pde, mesh, settings, _with_samples(output, table, names, geometry.dim), [path, mesh_path], earlier)
 

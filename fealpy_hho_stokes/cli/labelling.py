@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..mesh.labels import REST
 from ..mesh.meshes import NamedMesh
 from ..mesh.protocol import Shape
 from ..mesh.refinement.refine import with_projections
+from ..mesh.repair.plates import with_plates
 from ..mesh.shapes.analytic import SHAPES
 from ..problems.formulas import Names, predicate
 from ..problems.selection import select_cells, select_some, warn_of_cut_faces
@@ -34,14 +35,34 @@ class Labelling:
     names: Names
     keeps_names: bool  # on a resumed mesh, `where` would choose other faces and cells than it did on the first
 
-    def applied(self, mesh: NamedMesh, statement: Statement) -> NamedMesh:
-        """The mesh with the names that the tables make, and with the shapes that they declare."""
-        self._name_regions_and_boundaries(mesh)
+    def with_inner_names(self, mesh: NamedMesh) -> NamedMesh:
+        """The mesh with the regions and the sections that the tables make. They come before `fluid` chooses."""
+        geometry = geometry_of(mesh)
+        for name, table in self.regions.items():
+            with in_table(f"region.{name}"):
+                if "where" in table:
+                    mesh.regions[name] = select_cells(geometry, self._where(table))
+                else:
+                    select_cells(geometry, name)
         geometry = geometry_of(mesh)
         for name, table in self.sections.items():
             with in_table(f"section.{name}"):
-                if not (self.keeps_names and name in mesh.sections):
-                    mesh.sections[name] = self._section(geometry, name, table)
+                mesh.sections[name] = self._section(geometry, name, table)
+        return mesh
+
+    def with_missing_names(self, mesh: NamedMesh) -> NamedMesh:
+        """A resumed mesh, with the regions and the sections that the case has gained since."""
+        taken = mesh.sections | mesh.boundaries
+        regions = {name: table for name, table in self.regions.items() if "where" in table and name not in mesh.regions}
+        sections = {name: table for name, table in self.sections.items() if name not in taken}
+        return replace(self, regions=regions, sections=sections).with_inner_names(mesh)
+
+    def applied(self, mesh: NamedMesh, statement: Statement) -> NamedMesh:
+        """The mesh with its plates closed, the boundaries that the tables make, and the shapes that they declare."""
+        self._name_boundaries(mesh)
+        if plates := statement.closed_sections(geometry_of(mesh)):
+            mesh = with_plates(geometry_of(mesh), plates)
+        mesh.interior_names -= self.sections.keys()  # the case knows of these, so none needs a warning
         shapes = {}
         for kind, tables in (("boundary", self.boundaries), ("section", self.sections)):
             for name, table in tables.items():
@@ -49,20 +70,14 @@ class Labelling:
                     if shape := self._shape(table):
                         shapes[name] = shape
         if REST in shapes:
-            mesh.boundaries[REST] = statement.rest_faces(geometry)
+            mesh.boundaries[REST] = statement.rest_faces(geometry_of(mesh))
         return with_projections(mesh, shapes) if shapes else mesh
 
     def _where(self, table: Table) -> Field:
         return predicate(quoted_text("where", table["where"]), self.names)
 
-    def _name_regions_and_boundaries(self, mesh: NamedMesh) -> None:
+    def _name_boundaries(self, mesh: NamedMesh) -> None:
         geometry = geometry_of(mesh)
-        for name, table in self.regions.items():
-            with in_table(f"region.{name}"):
-                if "where" in table and not (self.keeps_names and name in mesh.regions):
-                    mesh.regions[name] = select_cells(geometry, self._where(table))
-                else:
-                    select_cells(geometry, name)
         for name, table in self.boundaries.items():
             with in_table(f"boundary.{name}"):
                 if "where" in table and not (self.keeps_names and name in mesh.boundaries):

@@ -8,7 +8,13 @@ from pathlib import Path
 from ..base.arrays import Array
 from ..plotting.section import Plane
 
-SUFFIXES = {"vtk": [".vtu", ".vtk"], "history": None, "summary": None, "picture": [".png", ".pdf", ".svg", ".jpg"]}
+SUFFIXES = {
+    "vtk": [".vtu", ".vtk"],
+    "history": None,
+    "summary": None,
+    "picture": [".png", ".pdf", ".svg", ".jpg"],
+    "walls": [".vtu", ".vtk"],
+}
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Output:
     history: str | bool = "history.csv"
     summary: str | bool = "summary.json"
     picture: str | bool = "overview.png"
+    walls: str | bool = "walls.vtu"
     subdivisions: int = 0
     plane: Plane = None
     probes: Array | None = None

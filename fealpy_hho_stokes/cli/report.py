@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 
 from ..adaptivity.report_errors import LikelyErrors
 from ..base.arrays import Array, joined_indices, norm, place
-from ..base.digits import rounded
+from ..base.digits import rounded, with_error
 from ..base.files import replacing
 from ..history import History
 from ..mesh.labels import REST
+from ..mesh.sections import upstream_side
 from ..problems.data import stated_conditions
 from ..quantities import integrals
 from ..quantities.jumps import Jumps, find_jumps
+from ..scheme.conserved import flux
 from ..scheme.flow import Flow
 from ..solution import Solution
 from .terminal import printable
@@ -26,10 +28,16 @@ from .terminal import printable
 Summary = dict[str, Any]  # as JSON holds it
 
 
+STRESS_LINES = {
+    "gradient": "tractions and forces are in the gradient stress, viscosity * grad u - p; torques in the true one",
+    "symmetric": "tractions, forces and torques are in the true, symmetric stress",
+}
+
+
 def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     """What is infinite has no number."""
     dim = flow.geometry.dim
-    figures: Summary = {"flux": integrals.flux(flow, faces), "force": [None] * dim, "torque": None}
+    figures: Summary = {"flux": flux(flow, faces), "force": [None] * dim, "torque": None}
     figures |= {"mean_pressure": None, "size": integrals.size(flow.geometry, faces), "infinite": jumps.border(faces)}
     if not figures["infinite"]:
         figures["force"] = integrals.force(flow, faces).tolist()
@@ -56,6 +64,22 @@ def _boundaries(flow: Flow) -> dict[str, Summary]:
     return {name: _boundary_figures(flow, faces, jumps) for name, faces in _boundary_rows(flow).items()}
 
 
+def _sections(flow: Flow) -> dict[str, Summary]:
+    """The flux through each open section, and its mean pressure."""
+    figures = {}
+    for name, members in flow.geometry.labels.sections.items():
+        if len(members):
+            faces = upstream_side(flow.geometry, name)
+            figures[name] = {"flux": flux(flow, faces), "mean_pressure": integrals.mean_pressure(flow, faces)}
+    return figures
+
+
+def _driving_pressures(flow: Flow) -> dict[str, float]:
+    statement = stated_conditions(flow.data.pde)
+    keys = [entry.key for entry in statement.entries if entry.rate is not None] if statement else []
+    return {str(key): flow_rate.pressure for key, flow_rate in zip(keys, flow.data.flow_rates, strict=True)}
+
+
 def _probes(solution: Solution, points: Array) -> list[Summary]:
     probes = []
     for point, velocity, pressure in zip(points, solution.velocity(points), solution.pressure(points), strict=True):
@@ -74,6 +98,10 @@ def figures_of(solution: Solution, history: History, probes: Array | None) -> Su
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
         summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error, "shape_error": step.shape_error}
+    if step.goal_matrix is not None:
+        summary["goal_matrix"] = {"value": step.goal_matrix.value.tolist(), "error": step.goal_matrix.error.tolist()}
+    summary["stress"] = "symmetric" if solution.flow.viscosity.is_symmetric else "gradient"
+    summary |= {"sections": _sections(solution.flow), "driving_pressures": _driving_pressures(solution.flow)}
     summary |= {"boundaries": _boundaries(solution.flow), "mean_velocity": solution.mean_velocity().tolist()}
     summary["regions"] = {
         name: {"mean_velocity": solution.mean_velocity(name).tolist()} for name, cells in regions.items() if len(cells)
@@ -98,9 +126,9 @@ def _vector(values: ArrayLike, error: float) -> str:
 
 def _boundary_line(name: str, faces: Array, figures: Summary, errors: LikelyErrors) -> str:
     """A boundary's figures, each rounded to its likely error."""
-    flux = rounded(figures["flux"], errors.of_flux(faces))
+    shown_flux = rounded(figures["flux"], errors.of_flux(faces))
     measure = "length" if errors.flow.geometry.dim == 2 else "area"
-    line = f"{printable(name):>12}: flux out {flux:<13} {measure} {figures['size']:<10.6g}"
+    line = f"{printable(name):>12}: flux out {shown_flux:<13} {measure} {figures['size']:<10.6g}"
     if figures["infinite"]:
         return f"{line} force infinite, as the velocity jumps at its edge"
     if figures["mean_pressure"] is None:
@@ -121,10 +149,33 @@ def _probe_line(probe: Summary, errors: LikelyErrors) -> str:
     return f"at {place(probe['point'])}: velocity {velocity}, pressure {pressure}"
 
 
+def _section_line(name: str, figures: Summary, errors: LikelyErrors) -> str:
+    faces = upstream_side(errors.flow.geometry, name)
+    shown_flux = rounded(figures["flux"], errors.of_flux(faces))
+    pressure = rounded(figures["mean_pressure"], errors.of_stresses(faces).mean_pressure, errors.pressure_digits)
+    return f"{printable(name):>12}: flux across {shown_flux:<10} mean pressure {pressure}"
+
+
+def _matrix_lines(matrix: Summary) -> Iterator[str]:
+    entries = [list(map(with_error, *row)) for row in zip(matrix["value"], matrix["error"], strict=True)]
+    width = max(len(entry) for row in entries for entry in row)
+    for row in entries:
+        yield "  ".join(entry.rjust(width) for entry in row)
+
+
 def lines_of(solution: Solution, summary: Summary) -> Iterator[str]:
-    """The summary for the terminal: a line for each boundary, and for each probe."""
-    errors = LikelyErrors(solution.flow, summary["relative_eta"])
-    for name, faces in _boundary_rows(solution.flow).items():
+    """The summary for the terminal: a line for each boundary, section, flow rate and probe."""
+    flow = solution.flow
+    errors = LikelyErrors(flow, summary["relative_eta"])
+    for name, faces in _boundary_rows(flow).items():
         yield _boundary_line(name, faces, summary["boundaries"][name], errors)
+    for name, figures in summary["sections"].items():
+        yield _section_line(name, figures, errors)
+    for name, flow_rate in zip(summary["driving_pressures"], flow.data.flow_rates, strict=True):
+        pressure = rounded(flow_rate.pressure, errors.of_driving_pressure(flow_rate), errors.pressure_digits)
+        yield f"{printable(name):>12}: its inflow takes a pressure of {pressure}"
     for probe in summary.get("probes", ()):
         yield _probe_line(probe, errors)
+    yield STRESS_LINES[summary["stress"]]
+    if "goal_matrix" in summary:
+        yield from _matrix_lines(summary["goal_matrix"])

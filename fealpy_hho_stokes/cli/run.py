@@ -21,6 +21,7 @@ from ..plotting.overview import save_overview
 from ..plotting.section import Section
 from ..problems.selection import describe_faces
 from ..quantities.jumps import find_jumps
+from ..quantities.wall_shear import wall_faces
 from ..scheme.flow import Flow
 from ..solution import Solution
 from ..solvers.routes import communicator_for
@@ -31,6 +32,9 @@ from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
 
 ARGUMENT_OF_KEY = {"tolerance": "tol", "relative_tolerance": "rtol"}  # where `run["adaptive"]` has another name
+
+
+WRITTEN_LAST = {"picture", "walls"}
 
 
 def _checked_paths(case: Case) -> dict[str, Path]:
@@ -96,7 +100,7 @@ class Run:
     def _what_is_kept(self) -> str:
         if not self.saved_steps:
             return "no step had finished"
-        if not self.paths.keys() - {"picture"}:
+        if not self.paths.keys() - WRITTEN_LAST:
             return "the case writes no results of its steps"
         return "the results of the last finished step are kept"
 
@@ -113,14 +117,15 @@ class Run:
                 self._note_the_data(solution.flow)
 
     def _save_step(self) -> None:
-        """Replace all files but the picture by those of the step that has just finished."""
+        """Replace all files but the picture and the walls by those of the step that has just finished."""
         solution, history = self._last_step()
         paths = self.paths
         progress.now.phase = "write"
         with uninterrupted():
-            if "picture" in paths and paths["picture"].is_file():  # it would show an earlier run
-                with suppress(OSError):
-                    paths["picture"].unlink()
+            for kind in WRITTEN_LAST & paths.keys():
+                if paths[kind].is_file():  # it would show an earlier run
+                    with suppress(OSError):
+                        paths[kind].unlink()
             if "vtk" in paths:
                 solution.to_vtk(paths["vtk"], self.output.subdivisions)
             if "history" in paths:
@@ -142,7 +147,14 @@ class Run:
 
     def _note_the_data(self, flow: Flow) -> None:
         """Say what a user may not have meant."""
-        without_slip = flow.boundary.faces[~flow.boundary.where(lambda kind: kind.slips)]  # slip has had its warning
+        regions = flow.geometry.labels.regions
+        if len(regions) > 1:
+            names = ", ".join(map(repr, regions))
+            complain(
+                "note: ", f'the regions {names} are all solved as fluid; fluid = ["NAME", ...] leaves out the others'
+            )
+        faces = flow.geometry.outer_faces
+        without_slip = faces[~flow.boundary.where(lambda kind: kind.slips, faces)]  # slip has had its warning
         if len(facets := facets_of_curves(flow.geometry, without_slip)):
             complain(
                 "note: ",
@@ -162,6 +174,10 @@ class Run:
             for line in lines_of(solution, summary):
                 print(line)
         print(history.reason if history.converged else f"not converged: {history.reason}", flush=True)
+        if "walls" in self.paths and len(wall_faces(solution.flow)) == 0:
+            del self.paths["walls"]
+        if "walls" in self.paths:
+            solution.walls_to_vtk(self.paths["walls"])
         if "picture" in self.paths:
             goal = self.arguments.get("goal")
             goal_name = str(goal_from(goal, history.dim)) if goal else "goal"

@@ -16,8 +16,8 @@ from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
 RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit", "max_dofs", *MODEL_KEYS)
-MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "within")
-KEYS = (*MESH_KEYS, "viscosity", "force", "stress", *RUN_KEYS, "probes", "line")
+MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "within", "fluid")
+KEYS = (*MESH_KEYS, "viscosity", "force", "permeability", "axisymmetric", "stress", *RUN_KEYS, "probes", "line")
 Table = dict[str, Any]  # as TOML gives it
 Tables = dict[str, Table]
 
@@ -48,7 +48,7 @@ def table_from(name: str, value: object, known: Collection[str] = ()) -> Table:
     if not isinstance(value, dict):
         raise ValueError(f"{name} must be a table, not {value!r}")
     for key in value if known else ():
-        if key in KEYS and key not in known and key != "force":
+        if key in KEYS and key not in known and key not in ("force", "permeability"):
             raise ValueError(f"{key!r} stands in {name}, but belongs at the top, above the first [table]")
         one_of(f"key in {name}:" if name else "key", key, known)
     return value

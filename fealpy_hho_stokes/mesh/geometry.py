@@ -51,6 +51,7 @@ class Geometry:
         self.boundary_faces = np.flatnonzero(skeleton.is_boundary)
         self.outer_faces = self.boundary_faces  # those without the two sides of interfaces, once those are cut open
         self.uncut: Geometry | None = None  # the geometry before that
+        self.radial_axis: int | None = None  # the coordinate ρ, if a 2D mesh is half a section of a body of revolution
         self._measure_faces()
         self._measure_cells()
 
@@ -194,6 +195,12 @@ class Geometry:
         cells = self.face_cells.copy()
         cells[self.face_twin[second], 1] = cells[second, 0]
         return cells
+
+    def girth(self, points: Array) -> Array:
+        """The weights (...) of points (..., d) in an integral: 2πρ for a body of revolution, or else 1."""
+        if self.radial_axis is None:
+            return np.ones(points.shape[:-1])
+        return 2 * np.pi * np.abs(points[..., self.radial_axis])
 
     def cones(self, cells: Array) -> tuple[Array, Array, Array]:
         """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""

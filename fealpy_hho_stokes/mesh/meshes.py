@@ -72,6 +72,7 @@ class NamedMesh:
     sections: dict[str, Array]
     regions: dict[str, Array]
     projections: dict[str, Shape]
+    interior_names: frozenset[str]
     node: Array
     entity: Callable[..., Any]
     top_dimension: Callable[[], int]

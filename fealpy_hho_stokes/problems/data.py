@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..base.checks import positive_number
 from ..base.fields import as_rows, call, checked_values, sample
 from ..base.options import STRESSES
 from ..mesh.geometry import Geometry
+from .conditions.inflow import FlowRate, Inflow
 from .conditions.interface import Interface
 from .conditions.protocol import BoundaryField, Condition
 from .conditions.traction import Traction
@@ -22,7 +24,7 @@ from .conditions.velocity import Velocity
 from .problem import StokesProblem
 from .protocol import StokesPDE
 from .regions import ByRegion, CellField
-from .selection import REST, describe_faces, select, warn_of_cut_faces
+from .selection import REST, Key, describe_faces, names_in, select, title, warn_of_cut_faces
 from .statement import Statement
 
 BOUNDARY_METHODS = ("is_dirichlet_boundary", "is_neumann_boundary", "dirichlet_velocity", "neumann_stress")
@@ -78,6 +80,21 @@ def warn_of_cuts(pde: StokesPDE, geometry: Geometry) -> None:
         warn_of_cut_faces(geometry, entry.key)
 
 
+def warn_of_open_sections(pde: StokesPDE, geometry: Geometry, measured: Key = ()) -> None:
+    """A file's inner group may be meant as a plate. One with a shape, or between two fluids, is an interface."""
+    labels = geometry.labels
+    statement = stated_conditions(pde)
+    groups = statement.cell_groups(geometry) if statement else []
+    for name in sorted(labels.interior_names & labels.sections.keys() - names_in(measured) - labels.projections.keys()):
+        cells = geometry.face_cells[labels.sections[name]]
+        if not any((np.isin(cells, group).sum(axis=1) == 1).all() for group in groups):
+            warnings.warn(
+                f"the section {name!r} lies inside the fluid, and stays open. To close it as a wall of no thickness, "
+                f"give it a condition, such as a velocity of 0. In a case file, [section.{name}] says that it is open",
+                stacklevel=2,
+            )
+
+
 class Data:
     """A problem's viscosity, force and conditions on one mesh.
 
@@ -95,21 +112,29 @@ class Data:
         self._probe = as_rows(geometry.face_center[geometry.outer_faces[:1]])
         self.is_symmetric = self._stress() == "symmetric"
         self.source = self._source()
+        self.law = None
+        self.porous_cells = np.empty(0, dtype=int)
         self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
         if (statement := stated_conditions(pde)) and hasattr(pde, "check_mesh"):
             pde.check_mesh(geometry)
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
         conditions.append(Condition("the interface", Interface(), geometry.interface_faces, is_polynomial=True))
         self.conditions = [condition for condition in conditions if len(condition.faces)]
+        self.flow_rates = statement.flow_rates(geometry) if statement else []
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Data, (self.pde, self.geometry)
+        return Data, (self.pde, self.geometry), {"flow_rates": self.flow_rates}
+
+    def changed(self, **attributes: object) -> Data:
+        """A copy with some attributes replaced."""
+        other = Data.__new__(Data)
+        vars(other).update(vars(self), **attributes)
+        return other
 
     def with_conditions(self, conditions: list[Condition]) -> Data:
-        """The same fluid under other conditions, and without a force."""
-        other = Data.__new__(Data)
-        vars(other).update(vars(self), conditions=conditions, source=None, exact=None)
-        return other
+        """The same fluid under other conditions, without a force, and with flow rates of zero."""
+        flow_rates = [replace(flow_rate, rate=0.0) for flow_rate in self.flow_rates]
+        return self.changed(conditions=conditions, source=None, exact=None, flow_rates=flow_rates)
 
     def _stress(self) -> str:
         stress = getattr(self.pde, "stress", None)
@@ -198,3 +223,12 @@ class Data:
             return values[: points.size // dim].reshape(points.shape)
 
         return traction
+
+
+def flow_rate_on(data: Data, key: Key) -> FlowRate:
+    """The flow rate that is given on just this boundary."""
+    faces = select(data.geometry, key)
+    for flow_rate in data.flow_rates:
+        if np.array_equal(flow_rate.faces, faces) or flow_rate.name == Inflow().describe(key):
+            return flow_rate
+    raise ValueError(f"{title(key)} has no inflow, so no pressure was sought for it")

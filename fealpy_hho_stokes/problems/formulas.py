@@ -280,6 +280,14 @@ def scalar_field(name: str, value: object, names: Names = NAMES) -> Field | floa
     return float(result) if result.is_number else Formula([result], ())
 
 
+def constant(name: str, value: object, names: Names = NAMES) -> float:
+    """A number, or a formula in the constants."""
+    number = scalar_field(name, value, names)
+    if callable(number):
+        raise ValueError(f"{name} must be one number, which does not depend on the place")
+    return number
+
+
 def predicate(text: str, names: Names = NAMES) -> Field:
     """A function of points from a condition such as "x < 0.01 and 0 < y < 1"."""
     return Formula([_parsed(text, partial(_condition, names=names))], (), bool)

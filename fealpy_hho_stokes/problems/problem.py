@@ -47,6 +47,19 @@ def _entries(arguments: dict[str, object], names: Names) -> list[Entry]:
     return entries
 
 
+def _stress(given: str | None, viscosities: ByRegion, entries: list[Entry]) -> str:
+    """The user's choice. The default is the gradient stress, wherever it gives the same flow as the true one."""
+    needing = [entry for entry in entries if entry.kind.needs_true_stress]
+    if given is None:
+        is_one_number = list(viscosities) == [REST] and not callable(viscosities[REST])
+        return "gradient" if is_one_number and not needing else "symmetric"
+    if one_of("stress", given, STRESSES) == "gradient":
+        for entry in needing:
+            if entry.kind.gives_traction:
+                raise ValueError(f'{entry.name} has no true traction, which stress="gradient" cannot express')
+    return given
+
+
 def _everywhere(name: str, given: ByRegion) -> Field | float:
     if list(given) != [REST]:
         raise ValueError(f"{name} is given by region, so only a mesh can tell its value")
@@ -56,20 +69,25 @@ def _everywhere(name: str, given: ByRegion) -> Field | float:
 class StokesProblem:
     """The equations −div σ = source and div u = 0, with a condition on every boundary.
 
-    A boundary is a name of the mesh, a predicate on points, or "*" for the rest.
+    A boundary is a name of the mesh, a predicate on points, or "*" for the rest. A condition on one of the mesh's
+    `sections` makes that a wall of no thickness.
     A value is a number, a formula in x, y and z, or a function of points (..., d). A vector is a list of those, or 0.
 
     Parameters:
         viscosity: ν, or a dict of values by region.
         source: the force per volume, or a dict of forces by region.
-        dirichlet: a dict from boundaries to their velocities.
+        dirichlet: a dict from boundaries to their velocities. A component of None is free, with no traction.
         traction: a dict from boundaries to σn, with n the outward normal.
         pressure: a dict from boundaries to their pressures. The flow crosses those at right angles.
         slip: a list of boundaries with no flow through them, and no shear.
         periodic: a list of pairs of boundaries, such as [("left", "right")].
         stress: "gradient" for σ = ν∇u − pI, or "symmetric" for σ = 2νε(u) − pI.
-            The default is "gradient" if the viscosity is one number.
+            The default is "gradient" if the viscosity is one number, and there is no slip length or free surface.
         constants: a dict of numbers that formulas may use by name.
+        inflow: a dict from boundaries to the volume per time that enters there. The solve finds their pressures, or
+            on a periodic side the drop across the cell.
+        slip_length: a dict from boundaries to λ, for no flow through them and a tangential traction of −ν u / λ.
+        free_surface: a list of boundaries without any true traction.
         other_conditions: those of any further kind in the table `problems.conditions.KINDS`.
 
     >>> pde = StokesProblem(dirichlet={"left": ["4*y*(1 - y)", 0], "*": [0, 0]}, traction={"right": [0, 0]})
@@ -89,19 +107,20 @@ class StokesProblem:
         periodic: Sequence[tuple[Key, Key]] | Mapping[Key, Key] = (),
         stress: str | None = None,
         constants: Mapping[str, float | str] | None = None,
+        inflow: Mapping[Key, float | str] | None = None,
+        slip_length: Mapping[Key, float | str] | None = None,
+        free_surface: Key = (),
         **other_conditions: object,
     ) -> None:
         """Parses all formulas. Names of boundaries and regions are checked once there is a mesh."""
         names = with_constants(constants)
         viscosities = viscosity_by_region(viscosity, names)
-        if stress is None:
-            is_one_number = list(viscosities) == [REST] and not callable(viscosities[REST])
-            stress = "gradient" if is_one_number else "symmetric"
         sources = None if source is None else by_region("the source", source, partial(vector_field, names=names))
         pairs = periodic_pairs(periodic)
         conditions = {"dirichlet": dirichlet, "traction": traction, "pressure": pressure, "slip": slip}
+        conditions |= {"inflow": inflow, "slip_length": slip_length, "free_surface": free_surface}
         entries = _entries({**conditions, "periodic": pairs, **other_conditions}, names)
-        self.statement = Statement(viscosities, one_of("stress", stress, STRESSES), sources, entries, pairs)
+        self.statement = Statement(viscosities, _stress(stress, viscosities, entries), sources, entries, pairs)
         self._dim: int | None = None
 
     def __repr__(self) -> str:

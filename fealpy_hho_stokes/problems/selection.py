@@ -14,6 +14,7 @@ from ..base.fields import sample
 from ..mesh.cells.lattice import lattice
 from ..mesh.geometry import Geometry
 from ..mesh.labels import REST
+from ..mesh.sections import upstream_side
 
 # A name, a group's number, a predicate on points, "*", or a collection of those.
 Key: TypeAlias = "str | int | Field | Collection[Key]"
@@ -47,6 +48,21 @@ def select_some(geometry: Geometry, key: Key) -> Array:
     if callable(key) and len(faces) == 0:
         raise ValueError(f"{title(key)} is true at the centroid of no boundary face")
     return faces
+
+
+def select_measured(geometry: Geometry, key: Key) -> Array:
+    """As `select_some`, but the name of an open section gives one side of it."""
+    labels = geometry.labels
+    if isinstance(key, (str, int)) and str(key) in labels.sections and str(key) not in labels.boundaries:
+        return upstream_side(geometry, str(key))
+    return select_some(geometry, key)
+
+
+def names_in(key: Key) -> set[str]:
+    """The names that a key holds."""
+    if isinstance(key, COLLECTIONS):
+        return {name for part in key for name in names_in(part)}
+    return set() if callable(key) else {str(key)}
 
 
 def select_cells(geometry: Geometry, key: Key) -> Array:

@@ -11,9 +11,10 @@ import numpy as np
 from ..base.arrays import Array, Field, joined_indices
 from ..mesh.geometry import Geometry
 from ..space.quadrature import face_rule
+from .conditions.inflow import FlowRate, Inflow
 from .conditions.protocol import Condition, Entry
 from .regions import AGREEMENT, ByRegion
-from .selection import REST, Key, describe_faces, select, select_cells, select_some, title
+from .selection import REST, Key, describe_faces, names_in, select, select_cells, select_some, title
 
 # Periodic sides whose sizes differ by more than this share were surely not meant as a pair.
 PERIODIC_SIZE_MISMATCH = 0.05
@@ -45,6 +46,26 @@ class Statement:
         keys = [*self.viscosity, *(self.source or ())]
         return [select_cells(geometry, key) for key in keys]
 
+    def closed_sections(self, geometry: Geometry) -> list[str]:
+        """The sections that have a condition, and so are walls of no thickness."""
+        named = names_in([entry.key for entry in self.entries])
+        return [name for name, faces in geometry.labels.sections.items() if name in named and len(faces)]
+
+    def flow_rates(self, geometry: Geometry) -> list[FlowRate]:
+        flow_rates = []
+        for entry in self.entries:
+            if entry.rate is not None:
+                faces = self.rest_faces(geometry) if entry.key == REST else select_some(geometry, entry.key)
+                if len(faces) == 0:
+                    raise ValueError(f"{entry.name} has no faces to pass through")
+                flow_rates.append(FlowRate(entry.name, faces, entry.rate))
+        return flow_rates
+
+    def _drives_periodic_side(self, entry: Entry, faces: Array, geometry: Geometry) -> bool:
+        """Whether it is a flow rate through one whole periodic side, which keeps its condition."""
+        sides = (select(geometry, key) for pair in self.periodic for key in pair)
+        return entry.rate is not None and any(np.array_equal(side, faces) for side in sides)
+
     def conditions(self, geometry: Geometry) -> list[Condition]:
         """One condition for every boundary face."""
         conditions: list[Condition] = []
@@ -52,9 +73,11 @@ class Statement:
         condition_of_face = np.full(geometry.face_count, -1)
         for entry in self.ordered_entries:
             faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)
+            if self._drives_periodic_side(entry, faces, geometry):
+                continue
             for other in np.unique(condition_of_face[faces[~is_bare[faces]]]):
                 _refuse_conflict(geometry, conditions[other], entry.on(faces[condition_of_face[faces] == other]))
-            if isinstance(entry.key, (str, int)) and str(entry.key) in geometry.labels.interior_names:
+            if names_in(entry.key) & geometry.labels.sections.keys():
                 message = f"{entry.name} holds on the boundary only, not where that group runs inside"
                 warnings.warn(message, stacklevel=2)
             faces = faces[is_bare[faces]]
@@ -64,7 +87,7 @@ class Statement:
         if is_bare.any():
             bare = describe_faces(geometry, np.flatnonzero(is_bare))
             raise ValueError(f"{bare} have no condition; give them one, or use {REST!r} for all that remain")
-        return conditions
+        return [placed for condition in conditions for placed in condition.kind.placed(condition, geometry)]
 
     def with_periodic_sides(self, geometry: Geometry) -> Geometry:
         """The same mesh, with the faces of each periodic pair in its labels."""
@@ -85,7 +108,7 @@ def _refuse_conflict(geometry: Geometry, first: Condition, second: Condition) ->
     """Groups may overlap where they agree."""
     rule = face_rule(geometry, second.faces, 4)
     arguments = rule.points, geometry.face_normal[rule.entity, None]
-    if type(first.kind) is type(second.kind) and not first.kind.is_shared:
+    if first.kind.identity == second.kind.identity and not (first.kind.is_shared or isinstance(first.kind, Inflow)):
         one = first.values(*arguments)
         other = second.values(*arguments)
         if np.abs(one - other).max() <= AGREEMENT * np.abs(one).max():

@@ -6,7 +6,7 @@ theorem gives for the gap between the two. Forces and torques are the power of t
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from ..base.arrays import Array, dot, norm, transposed
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition
+from ..scheme.conserved import EXTRA_DEGREE, on_ribbons, ribbons_of
 from ..scheme.flow import Flow
-from ..scheme.well_posed import rigid_motions
+from ..scheme.free_motions import rigid_motions
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
+from ..space.volume import in_gaps
 
-CellFunction = Callable[[Array, Array], Array]  # of cells (s,) and points (s, q, d)
-EXTRA_DEGREE = 8  # of the rules on true shapes, beyond 2k: those shapes are no polynomials
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
 
@@ -29,21 +29,6 @@ def _degree(flow: Flow) -> int:
 
 def _cells(flow: Flow, faces: Array) -> Array:
     return flow.geometry.face_cells[faces, 0]
-
-
-def _ribbons(make: Callable[[Geometry, Array, int], Ribbons], flow: Flow, faces: Array) -> Ribbons | None:
-    """The `outer_walls` or the `slivers` of some faces, if there are any."""
-    if len(flow.geometry.labels.curved_faces) == 0:
-        return None
-    ribbons = make(flow.geometry, faces, _degree(flow))
-    return ribbons if len(ribbons.points) else None
-
-
-def _on_ribbons(flow: Flow, ribbons: Ribbons, field: CellFunction) -> Array:
-    """The mean of the two cells' fields at each ridge, so that what leaves one boundary enters the next."""
-    ours = field(_cells(flow, ribbons.ridges.face), ribbons.points)
-    theirs = field(_cells(flow, ribbons.ridges.neighbour), ribbons.points)
-    return (ours + theirs) / 2
 
 
 def _sliver_areas(geometry: Geometry, ribbons: Ribbons) -> Array:
@@ -56,19 +41,6 @@ def size(geometry: Geometry, faces: Array) -> float:
         return float(geometry.face_measure[faces].sum())
     of_images = norm(true_rule(geometry, faces, AREA_DEGREE).area).sum()
     return float(of_images + _sliver_areas(geometry, slivers(geometry, faces, 4)).sum())
-
-
-def flux(flow: Flow, faces: Array) -> float:
-    """∫ u·N over some faces. Where the normal velocity is given, it is that of the data."""
-    geometry = flow.geometry
-    boundary = flow.boundary
-    is_given = boundary.where(lambda kind: kind.gives_normal, faces)
-    total = boundary.outflow[boundary.rows(faces[is_given])].sum()
-    free = faces[~is_given]
-    total += dot(flow.face_velocity[free, 0], geometry.face_normal[free]) @ np.sqrt(geometry.face_measure[free])
-    if walls := _ribbons(outer_walls, flow, free):
-        total += dot(_on_ribbons(flow, walls, flow.velocity_at), walls.area).sum()
-    return float(total)
 
 
 def conserved_traction(flow: Flow, rule: TrueRule) -> Array:
@@ -138,7 +110,7 @@ def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
     for condition, rule in _by_condition(flow, faces):
         nu = flow.viscosity_at(_cells(flow, rule.flat.entity), rule.points)[..., None]
         parts.append(_power(nu * _transposed_gradient(flow, condition, rule), rule.points, about))
-    if rest := _ribbons(slivers, flow, faces):
+    if rest := ribbons_of(slivers, flow, faces):
         cells = _cells(flow, rest.ridges.face)
         nu = flow.viscosity_at(cells, rest.points)[..., None]
         gradient = flow.gradient_at(cells, rest.points)
@@ -153,8 +125,8 @@ def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) 
         return np.zeros(3 * geometry.dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
     total = _power(conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about)
-    if walls := _ribbons(outer_walls, flow, faces):
-        total += _power(dot(_on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about)
+    if walls := ribbons_of(outer_walls, flow, faces):
+        total += _power(dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about)
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
     if len(curved):
         total += _power_in_gap(flow, curved, about)
@@ -199,23 +171,25 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
         nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
         total += dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal).sum()
-    if rest := _ribbons(slivers, flow, faces):
+    if rest := ribbons_of(slivers, flow, faces):
         total += _pressure_on_slivers(flow, rest)
     return float(total) / size(geometry, faces)
 
 
-def mean_velocity(flow: Flow, cells: Array) -> Array:
-    """The mean (d,) of u over some cells, with the gaps at their curved faces."""
+def velocity_integral(flow: Flow, cells: Array) -> tuple[Array, float]:
+    """∫ u (d,) over some cells, with the gaps at their curved faces; and the volume of all that."""
     geometry = flow.geometry
-    total = np.sqrt(geometry.cell_measure[cells]) @ flow.cell_velocity[cells, 0]
-    volume = geometry.cell_measure[cells].sum()
-    curved = geometry.labels.curved_faces
-    curved = curved[np.isin(_cells(flow, curved), cells)]
-    if len(curved):
-        rule = true_rule(geometry, curved, _degree(flow))
-        points, weights = rule.in_gap(flow.space.p + 1)
-        total += np.einsum("sq,sqi->i", weights, flow.velocity_at(_cells(flow, rule.flat.entity), points))
+    total = flow.operators.cell_integrals(flow.cell_velocity)[cells].sum(axis=0)
+    volume = geometry.cell_measure[cells] @ geometry.girth(geometry.cell_center[cells])
+    for owners, points, weights in in_gaps(geometry, cells, flow.space.p + 1):
+        total += np.einsum("sq,sqi->i", weights, flow.velocity_at(owners, points))
         volume += weights.sum()
+    return total, float(volume)
+
+
+def mean_velocity(flow: Flow, cells: Array) -> Array:
+    """The mean (d,) of u over the true shape of some cells."""
+    total, volume = velocity_integral(flow, cells)
     return total / volume
 
 

@@ -26,7 +26,7 @@ def turning(kind: ConditionKind, true_normal: Array, flat_normal: Array) -> Arra
     R = I − (N + n)(N + n)ᵀ / (1 + N·n) + 2 n Nᵀ. A condition that treats all directions alike needs none.
     """
     identity = np.eye(true_normal.shape[-1])
-    if not kind.is_mixed:
+    if not kind.follows_normal:
         return identity
     middle = true_normal + flat_normal
     mirror = middle[..., None] * middle[..., None, :] / (1 + dot(true_normal, flat_normal))[..., None, None]
@@ -128,8 +128,7 @@ class Boundary:
     def _pass_true_flux(self, conditions: list[Condition]) -> None:
         """Let a curved face pass exactly what its true shape does, so that no fluid is lost in the gap."""
         geometry = self.geometry
-        root_area = np.sqrt(geometry.face_measure[self.faces])
-        flat_outflow = root_area * dot(self.velocity[:, 0], geometry.face_normal[self.faces])
+        flat_outflow = self.flat_outflow(self.faces, self.velocity)
         is_affected = np.isin(self.faces, geometry.labels.curved_faces) & self.where(lambda kind: kind.gives_normal)
         self.lessen_outflow(np.where(is_affected, flat_outflow - self.outflow, 0))
         for condition in conditions:
@@ -138,6 +137,10 @@ class Boundary:
                 if len(points):
                     velocity = condition.velocity(points, geometry.face_normal[ridges.face, None])
                     self.outflow += sum_by(self.rows(ridges.face), dot(velocity, area).sum(axis=1), len(self.faces))
+
+    def flat_outflow(self, faces: Array, velocity: Array) -> Array:
+        """∫ u·n (n,) over some flat faces, for a velocity with the coefficients (n, functions, d)."""
+        return np.sqrt(self.geometry.face_measure[faces]) * dot(velocity[:, 0], self.geometry.face_normal[faces])
 
     def lessen_outflow(self, excess: Array) -> None:
         """Change the mean normal velocity of each face so that it passes `excess` (b,) less."""
@@ -155,6 +158,12 @@ class Boundary:
         geometry = self.geometry
         push = pressure[geometry.face_cells[self.faces, 0]] * np.sqrt(geometry.face_measure[self.faces])
         return -push[:, None] * geometry.face_normal[self.faces]
+
+    def whole_traction(self) -> Array:
+        """`traction`, with the common pressure put back."""
+        traction = self.traction.copy()
+        traction[self.is_open, 0] += self.traction_of(self.common_pressure)[self.is_open]
+        return traction
 
     def constant_pressures(self, scale: Array | float = 1.0) -> sparse.csr_matrix:
         """(closed pieces, cells): the first coefficients of a constant over `scale`, of norm 1 on each closed piece."""

@@ -6,7 +6,6 @@ They are solved in units of the viscosity, for the scaled pressure of `Viscosity
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +17,10 @@ from ..space.operators import Operators
 from .boundary import Boundary
 from .condensation import Condensation
 from .curved import CurvedBoundary
-from .flow import Forcing
+from .flow import Forcing, Unknowns
+from .free_motions import FreeMotions
 from .viscosity import Viscosity
+from .wall_friction import with_wall_friction
 
 
 @dataclass(frozen=True)
@@ -32,19 +33,12 @@ class RightSide:
     residual: Array  # load + tractions − matrix × given: what the free unknowns must balance
 
 
-class Unknowns(NamedTuple):
-    """A solution in the problem's own units. The pressure still lacks a constant on each piece."""
-
-    cell_velocity: Array  # (cells, c, d)
-    face_velocity: Array  # (faces, f, d)
-    pressure: Array  # (cells, c)
-    traction: Array  # (boundary faces, f, d)
-
-
 class CondensedSystem:
     """The matrix, the right-hand side of any forcing, and the way back to all unknowns."""
 
-    def __init__(self, operators: Operators, boundary: Boundary, viscosity: Viscosity, comm: Communicator) -> None:
+    def __init__(
+        self, operators: Operators, boundary: Boundary, viscosity: Viscosity, motions: FreeMotions, comm: Communicator
+    ) -> None:
         """Condenses each batch. Of `boundary`, only the kinds of condition count here."""
         self.operators = operators
         self.geometry = operators.geometry
@@ -55,9 +49,9 @@ class CondensedSystem:
         self._pressure_unit = viscosity.unit * viscosity.pressure_scale()[:, None]
         # Twin faces stay apart here, since their forces are wanted apart.
         self._apart = self._saddle_system(boundary)
-        self.system = self._apart
+        self.system = motions.removed_from(with_wall_friction(self._apart, boundary, viscosity), viscosity)
         if self.geometry.has_twins:
-            self.system = self._apart.with_faces_renamed(self.geometry.face_twin)
+            self.system = self.system.with_faces_renamed(self.geometry.face_twin)
 
     def _saddle_system(self, boundary: Boundary) -> SaddleSystem:
         """The blocks, with what the preconditioners need to know of the mesh."""
@@ -110,7 +104,10 @@ class CondensedSystem:
         given_on_faces[boundary.faces] += boundary.velocity[:, : operators.face_size]
 
         residual = self.comm.sum(load + carried_traction - system.multiply(given))
-        residual_on_faces, _ = system.split(residual)
+        residual_on_faces, residual_on_cells = system.split(residual)
+        if forcing.expansion is not None:
+            scale = self.viscosity.pressure_scale() / np.sqrt(self.geometry.cell_measure)
+            residual_on_cells[:, 0] -= scale * forcing.expansion
         residual_on_faces[boundary.faces] += boundary.traction[:, : operators.face_size] / unit
         if self.geometry.has_twins:
             residual_on_faces[:] = sum_by(self.geometry.face_twin, residual_on_faces, self.geometry.face_count)
@@ -123,7 +120,10 @@ class CondensedSystem:
         return np.append(face_velocity, pressure / self._pressure_unit)
 
     def unknowns(self, side: RightSide, free: Array) -> Unknowns:
-        """All unknowns, from the system's solution `free`, which is zero where the velocity is given."""
+        """All unknowns, from the system's solution `free`, which is zero where the velocity is given.
+
+        The pressure still lacks a constant on each piece.
+        """
         operators = self.operators
         system = self._apart
         free_on_faces, _ = system.split(free)

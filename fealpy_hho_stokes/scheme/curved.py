@@ -143,8 +143,9 @@ def _bracket_matrices(
     velocity = np.zeros(shape)
     traction = np.zeros(shape)
     curved = np.intersect1d(batch.faces, operators.geometry.labels.curved_faces)
-    for kind in {type(kind): kind for kind in boundary.kinds if kind.carries_flux or kind.carries_traction}.values():
-        faces = curved[boundary.where(lambda other, kind=kind: type(other) is type(kind), curved)]  # type: ignore[misc]
+    kinds = {kind.identity: kind for kind in boundary.kinds if kind.carries_flux or kind.carries_traction}
+    for identity, kind in kinds.items():
+        faces = curved[boundary.where(lambda other, ours=identity: other.identity == ours, curved)]  # type: ignore[misc]
         if len(faces) == 0:
             continue
         transfer = _Transfer(operators, boundary, kind, faces)

@@ -14,26 +14,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import progress
-from ..base.arrays import Array, dot
+from ..base.arrays import TINY, Array, dot
 from ..base.timing import timed
 from ..problems.data import Data
 from ..problems.protocol import StokesPDE
 from ..solvers import routes
 from ..solvers.communicator import Communicator
-from ..space.gaps import true_rule
 from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
+from ..space.volume import in_gaps
 from .boundary import Boundary
-from .condensed_system import CondensedSystem, Unknowns
-from .flow import Flow, Forcing, SolveReport, cell_polynomials
+from .condensed_system import CondensedSystem
+from .flow import Flow, Forcing, SolveReport, Unknowns, cell_polynomials
 from .flux_balance import balance_flux
+from .free_motions import FreeMotions
 from .load import Load
 from .robust_load import RobustLoad
 from .sizing import routes_that_fit
 from .viscosity import Viscosity
 from .well_posed import check_conditions
-
-GAP_EXTRA_DEGREE = 6  # of the rule under a curved face, beyond the pressure's k: the gap's shape is no polynomial
 
 
 class Guess(NamedTuple):
@@ -79,14 +78,14 @@ class Discretization:
             else:
                 load = Load(data.source, self.operators, comm)
             self.forcing = Forcing(data, load, boundary)
+            self.free_motions = FreeMotions(data, self.operators, comm)
 
-    def solve(
-        self, others: Sequence[Forcing] = (), tolerance: float | None = None, guess: Guess | None = None
-    ) -> list[Flow]:
-        """The problem's flow, and then the flows of `others`, which have the same matrix."""
-        forcings = [self.forcing, *others]
+    def solve(self, forcings: Sequence[Forcing], tolerance: float | None, guess: Guess | None = None) -> list[Flow]:
+        """The flow of each right-hand side. A guess is for the first."""
         with timed("condense"):
-            condensed = CondensedSystem(self.operators, self.forcing.boundary, self.viscosity, self.comm)
+            condensed = CondensedSystem(
+                self.operators, self.forcing.boundary, self.viscosity, self.free_motions, self.comm
+            )
             sides = [condensed.right_side(forcing) for forcing in forcings]
 
         start = None
@@ -101,35 +100,42 @@ class Discretization:
         with timed("recover"):
             for forcing, side, result in zip(forcings, sides, results, strict=True):
                 unknowns = condensed.unknowns(side, result.solution)
-                flows.append(self._flow(forcing, unknowns, SolveReport(result.route, result.iterations)))
+                level = self._pressure_level(forcing.boundary, unknowns.pressure)
+                flows.append(self.flow_of(forcing, unknowns, SolveReport(result.route, result.iterations), level))
         return flows
 
-    def _mean_pressures(self, pressure: Array) -> Array:
-        """(pieces,): the mean of the pressure (cells, c) over each piece's true shape."""
+    def mean_pressures(self, pressure: Array, group: Array) -> Array:
+        """The mean of the pressure (cells, c) over the true shape of each group (cells,) of cells."""
         geometry = self.geometry
-        integral = np.sqrt(geometry.cell_measure) * pressure[:, 0]
-        volume = geometry.cell_measure.copy()
+        integral = self.operators.cell_integrals(pressure)
+        volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
         if len(geometry.labels.curved_faces):
-            rule = true_rule(geometry, geometry.labels.curved_faces, self.space.p + GAP_EXTRA_DEGREE)
-            cell = geometry.face_cells[rule.flat.entity, 0]
-            points, weights = rule.in_gap(self.space.p)
             polynomials = cell_polynomials(self.operators, self.comm, pressure[..., None], self.space.p)
-            values = polynomials(cell, points - geometry.cell_center[cell, None])[..., 0]
-            integral += np.bincount(cell, dot(weights, values), geometry.cell_count)
-            volume += np.bincount(cell, weights.sum(axis=1), geometry.cell_count)
-        return np.bincount(geometry.cell_piece, integral) / np.bincount(geometry.cell_piece, volume)
+            for cells, points, weights in in_gaps(geometry, np.arange(geometry.cell_count), self.space.p):
+                values = polynomials(cells, points - geometry.cell_center[cells, None])[..., 0]
+                integral += np.bincount(cells, dot(weights, values), geometry.cell_count)
+                volume += np.bincount(cells, weights.sum(axis=1), geometry.cell_count)
+        return np.bincount(group, integral) / np.maximum(np.bincount(group, volume), TINY)
 
     def _pressure_level(self, boundary: Boundary, pressure: Array) -> Array:
         """(cells,): the constant that gives a closed piece the mean zero, and an open one its common pressure."""
         if not boundary.is_closed.any():
             return boundary.common_pressure
         piece = self.geometry.cell_piece
-        return np.where(boundary.is_closed[piece], -self._mean_pressures(pressure)[piece], boundary.common_pressure)
+        return np.where(
+            boundary.is_closed[piece], -self.mean_pressures(pressure, piece)[piece], boundary.common_pressure
+        )
 
-    def _flow(self, forcing: Forcing, unknowns: Unknowns, report: SolveReport) -> Flow:
-        """The record of a solution, with its pressure at the right level, and its reconstruction r."""
+    def without_free_motions(self, flow: Flow) -> Flow:
+        motions = self.free_motions
+        if not motions.pieces:
+            return flow
+        unknowns = flow.unknowns.plus(-motions.amplitudes(flow), motions.interpolants)
+        return self.flow_of(flow.forcing, unknowns, flow.report, level=np.zeros(self.geometry.cell_count))
+
+    def flow_of(self, forcing: Forcing, unknowns: Unknowns, report: SolveReport, level: Array) -> Flow:
+        """The record of a solution, with a `level` (cells,) added to its pressure, and its reconstruction r."""
         cell_velocity, face_velocity, pressure, traction = unknowns
-        level = self._pressure_level(forcing.boundary, pressure)
         pressure[:, 0] += level * np.sqrt(self.geometry.cell_measure)
         traction[:, 0] += forcing.boundary.traction_of(level)
         reconstruction = self.comm.sum(self.operators.reconstruct(cell_velocity, face_velocity))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,6 +27,21 @@ class Forcing(NamedTuple):
     data: Data
     load: Load
     boundary: Boundary
+    expansion: Array | None = None  # (cells,) ∫_T div u. Only a dual flow may have one
+
+
+class Unknowns(NamedTuple):
+    """A solution in the problem's own units."""
+
+    cell_velocity: Array  # (cells, c, d)
+    face_velocity: Array  # (faces, f, d)
+    pressure: Array  # (cells, c)
+    traction: Array  # (boundary faces, f, d)
+
+    def plus(self, weights: Array, others: Sequence[Unknowns]) -> Unknowns:
+        """New arrays, with a linear combination of others added."""
+        parts = zip(self, *others, strict=True)
+        return Unknowns(*(ours + sum(map(np.multiply, weights, theirs)) for ours, *theirs in parts))
 
 
 class SolveReport(NamedTuple):
@@ -77,6 +93,10 @@ class Flow:
     def boundary(self) -> Boundary:
         return self.forcing.boundary
 
+    @property
+    def unknowns(self) -> Unknowns:
+        return Unknowns(self.cell_velocity, self.face_velocity, self.cell_pressure, self.traction)
+
     def at(self, field: Polynomials, cells: Array, points: Array) -> Array:
         """Values (s, q, c) of the polynomials of cells (s,) at points (s, q, d), which may lie outside them."""
         return field(cells, points - self.geometry.cell_center[cells, None])
@@ -91,7 +111,7 @@ class Flow:
 
     def viscosity_at(self, cells: Array, points: Array) -> Array:
         """ν (s, q)."""
-        return viscosity_at(self.data.viscosity, cells, points)
+        return viscosity_at(self.viscosity.field, cells, points)
 
     def stress_at(self, cells: Array, points: Array) -> Array:
         """σ (s, q, d, d) of r and p_h."""

@@ -6,9 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, assembled
+from ..problems.data import Data
+from ..problems.protocol import StokesPDE
+from ..solvers.communicator import Communicator
+from ..space.spaces import HHOStokesSpace
 from .discretization import Discretization
 from .flow import Flow
 from .form import local_matrices
+from .solving import flows_of
 
 
 def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
@@ -43,8 +48,7 @@ def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array,
     boundary = discrete.forcing.boundary
     if flow is None:
         velocity = boundary.velocity
-        traction = boundary.traction.copy()
-        traction[boundary.is_open, 0] += boundary.traction_of(boundary.common_pressure)[boundary.is_open]
+        traction = boundary.whole_traction()
     else:
         velocity = flow.face_velocity[boundary.faces] @ boundary.given
         traction = flow.traction
@@ -57,11 +61,22 @@ def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array,
     return load, given
 
 
-def linear_system(discrete: Discretization, flow: Flow | None) -> tuple[sparse.csr_matrix, Array]:
+def _depends_on_flow(data: Data) -> bool:
+    """Whether some data of the system are known only once it is solved."""
+    has_friction = any(condition.kind.has_friction for condition in data.conditions)
+    return bool(len(data.geometry.labels.curved_faces) or data.flow_rates or has_friction or data.law)
+
+
+def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) -> tuple[sparse.csr_matrix, Array]:
     """The matrix and the right-hand side for u, p, and a multiplier for the mean pressure of each closed piece.
 
-    The data on curved faces depend on the flow, so for those it must be given.
+    Curved faces, flow rates, slip lengths and a shear rate in the viscosity take their data from a solve of ours.
     """
+    needs_flow = _depends_on_flow(Data(pde, space.geometry))
+    discrete = Discretization(pde, space, pressure_robust, Communicator(), "auto" if needs_flow else None)
+    if discrete.free_motions.pieces:
+        raise ValueError("this flow is free to drift or turn, so its matrix is singular; give some boundary a velocity")
+    flow = flows_of(discrete)[0] if needs_flow else None
     divergence = discrete.space.divergence_matrix()
     first_coefficient = np.eye(1, discrete.operators.cell_size)
     means = sparse.kron(discrete.forcing.boundary.constant_pressures(), first_coefficient)

@@ -78,5 +78,5 @@ class PointLoad(Load):
     def local(self, batch: CellOperators) -> Array:
         load = super().local(batch)
         rows = batch.cells == self._cell
-        load[rows] = batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
+        load[rows] += batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
         return load

@@ -13,11 +13,22 @@ from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
 from ..mesh.protocol import Mesh
 from ..mesh.repair.periodic import paired, with_matching_nodes
+from ..mesh.repair.plates import with_plates
 from ..problems.data import stated_conditions
 from ..problems.protocol import StokesPDE
 from ..solvers.communicator import Communicator
 from ..space.spaces import HHOStokesSpace
 from .discretization import Discretization
+
+
+def with_closed_sections(pde: StokesPDE, mesh: Mesh) -> Mesh:
+    """The mesh in which the sections that have a condition are boundaries."""
+    statement = stated_conditions(pde)
+    if statement and getattr(mesh, "sections", None):
+        geometry = geometry_of(mesh)
+        if names := statement.closed_sections(geometry):
+            return with_plates(geometry, names)
+    return mesh
 
 
 def _with_periodic_sides(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
@@ -39,6 +50,12 @@ def _with_periodic_sides(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
     return mesh, paired(geometry_of(mesh))
 
 
+def geometry_for(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
+    """The mesh as a problem needs it, and its measures as the scheme does."""
+    mesh, geometry = _with_periodic_sides(pde, with_closed_sections(pde, mesh))
+    return mesh, cut_open(geometry)
+
+
 @dataclass(frozen=True)
 class Method:
     """Everything that defines a discrete problem, but the mesh."""
@@ -52,8 +69,8 @@ class Method:
 
     def space(self, mesh: Mesh) -> HHOStokesSpace:
         with timed("geometry"):
-            mesh, geometry = _with_periodic_sides(self.pde, mesh)
-            return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=cut_open(geometry))
+            mesh, geometry = geometry_for(self.pde, mesh)
+            return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=geometry)
 
     def discretize(self, space: HHOStokesSpace, comm: Communicator) -> Discretization:
         return Discretization(self.pde, space, self.pressure_robust, comm, self.solver)

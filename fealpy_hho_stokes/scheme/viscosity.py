@@ -63,6 +63,7 @@ class Viscosity:
                 'stress="symmetric" needs a degree of at least 1: at degree 0 the faces cannot hold a rotation, so '
                 'Korn\'s inequality fails. A varying viscosity takes that stress unless you say stress="gradient"'
             )
+        self.field = field
         self.is_symmetric = is_symmetric
         self.factor = 2 if is_symmetric else 1
         self.quadrature_degree = 2 * operators.degree + EXTRA_DEGREE
@@ -74,6 +75,11 @@ class Viscosity:
         else:
             self.mean = np.array(field.parts)[field.part]
         self.unit = float(self.mean.min())
+
+    @property
+    def resistance(self) -> Array:
+        """(cells,): the stress that a unit rate of strain takes on the scale of a cell."""
+        return self.factor * self.mean
 
     def relative(self, cells: Array) -> Array:
         """ν_T / unit, as (n, 1, 1) to weight the cells' matrices."""

@@ -118,6 +118,10 @@ class _Corrected:
 
     def mult(self, _: PETSc.Mat, vector: PETSc.Vec, product: PETSc.Vec) -> None:
         solver = self.solver
+        if solver.system.free_motions is not None:  # then the whole product is projected, as the serial solver's is
+            whole = solver.comm.sum(solver.system.multiply(solver.whole(vector)))
+            product.array[:] = (solver.system.restrict(whole) * solver.weight)[solver.layout.entries]
+            return
         self.matrix.mult(vector, product)
         change = solver.comm.sum(solver.system.corrected(solver.whole(vector)))
         product.array[:] += (solver.system.restrict(change) * solver.weight)[solver.layout.entries]

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, adder, joined_indices, transposed, unknowns_of
+from ..base.arrays import Array, adder, joined_indices, lookup, transposed, unknowns_of
 from ..base.threads import Result, map_chunks
 
 THREADED_SIZE = 50_000  # a product with fewer unknowns takes less time than starting threads
@@ -94,6 +94,7 @@ class SaddleSystem:
     face_linear: Array  # (faces, d, d) the first d unknowns of each coordinate as a velocity; the others are 0
     free_pressures: sparse.csr_matrix  # (closed pieces, cells): the first unknowns of a constant pressure of norm 1
     is_coupled: bool  # whether A couples the components
+    free_motions: sparse.csr_matrix | None = None  # orthonormal rows: velocities that meet no resistance
 
     @property
     def dim(self) -> int:
@@ -122,6 +123,22 @@ class SaddleSystem:
         """(n, m f d + c): the positions of each cell's unknowns in a vector."""
         pressures = self.velocity_size + unknowns_of(block.cells[:, None], self.cell_size)
         return np.concatenate([unknowns_of(block.faces, self.face_size * self.dim), pressures], axis=1)
+
+    def with_springs(self, faces: Array, matrices: Array) -> SaddleSystem:
+        """The system with matrices (n, f, f) added to A, for each component, on some faces that have one cell."""
+        blocks = []
+        for block in self.blocks:
+            spring = lookup(faces, block.faces)
+            cell, side = np.nonzero(spring >= 0)
+            if len(cell):
+                components = np.eye(self.dim // block.width)
+                rows = unknowns_of(side[:, None], self.face_size * len(components))
+                block = replace(block, viscous=block.viscous.copy())
+                block.viscous[cell[:, None, None], rows[..., None], rows[:, None]] += np.kron(
+                    matrices[spring[cell, side]], components
+                )
+            blocks.append(block)
+        return replace(self, blocks=blocks)
 
     def with_faces_renamed(self, number: Array) -> SaddleSystem:
         """The system in which faces with the same `number` share their unknowns."""
@@ -208,10 +225,12 @@ class SaddleSystem:
         return velocity
 
     def restrict(self, vector: Array) -> Array:
-        """In place, zero the given velocities, and the mean pressure of each closed piece."""
+        """In place, zero the given velocities, the mean pressure of each closed piece, and the free motions."""
         velocity, pressure = self.split(vector)
         self.free_part(velocity)
         pressure[:, 0] -= self._constant_pressures @ (self.free_pressures @ pressure[:, 0])
+        if self.free_motions is not None:
+            vector[: self.velocity_size] -= self.free_motions.T @ (self.free_motions @ vector[: self.velocity_size])
         return vector
 
     def viscous_diagonal(self) -> Array:

@@ -179,6 +179,10 @@ class Operators:
         parts = [batch.reconstruction @ batch.gather(on_cells, on_faces) for batch in self.batches]
         return self.on_cells(parts, (self.cell_basis.size(self.degree + 1), self.geometry.dim))
 
+    def cell_integrals(self, coefficients: Array) -> Array:
+        """The integrals (cells, ...) of polynomials (cells, c, ...) over all cells."""
+        return np.einsum("n,n...->n...", np.sqrt(self.geometry.cell_measure), coefficients[:, 0])
+
     def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
         """Call `function` on chunks of our cells."""
         map_chunks(function, chunks(self.cells, numbers_each))

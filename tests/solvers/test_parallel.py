@@ -74,7 +74,7 @@ def test_an_error_in_the_users_script_ends_all_ranks():
 @needs_petsc
 def test_the_command(tmp_path):
     case = ROOT / "demos/cases/cylinder.toml"
-    command = ["-m", "fealpy_hho_stokes", "solve", case, "--degree", 2, "--rtol", 3e-4, "--output", tmp_path]
+    command = ["-m", "fealpy_hho_stokes", "solve", case, "--degree", 2, "--rtol", 3e-5, "--output", tmp_path]
     done = launch(2, *command, "--solver", "petsc")
     assert done.returncode == 0 and done.stdout.count("unknowns") == done.stdout.count("cylinder:") == 1
     summary = json.loads((tmp_path / "summary.json").read_text())

@@ -49,7 +49,7 @@ def test_auto_takes_multigrid_for_large_3d_problems():
 @pytest.mark.parametrize("solver", ["auto", "iterative"])
 def test_an_unconverged_answer_is_never_returned(solver, monkeypatch):
     def stuck(system, *_):
-        return lambda residual: np.where(np.arange(len(residual)) % 2, residual, 0)
+        return lambda residual: np.where(np.arange(len(residual)) % 2, residual.T, 0).T
 
     monkeypatch.setattr(routes, "augmented", stuck)
     monkeypatch.setattr(routes, "triangular", stuck)

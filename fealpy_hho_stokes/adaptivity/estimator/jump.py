@@ -49,7 +49,7 @@ def _put_curved_jumps(flow: Flow, jumps: Array, missed: Array) -> None:
     geometry = flow.geometry
     for condition in flow.data.conditions:
         faces = np.intersect1d(condition.faces, geometry.labels.curved_faces)
-        if len(faces) and (condition.kind.gives_normal or condition.kind.gives_tangential):
+        if len(faces) and (condition.kind.gives_velocity or condition.kind.is_mixed):
             rule = true_rule(geometry, faces, 2 * flow.space.p + CURVED_EXTRA_DEGREE)
             jump = flow.velocity_at(geometry.face_cells[rule.flat.entity, 0], rule.points)
             if condition.velocity:

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from ...base.checks import one_of
+from .driving_pressure import DrivingPressure
 from .flux import Flux
 from .force import Force
+from .matrices import MatrixGoal, Permeability, Resistance
 from .mean_pressure import MeanPressure
 from .point_velocity import PointVelocity
 from .protocol import Goal
 from .torque import Torque
 
-GOALS: dict[str, type[Goal]] = {
+GOALS: dict[str, type[Goal] | type[Permeability] | type[Resistance]] = {
     "force": Force,
     "flux": Flux,
     "torque": Torque,
     "mean_pressure": MeanPressure,
     "velocity": PointVelocity,
+    "driving_pressure": DrivingPressure,
+    "permeability": Permeability,
+    "resistance": Resistance,
 }
 
 
-def goal_from(given: object, dim: int) -> Goal:
+def goal_from(given: object, dim: int) -> Goal | MatrixGoal:
     """The goal that a user means by a tuple such as ("force", "body", "x")."""
     if not isinstance(given, (tuple, list)) or not given:
         raise ValueError(f"a goal is one of {'; '.join(goal.form for goal in GOALS.values())}; not {given!r:.60}")

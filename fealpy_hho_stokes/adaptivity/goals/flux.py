@@ -11,8 +11,8 @@ from ...base.arrays import Array, squares
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import Condition, ConditionKind
 from ...problems.selection import title
-from ...quantities import integrals
 from ...quantities.jumps import Jumps
+from ...scheme.conserved import flux
 from ...scheme.flow import Flow
 from .on_boundary import BoundaryGoal
 
@@ -29,7 +29,7 @@ class Flux(BoundaryGoal):
         return f"flux through {title(self.where)}"
 
     def value(self, flow: Flow) -> float:
-        return integrals.flux(flow, self.faces(flow.geometry))
+        return flux(flow, self.faces(flow.geometry))
 
     def gross(self, flow: Flow) -> float:
         faces = self.faces(flow.geometry)

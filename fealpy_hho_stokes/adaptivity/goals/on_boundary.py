@@ -3,34 +3,23 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, dot, joined_indices, squares
+from ...base.arrays import Array, dot, squares
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import BoundaryField, Condition, ConditionKind
-from ...problems.selection import Key, select_some
+from ...problems.selection import Key, select_measured
 from ...quantities.jumps import Jumps
-from ...scheme.boundary import Boundary
 from ...scheme.discretization import Discretization
 from ...scheme.flow import Flow, Forcing
-from ...scheme.load import Load
+from ...scheme.forcings import forcing_of
+from ...space.gaps import true_rule
 
 # A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
 STRESS_READING = 0.25
-
-
-def dual_forcing(discrete: Discretization, load: Load, with_data: list[Condition]) -> Forcing:
-    """The problem's own kinds of condition, with zero data on all faces but those of `with_data`."""
-    taken = joined_indices(condition.faces for condition in with_data)
-    conditions = [
-        Condition(condition.name, condition.kind, np.setdiff1d(condition.faces, taken))
-        for condition in discrete.data.conditions
-    ]
-    conditions = [condition for condition in conditions + with_data if len(condition.faces)]
-    return Forcing(discrete.data.with_conditions(conditions), load, Boundary(conditions, discrete.operators))
 
 
 @dataclass(frozen=True)
@@ -40,7 +29,7 @@ class BoundaryGoal(ABC):
     where: Key
 
     def faces(self, geometry: Geometry) -> Array:
-        return select_some(geometry, self.where)
+        return select_measured(geometry, self.where)
 
     @abstractmethod
     def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
@@ -52,7 +41,7 @@ class BoundaryGoal(ABC):
             self.dual_condition(discrete.geometry, condition.kind, np.intersect1d(condition.faces, faces))
             for condition in discrete.data.conditions
         ]
-        return dual_forcing(discrete, Load(None, discrete.operators, discrete.comm), with_data)
+        return forcing_of(discrete, with_data)
 
     def stiffness(self, flow: Flow, faces: Array) -> Array:
         """ν/h_F, which turns a velocity on a face into a traction."""
@@ -84,6 +73,20 @@ class StressGoal(BoundaryGoal):
         """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""
         return np.empty(0, dtype=int)
 
+    def dual(self, discrete: Discretization) -> Forcing:
+        """Where a flow rate is given, the pressure is part of the answer. So the dual passes ∫ w·N there."""
+        forcing = super().dual(discrete)
+        geometry = discrete.geometry
+        flow_rates = []
+        for flow_rate in forcing.data.flow_rates:
+            faces = np.intersect1d(flow_rate.faces, self.faces(geometry))
+            if len(faces):
+                rule = true_rule(geometry, faces, 2)
+                passed = dot(self.motion(geometry)(rule.points, rule.normal), rule.area) * geometry.girth(rule.points)
+                flow_rate = replace(flow_rate, rate=-float(passed.sum()))
+            flow_rates.append(flow_rate)
+        return forcing._replace(data=forcing.data.changed(flow_rates=flow_rates))
+
     def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
         if kind.gives_traction:
             return Condition("the goal", kind, faces)
@@ -91,7 +94,7 @@ class StressGoal(BoundaryGoal):
 
         def velocity(points: Array, normals: Array) -> Array:
             values = np.broadcast_to(motion(points, normals), points.shape)
-            if kind.is_shared:  # a jump from the twin's velocity
+            if kind.is_shared or kind.has_friction:  # a jump from the twin's velocity, or the velocity of the wall
                 return values
             return dot(kind.given_directions(normals), values[..., None, :])
 

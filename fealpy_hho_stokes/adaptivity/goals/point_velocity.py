@@ -13,9 +13,9 @@ from ...mesh.geometry import Geometry
 from ...quantities.jumps import Jumps
 from ...scheme.discretization import Discretization
 from ...scheme.flow import Flow, Forcing
+from ...scheme.forcings import forcing_of
 from ...scheme.load import PointLoad
 from ...space.spaces import HHOStokesSpace
-from .on_boundary import dual_forcing
 from .protocol import AXES, axis_number
 
 # r at a point errs by about this times η_T h_T / ((k + 1) √(ν |T|)). It was set on flows with known answers.
@@ -58,7 +58,7 @@ class PointVelocity:
     def dual(self, discrete: Discretization) -> Forcing:
         force = np.eye(discrete.geometry.dim)[self.axis]
         load = PointLoad(self._cell(discrete.space), self.point, force, discrete.operators, discrete.comm)
-        return dual_forcing(discrete, load, with_data=[])
+        return forcing_of(discrete, [], load)
 
     def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
         """A velocity is always finite."""

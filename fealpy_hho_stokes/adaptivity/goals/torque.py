@@ -13,7 +13,7 @@ from ...problems.conditions.protocol import BoundaryField
 from ...problems.selection import title
 from ...quantities import integrals
 from ...scheme.flow import Flow
-from ...scheme.well_posed import rigid_motions
+from ...scheme.free_motions import rigid_motions
 from .on_boundary import StressGoal
 from .protocol import AXES, axis_number
 
@@ -21,6 +21,7 @@ from .protocol import AXES, axis_number
 @dataclass(frozen=True)
 class Torque(StressGoal):
     axis: int | None = None  # in 2D there is only one
+    about: tuple[float, ...] = (0.0,)
     name = "torque"
     form: ClassVar[str] = '("torque", boundary), with an axis in 3D'
 
@@ -35,14 +36,13 @@ class Torque(StressGoal):
         return f"torque{about} on {title(self.where)}"
 
     def value(self, flow: Flow) -> float:
-        origin = np.zeros(flow.geometry.dim)
-        return float(integrals.torque(flow, self.faces(flow.geometry), origin)[self.axis or 0])
+        return float(integrals.torque(flow, self.faces(flow.geometry), np.array(self.about))[self.axis or 0])
 
     def motion(self, geometry: Geometry) -> BoundaryField:
-        return lambda points, normals: rigid_motions(points)[..., geometry.dim + (self.axis or 0), :]
+        return lambda points, normals: rigid_motions(points - self.about)[..., geometry.dim + (self.axis or 0), :]
 
     def largest_motion(self, geometry: Geometry) -> float:
-        return float(np.abs(geometry.node).max())
+        return float(np.abs(geometry.node - self.about).max())
 
     def faces_read_off(self, flow: Flow) -> Array:
         """The gradient stress lacks ν∇uᵀ, which only a given velocity tells exactly."""

@@ -10,11 +10,14 @@ import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkDataObject, vtkFieldData, vtkUnstructuredGrid
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
-from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
+from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader, vtkXMLImageDataReader
 
 from ...base.arrays import Array
+from ...base.checks import positive_number
+from ...base.memory import refuse_beyond_memory
 from ...base.ragged import Ragged
 from ...mesh.cells.elements import KINDS, bilinear
 from ..contents import Contents
@@ -37,6 +40,7 @@ _NUMBERS = {
 TYPES = {number: kind for kind, numbers in _NUMBERS.items() for number in numbers}
 DIMENSIONS = {number: KINDS[kind][0] for number, kind in TYPES.items()} | {POLYGON: 2, POLYHEDRON: 3}
 TENSOR_ORDER = (8, 11)  # pixels and voxels
+BYTES_PER_VOXEL = 16
 DUPLICATE_OR_HIDDEN = 1 | 32  # in vtkGhostType
 
 
@@ -184,3 +188,28 @@ def read(path: Path) -> Contents:
         contents.patches = stored.patches
         contents.parts = stored.parts
     return contents
+
+
+def read_voxels(path: Path) -> tuple[Array, Array, Array]:
+    """The values [x, y, z] of a .vti file's one array, its spacing, and the lowest corner of its voxels."""
+    messages = listening()
+    reader = vtkXMLImageDataReader()
+    reader.SetFileName(str(path))
+    reader.UpdateInformation()
+    refuse_if_faulty(messages, reader.GetOutput(), path)
+    extent = np.reshape(reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.WHOLE_EXTENT()), (3, 2))
+    points = np.maximum(extent[:, 1] - extent[:, 0] + 1, 1)
+    refuse_beyond_memory(BYTES_PER_VOXEL * points.prod(dtype=float), "reading it", "crop the image")
+    reader.Update()
+    image = reader.GetOutput()
+    refuse_if_faulty(messages, image, path)
+    on_cells = _arrays(image.GetCellData())
+    arrays = {name: values for name, values in (on_cells or _arrays(image.GetPointData())).items() if values.ndim == 1}
+    if len(arrays) != 1:
+        raise ValueError(f"an image needs just one array of single values, but it has {list(arrays)!r:.80}")
+    if not image.GetDirectionMatrix().IsIdentity():
+        raise ValueError("its voxels are turned against the axes; resample it along them")
+    spacing = np.array([positive_number("its spacing", length) for length in image.GetSpacing()])
+    corner = image.GetOrigin() + spacing * (extent[:, 0] - (0 if on_cells else 0.5))  # a point is a voxel's middle
+    shape = np.maximum(points - 1, 1) if on_cells else points
+    return next(iter(arrays.values())).reshape(shape[::-1]).T, spacing, corner

@@ -1,7 +1,7 @@
-"""Cut a mesh open along its curved interfaces.
+"""Cut a mesh open along its curved interfaces and its sections.
 
 Each side then has a curved boundary face of its own, and the two are twins that share their unknowns. So all that
-serves a curved boundary serves an interface too.
+serves a curved boundary serves an interface too, and all that measures a boundary measures a section.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, components, lookup, ordered_keys
+from ...base.arrays import Array, components, joined_indices, lookup, ordered_keys
 from ...base.ragged import Ragged
 from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
@@ -55,23 +55,32 @@ class _NodeCopies:
         return Ragged(self.of_corner[self._corners(cells, loops)], loops.sizes)
 
 
-def cut_open(geometry: Geometry) -> Geometry:
-    """The geometry in which each curved inner face keeps its first cell, and has a twin, at the end, for its second."""
-    cut = curved_inner_faces(geometry)
-    if len(cut) == 0:
-        return geometry
+def opened_along(geometry: Geometry, cut: Array) -> tuple[Skeleton, Ragged | None, Array]:
+    """Each of some inner faces keeps its first cell, and gets a copy, at the end, for its second.
+
+    Returns the skeleton, the polygons in 2D, and the old face that each face is.
+    """
     origin = np.append(np.arange(geometry.face_count), cut)
     is_twin = np.arange(len(origin)) >= geometry.face_count
     face_cells = geometry.face_cells[origin]
     face_cells[is_twin, 0] = geometry.face_cells[cut, 1]
     face_cells[np.isin(origin, cut), 1] = -1
-
     copies = _NodeCopies(geometry, cut)
     faces = copies.as_seen_from(face_cells[:, 0], geometry.skeleton.faces.take(origin).flipped(is_twin))
     polygons = None if geometry.polygons is None else Ragged(copies.of_corner, geometry.polygons.sizes)
-    opened = Geometry(Skeleton(copies.node, faces, face_cells), polygons)
+    return Skeleton(copies.node, faces, face_cells), polygons, origin
+
+
+def cut_open(geometry: Geometry) -> Geometry:
+    """The geometry in which each curved inner face, and each face of a section, is a pair of twins."""
+    cut = np.union1d(curved_inner_faces(geometry), joined_indices(geometry.labels.sections.values()))
+    if len(cut) == 0:
+        return geometry
+    skeleton, polygons, origin = opened_along(geometry, cut)
+    opened = Geometry(skeleton, polygons)
     opened.uncut = geometry
     opened.outer_faces = geometry.boundary_faces
+    opened.radial_axis = geometry.radial_axis
     opened.labels = geometry.labels.inherited(origin)
     opened.face_twin = geometry.face_twin[origin]
     opened.face_axes = geometry.face_axes[origin]  # twins share their axes, and so their polynomials

@@ -119,7 +119,7 @@ def _pairs_to_merge(geometry: Geometry, gaps: Array, largest_ratio: float, may_v
     return first_choices(pairs[order[is_useful[order]]], geometry.cell_count)
 
 
-def _polygons_of(skeleton: Skeleton) -> Ragged:
+def polygons_of(skeleton: Skeleton) -> Ragged:
     """The counterclockwise loop of each cell, from its edges."""
     edges, cell = skeleton.outward_loops(np.arange(skeleton.cell_count))
     start, end = edges.values.reshape(-1, 2).T
@@ -135,7 +135,7 @@ def with_pairs_merged(geometry: Geometry, pairs: Array) -> tuple[Geometry, Array
     face_cells = np.where(geometry.face_cells >= 0, new_cell[geometry.face_cells], -1)
     kept = np.flatnonzero(face_cells[:, 0] != face_cells[:, 1])
     skeleton = Skeleton(geometry.node, geometry.skeleton.faces.take(kept), face_cells[kept])
-    merged = Geometry(skeleton, None if geometry.polygons is None else _polygons_of(skeleton))
+    merged = Geometry(skeleton, None if geometry.polygons is None else polygons_of(skeleton))
     merged.labels = geometry.labels.inherited(kept, old_cell)
     return merged, new_cell, kept
 

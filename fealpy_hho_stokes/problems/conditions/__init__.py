@@ -1,9 +1,12 @@
 """The kinds of boundary condition. A new kind is one file here, and one line in this table."""
 
+from .free_surface import FreeSurface
+from .inflow import Inflow
 from .periodic import Periodic
 from .pressure import Pressure
 from .protocol import ConditionKind
 from .slip import Slip
+from .slip_length import SlipLength
 from .traction import Traction
 from .velocity import Velocity
 
@@ -13,4 +16,7 @@ KINDS: list[ConditionKind] = [
     Traction(),
     Pressure(),
     Slip(),
+    Inflow(),
+    SlipLength(),
+    FreeSurface(),
 ]

@@ -6,6 +6,7 @@ which directions those are, and how a user writes its data. The scheme needs no 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,6 +15,7 @@ import numpy as np
 
 from ...base.arrays import Array, Field
 from ...base.fields import sample
+from ...mesh.geometry import Geometry
 from ..formulas import Names
 from ..selection import Key, title
 
@@ -28,6 +30,8 @@ class ConditionKind(Protocol):
     gives_normal: bool  # whether the velocity across the face is given. If not, the normal traction is
     gives_tangential: bool  # the same along the face
     is_shared: bool = False  # whether the face shares its unknowns with a twin, so that nothing is given
+    needs_true_stress: bool = False  # whether it makes the symmetric stress the default
+    slip_length: float = math.inf  # λ, if the free directions have the friction ν u / λ
 
     def entries(self, given: object, names: Names) -> list[Entry]:
         """The conditions that a user means by passing `given` as our `argument`."""
@@ -35,6 +39,19 @@ class ConditionKind(Protocol):
     def argument_from_case(self, values: dict[str, object]) -> object:
         """Our `argument`, from the value that each boundary has under our `name` in a case file."""
         return values
+
+    def placed(self, condition: Condition, geometry: Geometry) -> list[Condition]:
+        """A condition of this kind as the scheme takes it. A kind that depends on the normal may split it."""
+        return [condition]
+
+    @property
+    def identity(self) -> object:
+        """Equal for kinds that treat a face alike."""
+        return type(self), self.slip_length
+
+    @property
+    def has_friction(self) -> bool:
+        return self.slip_length < math.inf
 
     @property
     def gives_velocity(self) -> bool:
@@ -50,6 +67,11 @@ class ConditionKind(Protocol):
     def is_mixed(self) -> bool:
         """Whether some directions have a given velocity, and others a given traction."""
         return self.gives_normal != self.gives_tangential
+
+    @property
+    def follows_normal(self) -> bool:
+        """Whether the given directions turn with the face."""
+        return self.is_mixed
 
     @property
     def slips(self) -> bool:
@@ -118,6 +140,7 @@ class Entry:
     velocity: BoundaryField | None = None
     traction: BoundaryField | None = None
     is_polynomial: bool = True
+    rate: float | None = None  # the volume per time that must enter, if the pressure is left to the solve
 
     @property
     def name(self) -> str:

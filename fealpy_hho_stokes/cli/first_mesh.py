@@ -1,0 +1,55 @@
+"""A case's first mesh: that of a file, a drawing or an image, scaled, and with only the fluid."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..base.checks import positive_number
+from ..base.options import SIDE_NAMES
+from ..io.drawings.meshing import checked_within
+from ..io.images import from_image, is_image
+from ..io.reading import is_drawing, mesh_of_file
+from ..mesh.meshes import NamedMesh
+from ..mesh.submesh import submesh
+from ..problems.selection import names_in
+from ..problems.statement import Statement
+from .values import Table
+
+
+def _is_image(table: Table, path: Path) -> bool:
+    return is_image(path, has_fluid="fluid" in table)
+
+
+def _mesh_of_image(table: Table, path: Path, statement: Statement) -> NamedMesh:
+    """It repeats along the axes whose sides the case pairs."""
+    options = {key: table[key] for key in ("fluid", "max_dofs") if key in table}
+    paired = names_in(statement.periodic)
+    return from_image(path, table.get("scale", 1), periodic=paired & set(SIDE_NAMES[3]), **options)
+
+
+def first_mesh(table: Table, path: Path, statement: Statement) -> NamedMesh:
+    """`mesh_size` and `within` are in the case's unit, as all lengths are."""
+    scale = positive_number("scale", table.get("scale", 1))
+    if _is_image(table, path):
+        return _mesh_of_image(table, path, statement)
+    size = within = None
+    if is_drawing(path):
+        if "mesh_size" in table:
+            size = positive_number("mesh_size", table["mesh_size"]) / scale
+        if "within" in table:
+            within = (checked_within(table["within"]).ravel() / scale).tolist()
+    mesh = mesh_of_file(path, table.get("seams", "auto"), size, within)
+    if "scale" in table:
+        mesh.node *= scale
+        mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]
+    return mesh
+
+
+def only_fluid(table: Table, path: Path, mesh: NamedMesh) -> NamedMesh:
+    """The regions that the key `fluid` names. For an image, that key has done its work."""
+    if "fluid" not in table or _is_image(table, path):
+        return mesh
+    names = table["fluid"] if isinstance(table["fluid"], list) else [table["fluid"]]
+    if not all(type(name) in (str, int) for name in names):
+        raise ValueError(f'fluid must list names of regions, such as ["water"], not {table["fluid"]!r:.60}')
+    return submesh(mesh, names)
