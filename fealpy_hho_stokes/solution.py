@@ -47,6 +47,7 @@ class Solution:
         space, mesh, pde: the HHOStokesSpace, its mesh, and the problem.
         velocity_dofs: the number of cell and face unknowns, the boundary's included.
         route, iterations: how the linear system was solved, and in how many steps.
+        linear_solves: 1, or as many as Newton's method took for a viscosity that depends on the shear rate.
 
     >>> from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
     >>> pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
@@ -66,7 +67,9 @@ class Solution:
         self.uh = self.space.function(np.append(flow.cell_velocity, flow.face_velocity))
         self.ph = self.space.pressure_space.function(flow.cell_pressure.flatten())
         self.velocity_dofs = self.space.number_of_global_dofs()
-        self.route, self.iterations = flow.report
+        self.route = flow.report.route
+        self.iterations = flow.report.iterations
+        self.linear_solves = flow.report.linear_solves
         if flow.comm.size > 1:  # so that one rank can ask for it alone
             estimate_of(flow)
 
@@ -143,7 +146,10 @@ class Solution:
         return self.space.evaluate(self.flow.pressure, points, ())
 
     def stream_function(self, points: ArrayLike) -> Array:
-        """In 2D, ψ (...) at `points` (..., 2), with ∂ψ/∂y = u₁. It is zero at the lowest of the leftmost nodes."""
+        """In 2D, ψ (...) at `points` (..., 2), with ∂ψ/∂y = u₁. It is zero at the lowest of the leftmost nodes.
+
+        For a body of revolution it is Stokes' stream function times 2π, whose differences are fluxes too.
+        """
         flow = self.flow
         if self._stream_function is None:
             self._stream_function = stream_function(flow)
@@ -193,7 +199,7 @@ class Solution:
         """The force of the fluid on a boundary.
 
         Parameters:
-            boundary: by default, all of it.
+            boundary: by default, all of it. The name of a porous region gives the force on its medium, ∫ ν u / K.
             stress: "symmetric" for the true stress. By default, the problem's own.
 
         Returns:
@@ -202,6 +208,13 @@ class Solution:
         flow = self.flow
         if stress is not None and one_of("stress", stress, STRESSES) == "gradient" and flow.viscosity.is_symmetric:
             raise ValueError("a flow with the symmetric stress has only that stress's force")
+        labels = flow.geometry.labels
+        if (
+            flow.viscosity.friction
+            and isinstance(boundary, str)
+            and boundary in labels.regions.keys() - labels.boundaries
+        ):
+            return integrals.force_on_medium(flow, labels.regions[boundary])
         return integrals.force(flow, self._stressed_faces(boundary, "force"), symmetric=stress == "symmetric")
 
     def torque(self, boundary: Key = REST, about: ArrayLike = 0) -> float | Array:
@@ -223,8 +236,8 @@ class Solution:
     def mean_pressure(self, boundary: Key = REST) -> float:
         """The mean of the pressure over a `boundary`."""
         faces = self._stressed_faces(boundary, "mean pressure")
-        if len(faces) == 0:
-            raise ValueError(f"the boundary {boundary!r:.60} has no faces")
+        if self.space.geometry.is_on_axis[faces].all():
+            raise ValueError(f"the boundary {boundary!r:.60} has no faces" + (" off the axis" if len(faces) else ""))
         return integrals.mean_pressure(self.flow, faces)
 
     def mean_velocity(self, region: Key = REST) -> Array:

@@ -124,6 +124,16 @@ def solve(pde, mesh, k=1, **options):
     return HHOStokesModel(pde=pde, mesh=mesh, space_degree=k, **options).solve()
 
 
+def assert_inside_bars(pde, mesh, goal, exact, rtol=1e-4, degree="auto", **options):
+    """A run converges, with the truth inside the bar of every step. Returns its solution."""
+    model = HHOStokesModel(pde=pde, mesh=mesh, space_degree=degree, **options)
+    history = model.run["adaptive"](goal=goal, rtol=rtol)
+    assert history.converged
+    for step in history:
+        assert abs(step.goal_value - exact) <= step.goal_error, history
+    return model.solution
+
+
 def estimate(solution):
     return StokesResidualEstimator().estimate(solution)
 

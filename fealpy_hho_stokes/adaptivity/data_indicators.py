@@ -29,11 +29,11 @@ def from_boundary_errors(flow: Flow, condition: Condition, errors: Array) -> Arr
     geometry = flow.geometry
     faces = condition.faces
     cells = geometry.face_cells[faces, 0]
-    stiffness = flow.viscosity.factor * flow.viscosity.mean[cells] / geometry.face_diameter[faces]
-    weight = stiffness if condition.velocity else 1 / stiffness
+    stiffness = flow.viscosity.resistance[cells] / geometry.face_diameter[faces]
+    weight = flow.viscosity.girth[cells] * (stiffness if condition.velocity else 1 / stiffness)
     return np.bincount(cells, weight * errors[faces], geometry.cell_count)
 
 
 def from_force_errors(flow: Flow, errors: Array) -> Array:
     """(h_T²/ν) ‖δf‖²_T, from the squared errors (cells,) of the force."""
-    return flow.geometry.cell_diameter**2 * errors / (flow.viscosity.factor * flow.viscosity.mean)
+    return flow.geometry.cell_diameter**2 * errors * flow.viscosity.girth / flow.viscosity.resistance

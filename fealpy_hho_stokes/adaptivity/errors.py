@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..scheme.flow import Flow
 from ..solvers.communicator import Communicator
 from ..space.basis import basis_from
 from ..space.monomials import dimension
-from ..space.quadrature import cell_rule, points_per_cell
+from ..space.quadrature import Rule, cell_rule, points_per_cell
 from .estimator.residual import estimate_of
 
 EXTRA_DEGREE = 6  # of the rule for the errors, beyond 2k
@@ -39,6 +39,19 @@ class Errors:
     velocity_l2: float
 
 
+def _beyond_the_gradient(flow: Flow, rule: Rule, velocity: Array) -> Array | float:
+    """The energy of the error in the hoop strain, and α ‖u − Q u_h‖², from the exact velocity at a rule's points."""
+    viscosity = flow.viscosity
+    parts = []
+    if (axis := flow.geometry.radial_axis) is not None:
+        hoop = velocity[..., axis] / rule.points[..., axis] - flow.hoop_strain_at(rule.entity, rule.points)
+        parts.append((np.sqrt(viscosity.factor * flow.viscosity_at(rule.entity, rule.points)) * hoop)[..., None])
+    if viscosity.friction:
+        root = np.sqrt(viscosity.friction.at(rule.entity, rule.points))[..., None]
+        parts.append(root * (velocity - flow.seepage(rule.entity, rule.offset)))
+    return sum(map(rule.squares, parts), 0.0)
+
+
 def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     """Each rank integrates over its `cells`. No operators are needed, so one rank can do all."""
     exact = flow.data.exact
@@ -53,11 +66,16 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     velocity_squares, gradient_squares, missed_pressure = np.zeros((3, geometry.cell_count))
     pressure_error = np.zeros((geometry.cell_count, size))
 
+    if viscosity.friction:
+        estimate_of(flow)  # which makes Q u_h, before threads ask for it
+
     def integrate(part: Array) -> None:
         """Fill in those four for some cells."""
         rule = cell_rule(geometry, part, degree, flow.data.singular_distance)
         points = rule.points
-        velocity_squares[part] = rule.squares(exact.velocity(points) - flow.velocity(rule.entity, rule.offset))
+        rule = replace(rule, weights=rule.weights * geometry.girth(points))
+        velocity = exact.velocity(points)
+        velocity_squares[part] = rule.squares(velocity - flow.velocity(rule.entity, rule.offset))
 
         rate = exact.gradient(points) - flow.velocity_gradient(rule.entity, rule.offset).reshape(*points.shape, -1)
         if viscosity.is_symmetric:
@@ -65,6 +83,7 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
         root = np.sqrt(viscosity.factor * flow.viscosity_at(rule.entity, points))
         gradient_squares[part] = rule.squares(root[..., None] * rate.reshape(*points.shape[:2], -1))
 
+        gradient_squares[part] += _beyond_the_gradient(flow, rule, velocity)
         difference = exact.pressure(points)[..., None] - flow.pressure(rule.entity, rule.offset)
         projected, missed_pressure[part] = basis_from(geometry.cell_frame[part], k, rule).split(rule, difference, k)
         pressure_error[part] = projected[..., 0]
@@ -72,8 +91,10 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     map_chunks(integrate, chunks(cells, points_per_cell(geometry, degree) * (size + geometry.dim**2)))
 
     nu = viscosity.factor * viscosity.mean
+    if viscosity.friction:  # over the whole domain's length, since that is how far a pressure acts
+        nu = nu + viscosity.friction.mean * np.ptp(geometry.node, axis=0).max() ** 2
     coefficients = comm.sum(pressure_error) / np.sqrt(nu)[:, None]
-    constants = flow.boundary.constant_pressures(np.sqrt(nu))
+    constants = flow.boundary.constant_pressures(np.sqrt(nu / viscosity.girth))
     coefficients[:, 0] -= constants.T @ (constants @ coefficients[:, 0])
     projected_pressure = np.linalg.norm(coefficients)
     unresolved_pressure = np.sqrt((comm.sum(missed_pressure) / nu).sum())

@@ -30,7 +30,9 @@ def carried_velocity_error(flow: Flow, dual: Flow) -> float:
         missed = conserved_traction(flow, rule) - dot(flow.stress_at(cells, rule.flat.points), normal[:, None])
         missed -= dot(missed, normal)[..., None] * normal
         integrand = dot(rule.shift, normal) * dot(missed, conserved_traction(dual, rule))
-        return float((rule.flat.weights * integrand / flow.viscosity.mean[cells, None]).sum())
+        return float(
+            (rule.flat.weights * geometry.girth(rule.points) * integrand / flow.viscosity.mean[cells, None]).sum()
+        )
 
     return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
 

@@ -38,6 +38,7 @@ BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums 
 AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
 CARRIED_VELOCITY = 6.0  # over k + 1
 CARRIED_BY_CHANCE = 0.35
+CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 READ_OFF = 0.5
 DATA_SAFETY = 3.0  # two rules may differ by less than either errs
@@ -85,8 +86,9 @@ def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
     flow = primal.flow
     ours = residuals_of(flow)
     theirs = residuals_of(dual.flow)
-    signed_sums = [inner_products(flow, ours[term.name], theirs[term.name]).sum() for term in residual.TERMS]
-    of_terms = sum(term.weight_in_goal * abs(total) for term, total in zip(residual.TERMS, signed_sums, strict=True))
+    terms = [term for term in residual.TERMS if term.applies(flow)]
+    signed_sums = [inner_products(flow, ours[term.name], theirs[term.name]).sum() for term in terms]
+    of_terms = sum(term.weight_in_goal * abs(total) for term, total in zip(terms, signed_sums, strict=True))
 
     products = primal.indicators.eta * dual.indicators.eta
     own_products = estimate_of(flow).eta * estimate_of(dual.flow).eta
@@ -107,7 +109,7 @@ def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
     energies = estimate_of(flow).energy @ estimate_of(z).energy
     of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
     of_traction = eta * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
-    return _spread(of_velocity, products) + of_traction
+    return _spread(of_velocity, products) + CARRIED_TRACTION * of_traction
 
 
 def _of_data(goal: Goal, primal: Estimated, z: Flow, unresolved: Array) -> Array:
@@ -115,7 +117,7 @@ def _of_data(goal: Goal, primal: Estimated, z: Flow, unresolved: Array) -> Array
     flow = primal.flow
     rough = scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
     whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + goal.data_weights(flow)
-    whole += np.sqrt(squares(z.cell_pressure) / flow.viscosity.mean)
+    whole += np.sqrt(squares(z.cell_pressure) * flow.viscosity.stress_weight)
     return primal.indicators.oscillation * rough + DATA_SAFETY * (unresolved + primal.quadrature_errors) * whole
 
 
@@ -131,9 +133,10 @@ def goal_error(
 ) -> GoalError:
     """`unresolved` (cells,) indicates data that the mesh misses. `linear_tolerance` is 0 for a solve to round-off."""
     scale = magnitude(primal.flow) * magnitude(dual.flow)
+    energies = float(np.linalg.norm(estimate_of(primal.flow).energy) * np.linalg.norm(estimate_of(dual.flow).energy))
     return GoalError(
         discretization=_cell_errors(goal, primal, dual, unresolved),
-        linear_solve=linear_tolerance * scale,
+        linear_solve=linear_tolerance * scale + primal.flow.report.remainder * energies,
         round_off=SOLVE_ROUND_OFF * scale + VALUE_ROUND_OFF * abs(value),
         shape=patch_error(primal.flow, dual.flow),
     )

@@ -166,6 +166,7 @@ class Loop:
             goal_value=goal_value,
             goal_error=goal_error,
             goal_matrix=assessment.matrix,
+            linear_solves=flow.report.linear_solves if flow.data.law else None,
             round_off=assessment.round_off,
             shape_error=shape_error,
         )

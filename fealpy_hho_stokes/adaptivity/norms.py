@@ -10,14 +10,14 @@ from ..scheme.flow import Flow
 
 def scaled_norms(flow: Flow, coefficients: Array) -> Array:
     """√ν ‖v‖_T / h_T (cells,), for a velocity v with the given coefficients (cells, functions, d)."""
-    return np.sqrt(flow.viscosity.mean * squares(coefficients)) / flow.geometry.cell_diameter
+    return np.sqrt(flow.viscosity.rate_weight * squares(coefficients)) / flow.geometry.cell_diameter
 
 
 def pressure_norm(flow: Flow) -> float:
     """‖p‖ / √ν, without the pressure that all open boundaries share."""
     pressure = flow.cell_pressure.copy()
     pressure[:, 0] -= flow.boundary.common_pressure * np.sqrt(flow.geometry.cell_measure)
-    return float(np.sqrt((squares(pressure) / flow.viscosity.mean).sum()))
+    return float(np.sqrt((squares(pressure) * flow.viscosity.stress_weight).sum()))
 
 
 def magnitude(flow: Flow) -> float:

@@ -14,6 +14,7 @@ from ..mesh.curved.interfaces import curved_inner_faces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import flags_of, refined
+from ..scheme.curved import gap_ratios
 from .marking import PAPERS_THETA, mark
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
 from .target import Assessment
@@ -24,6 +25,7 @@ Marker = Callable[[Array], ArrayLike]
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 4}
 LAST_DEGREE_AT_INTERFACES = 3  # in 3D. At 4, the gaps on both their sides stall the linear solver
+LARGEST_INWARD_GROWTH = 5  # of (k + 1)² δ/w in 3D, where a body bulges into the cells. At 6 the solver stalls
 WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
 WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
 FAR_GAIN = 20  # in 3D, where the error must fall by more than this, k = 2 is skipped
@@ -87,6 +89,18 @@ def _has_layers(geometry: Geometry) -> bool:
     return geometry.dim == 3 and (has_prisms or len(curved_inner_faces(geometry)) > 0)
 
 
+def _highest_degree(geometry: Geometry) -> int:
+    """That which the iterative solver copes with on this mesh."""
+    if geometry.dim == 2:
+        return LAST_DEGREE[2]
+    if len(curved_inner_faces(geometry)):
+        return LAST_DEGREE_AT_INTERFACES
+    if _has_layers(geometry):
+        return LAST_DEGREE[3]
+    by_gaps = math.sqrt(LARGEST_INWARD_GROWTH / max(gap_ratios(geometry, inward_only=True).max(), TINY)) - 1
+    return int(np.clip(by_gaps, 2, LAST_DEGREE[3]))
+
+
 class DegreeStrategy:
     """Raise the degree by about one for each digit that is missing, and again for as long as that pays."""
 
@@ -106,8 +120,7 @@ class DegreeStrategy:
         else:
             gain = total / wanted_sum(assessment) if assessment.goal_error else 10**missing_digits
             rise = 2 if degree == 1 and (gain > FAR_GAIN or assessment.has_layers) else 1
-        has_interfaces_in_3d = geometry.dim == 3 and len(curved_inner_faces(geometry)) > 0
-        higher = min(degree + rise, LAST_DEGREE_AT_INTERFACES if has_interfaces_in_3d else LAST_DEGREE[geometry.dim])
+        higher = min(degree + rise, _highest_degree(geometry))
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []
 
 

@@ -63,7 +63,9 @@ class LikelyErrors:
         """Finds the size and the error of the stress and of the speed, each as a root mean square on every cell."""
         geometry = flow.geometry
         volume = geometry.cell_measure
-        nu = flow.viscosity.mean
+        nu = flow.viscosity.resistance / flow.viscosity.factor
+        self.area = geometry.face_measure * geometry.girth(geometry.face_center)
+        stress_per_energy = np.sqrt(nu / (volume * flow.viscosity.girth))
         estimate = estimate_of(flow)
         self.flow = flow
         self.ridges = boundary_ridges(geometry)
@@ -71,8 +73,8 @@ class LikelyErrors:
 
         pressure = flow.cell_pressure[:, 0] / np.sqrt(volume)
         mean_pressure = np.average(pressure, weights=volume)
-        self.stress = np.sqrt(nu / volume) * estimate.energy + np.abs(pressure - mean_pressure)
-        self.stress_error = np.sqrt(nu / volume) * np.hypot(estimate.eta, estimate.oscillation)
+        self.stress = stress_per_energy * estimate.energy + np.abs(pressure - mean_pressure)
+        self.stress_error = stress_per_energy * np.hypot(estimate.eta, estimate.oscillation)
         self.usual_stress = float(np.average(self.stress, weights=volume))
         self.stress_round_off = ROUND_OFF * (self.usual_stress + abs(mean_pressure))
 
@@ -83,7 +85,7 @@ class LikelyErrors:
 
         # What the data's quadrature or a curved traction gets wrong must leave through some boundary.
         self.stray_force, self.stray_flux = net_quadrature_errors(flow)
-        face_area = volume / geometry.cell_diameter
+        face_area = flow.viscosity.girth * volume / geometry.cell_diameter
         self.stray_force += PART_LOST_ACROSS_GAP * float((traction_gaps(flow) * self.stress_error) @ face_area)
 
         is_high = abs(mean_pressure) > HIGH_PRESSURE * self.usual_stress
@@ -94,13 +96,13 @@ class LikelyErrors:
         geometry = self.flow.geometry
         is_given = self.flow.boundary.where(lambda kind: kind.gives_normal, faces)
         error = np.where(is_given, 0, PART_IN_FLUX * self.integral_error * self.speed[geometry.face_cells[faces, 0]])
-        return float(geometry.face_measure[faces] @ (self.speed_round_off + error)) + self.stray_flux
+        return float(self.area[faces] @ (self.speed_round_off + error)) + self.stray_flux
 
     def of_stresses(self, faces: Array) -> StressErrors:
         """In the integrals of the stress over some faces."""
         geometry = self.flow.geometry
         cells = geometry.face_cells[faces, 0]
-        area = geometry.face_measure[faces]
+        area = self.area[faces]
         smooth = self.stress_round_off + self.integral_error * np.maximum(self.stress[cells], self.usual_stress)
         with_local = smooth + PART_IN_STRESS_INTEGRAL * self.stress_error[cells]
 
@@ -120,6 +122,10 @@ class LikelyErrors:
         """It errs as the whole dissipation does, and so in proportion to the range of the pressure."""
         pressure = self.flow.cell_pressure[:, 0] / np.sqrt(self.flow.geometry.cell_measure)
         return self.of_stresses(flow_rate.faces).mean_pressure + self.integral_error * float(np.ptp(pressure))
+
+    def of_total(self, vector: list[float]) -> float:
+        """In an integral over a region."""
+        return (self.integral_error + ROUND_OFF) * float(np.linalg.norm(vector))
 
     def at(self, point: Array) -> PointErrors:
         """At a point (d,) of the fluid."""

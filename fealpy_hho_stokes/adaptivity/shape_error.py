@@ -47,7 +47,10 @@ def _sensitivities(flow: Flow, dual: Flow, faces: Array) -> Array:
         integrand[free] += _stress_sizes(dual, cells[free], points[free]) * slope[free]
     if flow.data.source:
         integrand += norm(flow.data.source(cells, points)) * norm(dual.velocity_at(cells, points))
-    return rule.integral(integrand[..., None])[:, 0]
+    if friction := flow.viscosity.friction:
+        speeds = norm(flow.velocity_at(cells, points)) * norm(dual.velocity_at(cells, points))
+        integrand += friction.at(cells, points) * speeds
+    return rule.integral((integrand * flow.geometry.girth(points))[..., None])[:, 0]
 
 
 def _error(flow: Flow, dual: Flow, faces: Array, deviation: Array) -> float:

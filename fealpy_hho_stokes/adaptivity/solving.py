@@ -66,6 +66,8 @@ class StepSolver:
         if last and self.stops_early and not ROUTES[discrete.routes[0]].is_nearly_exact:
             guess = transferred(last.flow, discrete)
             tolerance = tolerance or _early_tolerance(last.assessment)
+        elif last and discrete.data.law:
+            guess = transferred(last.flow, discrete)
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
         progress.now.phase = "estimate"
         primal, *duals = (Estimated(flow, self.indicators(flow)) for flow in flows)

@@ -44,6 +44,7 @@ class Step:
         shape_error: how far the goal may be from that of the smooth shape which the mesh stands for, or None without
             a goal. The bar includes it for faces of order 2 or more, but not for flat faces that look like a curve.
         goal_matrix: all entries of a goal that is a matrix, or None. `goal_value` is then the first.
+        linear_solves: those of Newton's method, or None if the viscosity does not depend on the shear rate.
         errors: the true errors, or None without an exact solution.
         effectivity: the true error over η, or None likewise.
         seconds: the time to mark, refine, solve and estimate. The true errors are not counted.
@@ -64,6 +65,7 @@ class Step:
     round_off: float = 0.0
     shape_error: float | None = None
     goal_matrix: Matrix | None = None
+    linear_solves: int | None = None
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:
@@ -83,6 +85,8 @@ def _entries(number: int, step: Step) -> dict[str, str]:
         entries |= {"e_u": figure(step.errors.velocity), "e_p": figure(step.errors.pressure)}
     if step.effectivity is not None and not is_exact:
         entries["eff"] = f"{step.effectivity:6.3g}"
+    if step.linear_solves is not None:
+        entries["solves"] = f"{step.linear_solves:6}"
     entries["seconds"] = f"{step.seconds:8.2f}"
     if step.goal_value is not None and step.goal_error is not None:
         entries["goal"] = f"{with_error(step.goal_value, step.goal_error):>28}"

@@ -124,8 +124,12 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     force = case.get("force")
     if by_region := _values_of("force", regions):
         force = {REST: case.get("force", 0)} | by_region
-    conditions: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
-    return StokesProblem(viscosity, force, stress=case.get("stress"), constants=case.get("constants"), **conditions)
+    permeability = ({REST: case["permeability"]} if "permeability" in case else {}) | _values_of(
+        "permeability", regions
+    )
+    arguments: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
+    arguments |= {key: case.get(key) for key in ("stress", "constants", "axisymmetric")}
+    return StokesProblem(viscosity, force, permeability=permeability, **arguments)
 
 
 def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:
@@ -151,7 +155,7 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
     names = with_constants(table_from("[constants]", table.get("constants", {})))
     table |= {key: numbers_from(key, table[key], names) for key in NUMBER_KEYS + NUMBER_KEYS_OF_MESH if key in table}
     boundaries = _boundaries(table.get("boundary", {}))
-    regions = _named_tables(table, "region", ("viscosity", "force", "where"))
+    regions = _named_tables(table, "region", ("viscosity", "force", "permeability", "where"))
     sections = _named_tables(table, "section", ("where", "between", *SHAPE_KEYS))
     pde = _problem(table, boundaries, regions)
     statement = stated_conditions(pde)

@@ -42,7 +42,7 @@ def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     if not figures["infinite"]:
         figures["force"] = integrals.force(flow, faces).tolist()
         figures["torque"] = integrals.torque(flow, faces, np.zeros(dim)).squeeze().tolist()
-        if len(faces):
+        if not flow.geometry.is_on_axis[faces].all():
             figures["mean_pressure"] = integrals.mean_pressure(flow, faces)
     return figures
 
@@ -106,6 +106,11 @@ def figures_of(solution: Solution, history: History, probes: Array | None) -> Su
     summary["regions"] = {
         name: {"mean_velocity": solution.mean_velocity(name).tolist()} for name, cells in regions.items() if len(cells)
     }
+    for name, figures in summary["regions"].items():
+        if np.isin(regions[name], solution.flow.data.porous_cells).any():
+            figures["force"] = integrals.force_on_medium(solution.flow, regions[name]).tolist()
+    if solution.flow.viscosity.friction:
+        summary["force_on_medium"] = integrals.force_on_medium(solution.flow, solution.flow.data.porous_cells).tolist()
     return summary | ({} if probes is None else {"probes": _probes(solution, probes)})
 
 
@@ -127,7 +132,7 @@ def _vector(values: ArrayLike, error: float) -> str:
 def _boundary_line(name: str, faces: Array, figures: Summary, errors: LikelyErrors) -> str:
     """A boundary's figures, each rounded to its likely error."""
     shown_flux = rounded(figures["flux"], errors.of_flux(faces))
-    measure = "length" if errors.flow.geometry.dim == 2 else "area"
+    measure = "length" if errors.flow.geometry.dim == 2 and errors.flow.geometry.radial_axis is None else "area"
     line = f"{printable(name):>12}: flux out {shown_flux:<13} {measure} {figures['size']:<10.6g}"
     if figures["infinite"]:
         return f"{line} force infinite, as the velocity jumps at its edge"
@@ -174,6 +179,11 @@ def lines_of(solution: Solution, summary: Summary) -> Iterator[str]:
     for name, flow_rate in zip(summary["driving_pressures"], flow.data.flow_rates, strict=True):
         pressure = rounded(flow_rate.pressure, errors.of_driving_pressure(flow_rate), errors.pressure_digits)
         yield f"{printable(name):>12}: its inflow takes a pressure of {pressure}"
+    media = {name: figures["force"] for name, figures in summary["regions"].items() if "force" in figures}
+    if "force_on_medium" in summary and not media:
+        media[REST] = summary["force_on_medium"]
+    for name, force in media.items():
+        yield f"{printable(name):>12}: force on the porous medium {_vector(force, errors.of_total(force))}"
     for probe in summary.get("probes", ()):
         yield _probe_line(probe, errors)
     yield STRESS_LINES[summary["stress"]]

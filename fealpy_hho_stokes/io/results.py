@@ -35,6 +35,13 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
         "vorticity": spin[:, 1, 0] if dim == 2 else spin[:, [2, 0, 1], [1, 2, 0]],
         "strain_rate": np.sqrt(squares(gradient + gradient.swapaxes(1, 2)) / 2),
     }
+    hoop_strain = np.concatenate([flow.hoop_strain_at(cells[part], points[part, None])[:, 0] for part in parts])
+    fields["strain_rate"] = np.sqrt(fields["strain_rate"] ** 2 + 2 * hoop_strain**2)
+    if flow.data.law:
+        fields["shear_rate"] = fields["strain_rate"]
+        fields["viscosity"] = np.concatenate(
+            [flow.viscosity_at(cells[part], points[part, None])[:, 0] for part in parts]
+        )
     return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
 
 

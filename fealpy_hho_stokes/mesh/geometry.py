@@ -12,6 +12,8 @@ from .cells.polygons import area_vectors, rounding, tangents, triangulate
 from .cells.skeleton import Skeleton
 from .labels import Labels
 
+ON_AXIS = 1e-6  # of a face's length: mesh files round their nodes
+
 
 def diameters(node: Array, point_sets: Ragged) -> Array:
     """The largest distance within each row of nodes."""
@@ -201,6 +203,14 @@ class Geometry:
         if self.radial_axis is None:
             return np.ones(points.shape[:-1])
         return 2 * np.pi * np.abs(points[..., self.radial_axis])
+
+    @property
+    def is_on_axis(self) -> Array:
+        """Flags for the faces that lie on the axis of a body of revolution."""
+        if self.radial_axis is None:
+            return np.zeros(self.face_count, dtype=bool)
+        ends = np.abs(self.node[self.skeleton.faces.values, self.radial_axis]).reshape(-1, 2)
+        return ends.max(axis=1) <= ON_AXIS * self.face_measure
 
     def cones(self, cells: Array) -> tuple[Array, Array, Array]:
         """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""

@@ -41,7 +41,9 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
         size = (9, max(1.2 + 8 * height / width, 2)) if width > 2 * height else (6, 4.8)
         ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.add_collection(
-        LineCollection(list(segments[is_boundary]), colors="black", linewidths=0.8, zorder=3, clip_on=True)
+        LineCollection(
+            list(section.both_halves(segments[is_boundary])), colors="black", linewidths=0.8, zorder=3, clip_on=True
+        )
     )
     margin = 0.004 * max(width, height) if max(width, height) < LONGEST_TRUE_TO_SCALE * min(width, height) else 0
     ax.set(
@@ -76,7 +78,7 @@ def plot_mesh(mesh: Mesh | Solution, ax: Axes | None = None, plane: Plane = None
     """
     section = Section(mesh.flow.geometry if hasattr(mesh, "flow") else geometry_of(mesh, check_seams=False), plane)
     ax = _axes(section, ax)
-    segments = section.lines[0]
+    segments = section.both_halves(section.lines[0])
     style = {"color": "#27496d", "linewidth": np.clip(30 / np.sqrt(len(segments)), 0.2, 0.5), "zorder": 2}
     ax.add_collection(LineCollection(list(segments), **(style | options)))
     return ax
@@ -107,16 +109,18 @@ def _field(
     cells, corners = section.triangles
     weights, small = lattice(2, int(np.clip(np.sqrt(TRIANGLE_BUDGET / len(cells)), 1, 24)))
     offset = weights @ corners
-    points = (section.geometry.cell_center[cells, None] + offset)[..., section.shown].reshape(-1, 2)
+    points = section.both_halves((section.geometry.cell_center[cells, None] + offset)[..., section.shown])
     values = field(cells, offset).ravel()
     area = np.abs(signed_volumes((corners[:, 1:] - corners[:, :1])[..., section.shown]))
     low, high, extend = colour_limits(values, np.repeat(area, len(weights)))
     scale = options.pop("norm", None) or Normalize(options.pop("vmin", low), options.pop("vmax", high))
-    triangles = (len(weights) * np.arange(len(cells))[:, None, None] + small).reshape(-1, 3)
+    triangles = (len(weights) * np.arange(len(points))[:, None, None] + small).reshape(-1, 3)
     ax = _axes(section, ax)
     has_bar = options.pop("colorbar", True)
-    mesh = Triangulation(points[:, 0], points[:, 1], triangles)
-    image = ax.tripcolor(mesh, values, shading="gouraud", norm=scale, rasterized=True, **options)
+    mesh = Triangulation(points[..., 0].ravel(), points[..., 1].ravel(), triangles)
+    image = ax.tripcolor(
+        mesh, np.tile(values, len(section.mirrors)), shading="gouraud", norm=scale, rasterized=True, **options
+    )
     if has_bar:
         _colorbar(ax, section, image, label, extend)
     return ax
@@ -157,8 +161,8 @@ def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = N
     has_bar = options.pop("colorbar", True)
     options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False, **options}
     image = PolyCollection(
-        list((section.geometry.cell_center[cells, None] + corners)[..., section.shown]),
-        array=values,
+        list(section.both_halves((section.geometry.cell_center[cells, None] + corners)[..., section.shown])),
+        array=np.tile(values, len(section.mirrors)),
         rasterized=True,
         **options,
     )
@@ -171,7 +175,7 @@ def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = N
 def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
     """The lines without their steps across a wall, which may be thinner than the grid."""
     segments, is_boundary = section.lines
-    walls = shapely.STRtree(shapely.linestrings(segments[is_boundary]))
+    walls = shapely.STRtree(shapely.linestrings(section.both_halves(segments[is_boundary])))
     pieces = []
     for line in lines:
         steps = shapely.linestrings(np.stack([line[:-1], line[1:]], axis=1))
@@ -191,8 +195,11 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     shape = np.sqrt(GRID_POINTS * np.array([ratio, 1 / ratio])).astype(int)
     x, y = (np.linspace(low[i], high[i], shape[i]) for i in (0, 1))
     flow = solution.flow
-    points = section.lifted(np.stack(np.meshgrid(x, y), axis=-1))
-    velocity = flow.space.evaluate(flow.velocity, points, (flow.geometry.dim,))[..., section.shown]
+    grid = np.stack(np.meshgrid(x, y), axis=-1)
+    velocity = np.full(grid.shape, np.nan)
+    for signs in section.mirrors:
+        half = flow.space.evaluate(flow.velocity, section.lifted(grid * signs), (flow.geometry.dim,))
+        velocity = np.where(np.isnan(velocity), half[..., section.shown] * signs, velocity)
     speed = np.nan_to_num(norm(velocity))
     is_still_rim = speed < STILL * speed.max()  # a line started on a wall would follow nothing but the error
     is_still_rim[1:-1, 1:-1] = False

@@ -106,13 +106,23 @@ class Section:
         if geometry.dim == 3:
             corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
             face = face[simplex]
-        return corners[..., self.shown], geometry.skeleton.is_boundary[face]
+        return corners[..., self.shown], (geometry.skeleton.is_boundary & ~geometry.is_on_axis)[face]
 
     @cached_property
     def bounds(self) -> Array:
         """The lower and the upper corner of the picture."""
-        points = self.lines[0].reshape(-1, 2)
+        points = self.both_halves(self.lines[0]).reshape(-1, 2)
         return np.array([points.min(axis=0), points.max(axis=0)])
+
+    @property
+    def mirrors(self) -> Array:
+        """The signs (halves, 2) of the coordinates in each half of the picture. A body of revolution has two."""
+        axis = self.geometry.radial_axis
+        return np.ones((1, 2)) if axis is None else np.array([[1, 1], 1 - 2 * np.eye(2)[axis]])
+
+    def both_halves(self, points: Array) -> Array:
+        """Points (n, ..., 2) of the picture, and then their mirror images, if there are any."""
+        return np.concatenate([points * signs for signs in self.mirrors])
 
     def lifted(self, points: Array) -> Array:
         """Points of the picture as points of the mesh."""

@@ -21,10 +21,12 @@ from .conditions.interface import Interface
 from .conditions.protocol import BoundaryField, Condition
 from .conditions.traction import Traction
 from .conditions.velocity import Velocity
+from .permeability import Permeability
 from .problem import StokesProblem
 from .protocol import StokesPDE
 from .regions import ByRegion, CellField
 from .selection import REST, Key, describe_faces, names_in, select, title, warn_of_cut_faces
+from .shear_law import law_of
 from .statement import Statement
 
 BOUNDARY_METHODS = ("is_dirichlet_boundary", "is_neumann_boundary", "dirichlet_velocity", "neumann_stress")
@@ -112,11 +114,20 @@ class Data:
         self._probe = as_rows(geometry.face_center[geometry.outer_faces[:1]])
         self.is_symmetric = self._stress() == "symmetric"
         self.source = self._source()
-        self.law = None
-        self.porous_cells = np.empty(0, dtype=int)
+        self.law = law_of(self.viscosity)
         self.singular_distance: Field | None = getattr(pde, "singular_distance", None)
         if (statement := stated_conditions(pde)) and hasattr(pde, "check_mesh"):
             pde.check_mesh(geometry)
+        if statement and statement.axis and geometry.radial_axis is None:
+            raise ValueError(
+                "an axisymmetric problem needs the `space` of one of its own solutions, which knows the axis"
+            )
+        stated = pde.statement if isinstance(pde, StokesProblem) else statement
+        if stated and stated.axis and not statement:
+            raise ValueError("an axisymmetric problem must give its conditions as arguments, and not by methods")
+        permeability = Permeability(geometry, stated.permeability) if stated and stated.permeability else None
+        self.permeability = permeability or None
+        self.porous_cells = permeability.cells if permeability else np.empty(0, dtype=int)
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
         conditions.append(Condition("the interface", Interface(), geometry.interface_faces, is_polynomial=True))
         self.conditions = [condition for condition in conditions if len(condition.faces)]

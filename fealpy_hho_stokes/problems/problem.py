@@ -14,14 +14,17 @@ from ..base.checks import one_of, positive_number
 from ..base.fields import sample, thread_safe
 from ..base.options import STRESSES
 from ..mesh.geometry import Geometry
+from .axis import AXES
 from .conditions import KINDS
 from .conditions.periodic import periodic_pairs
 from .conditions.protocol import Entry
 from .conditions.traction import StressData
 from .formulas import NAMES, Names, Scalar, Vector, scalar_field, vector_field, with_constants
 from .manufactured import manufacture
+from .permeability import permeability_by_region
 from .regions import ByRegion, by_region
 from .selection import REST, Key, title
+from .shear_law import ShearLaw, shear_law
 from .statement import Statement
 
 
@@ -29,6 +32,8 @@ def viscosity_by_region(given: object, names: Names = NAMES) -> ByRegion:
     """A user's viscosity as a positive number or a function for each region."""
 
     def parse(name: str, value: object) -> Field | float:
+        if law := shear_law(name, value, names):
+            return law
         if callable(value) or isinstance(value, str):
             value = scalar_field(name, value, names)
         return value if callable(value) else positive_number(name, value)
@@ -54,6 +59,8 @@ def _stress(given: str | None, viscosities: ByRegion, entries: list[Entry]) -> s
         is_one_number = list(viscosities) == [REST] and not callable(viscosities[REST])
         return "gradient" if is_one_number and not needing else "symmetric"
     if one_of("stress", given, STRESSES) == "gradient":
+        if any(isinstance(part, ShearLaw) for part in viscosities.values()):
+            raise ValueError('a viscosity that depends on shear_rate needs stress="symmetric", which is its default')
         for entry in needing:
             if entry.kind.gives_traction:
                 raise ValueError(f'{entry.name} has no true traction, which stress="gradient" cannot express')
@@ -74,7 +81,7 @@ class StokesProblem:
     A value is a number, a formula in x, y and z, or a function of points (..., d). A vector is a list of those, or 0.
 
     Parameters:
-        viscosity: ν, or a dict of values by region.
+        viscosity: ν, or a dict of values by region. A formula may use `shear_rate`, and a function that keyword.
         source: the force per volume, or a dict of forces by region.
         dirichlet: a dict from boundaries to their velocities. A component of None is free, with no traction.
         traction: a dict from boundaries to σn, with n the outward normal.
@@ -88,6 +95,9 @@ class StokesProblem:
             on a periodic side the drop across the cell.
         slip_length: a dict from boundaries to λ, for no flow through them and a tangential traction of −ν u / λ.
         free_surface: a list of boundaries without any true traction.
+        permeability: K, or a dict of values for the porous regions. It adds Brinkman's friction ν u / K.
+        axisymmetric: "x" or "y", the axis of a body of revolution. The 2D mesh is then half a section, and fluxes,
+            forces and means are those of the whole body. Faces on the axis need no condition.
         other_conditions: those of any further kind in the table `problems.conditions.KINDS`.
 
     >>> pde = StokesProblem(dirichlet={"left": ["4*y*(1 - y)", 0], "*": [0, 0]}, traction={"right": [0, 0]})
@@ -110,6 +120,8 @@ class StokesProblem:
         inflow: Mapping[Key, float | str] | None = None,
         slip_length: Mapping[Key, float | str] | None = None,
         free_surface: Key = (),
+        permeability: Scalar | Mapping[Key, Scalar] | None = None,
+        axisymmetric: str | None = None,
         **other_conditions: object,
     ) -> None:
         """Parses all formulas. Names of boundaries and regions are checked once there is a mesh."""
@@ -121,6 +133,8 @@ class StokesProblem:
         conditions |= {"inflow": inflow, "slip_length": slip_length, "free_surface": free_surface}
         entries = _entries({**conditions, "periodic": pairs, **other_conditions}, names)
         self.statement = Statement(viscosities, _stress(stress, viscosities, entries), sources, entries, pairs)
+        self.statement.permeability = permeability_by_region(permeability, names)
+        self.statement.axis = None if axisymmetric is None else one_of("axis for axisymmetric", axisymmetric, AXES)
         self._dim: int | None = None
 
     def __repr__(self) -> str:
@@ -133,6 +147,8 @@ class StokesProblem:
         viscosity = statement.viscosity.get(REST) if len(statement.viscosity) == 1 else None
         shown = f"{viscosity:g}" if isinstance(viscosity, float) else "varying"
         parts = [f"viscosity {shown}, {statement.stress} stress"]
+        parts += ["porous"] if statement.permeability else []
+        parts += [f"about the {statement.axis} axis"] if statement.axis else []
         parts += [f"{kind} on {', '.join(keys)}" for kind, keys in keys_by_kind.items()]
         return f"<{type(self).__name__}: {'; '.join(parts)}>"
 
@@ -152,6 +168,8 @@ class StokesProblem:
         *,
         stress: str | None = None,
         constants: Mapping[str, float | str] | None = None,
+        permeability: float | str | None = None,
+        axisymmetric: str | None = None,
     ) -> StokesProblem:
         """The problem that the given formulas solve, for measuring true errors.
 
@@ -160,7 +178,7 @@ class StokesProblem:
             pressure: a formula.
             viscosity: a number or a formula.
             traction: the boundaries that get the exact traction. All others get the exact velocity.
-            stress, constants: as for StokesProblem.
+            stress, constants, permeability, axisymmetric: as for StokesProblem, but not by region.
 
         Returns:
             A StokesProblem that knows its exact solution.
@@ -168,7 +186,9 @@ class StokesProblem:
         >>> StokesProblem.manufactured(["y^2", "x^2"], "x").source(np.zeros(2))
         array([-1., -2.])
         """
-        problem = StokesProblem(viscosity, stress=stress, constants=constants)
+        problem = StokesProblem(
+            viscosity, stress=stress, constants=constants, permeability=permeability, axisymmetric=axisymmetric
+        )
         dim = manufacture(problem.statement, velocity, pressure, traction, with_constants(constants))
         problem._dim = dim  # noqa: SLF001
         return problem

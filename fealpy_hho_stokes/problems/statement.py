@@ -13,6 +13,7 @@ from ..mesh.geometry import Geometry
 from ..space.quadrature import face_rule
 from .conditions.inflow import FlowRate, Inflow
 from .conditions.protocol import Condition, Entry
+from .conditions.slip import Slip
 from .regions import AGREEMENT, ByRegion
 from .selection import REST, Key, describe_faces, names_in, select, select_cells, select_some, title
 
@@ -30,6 +31,8 @@ class Statement:
     entries: list[Entry] = field(default_factory=list)
     periodic: list[tuple[Key, Key]] = field(default_factory=list)
     exact: dict[str, Field] = field(default_factory=dict)
+    permeability: ByRegion | None = None
+    axis: str | None = None  # of a body of revolution
 
     @property
     def ordered_entries(self) -> list[Entry]:
@@ -39,11 +42,11 @@ class Statement:
     def rest_faces(self, geometry: Geometry) -> Array:
         """The boundary faces that take the condition of "*"."""
         taken = joined_indices(select(geometry, entry.key) for entry in self.entries if entry.key != REST)
-        return np.setdiff1d(geometry.outer_faces, taken)
+        return np.setdiff1d(geometry.outer_faces, np.append(taken, np.flatnonzero(geometry.is_on_axis)))
 
     def cell_groups(self, geometry: Geometry) -> list[Array]:
-        """The cells of each key by which the viscosity or the force is given."""
-        keys = [*self.viscosity, *(self.source or ())]
+        """The cells of each key by which the viscosity, the force or the permeability is given."""
+        keys = [*self.viscosity, *(self.source or ()), *(self.permeability or ())]
         return [select_cells(geometry, key) for key in keys]
 
     def closed_sections(self, geometry: Geometry) -> list[str]:
@@ -68,11 +71,15 @@ class Statement:
 
     def conditions(self, geometry: Geometry) -> list[Condition]:
         """One condition for every boundary face."""
-        conditions: list[Condition] = []
-        is_bare = np.isin(np.arange(geometry.face_count), geometry.outer_faces)
+        is_on_axis = geometry.is_on_axis
+        conditions = [Condition("the axis", Slip(), np.flatnonzero(is_on_axis), is_polynomial=True)]
+        is_bare = np.isin(np.arange(geometry.face_count), geometry.outer_faces) & ~is_on_axis
         condition_of_face = np.full(geometry.face_count, -1)
         for entry in self.ordered_entries:
             faces = np.flatnonzero(is_bare) if entry.key == REST else select_some(geometry, entry.key)
+            if len(faces) and is_on_axis[faces].all() and not entry.kind.slips:
+                raise ValueError(f"{entry.name} lies on the axis, which has no area; leave that condition out")
+            faces = faces[~is_on_axis[faces]]
             if self._drives_periodic_side(entry, faces, geometry):
                 continue
             for other in np.unique(condition_of_face[faces[~is_bare[faces]]]):

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..base.arrays import Array, dot, norm, transposed
+from ..base.threads import chunks
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition
@@ -18,7 +19,8 @@ from ..scheme.conserved import EXTRA_DEGREE, on_ribbons, ribbons_of
 from ..scheme.flow import Flow
 from ..scheme.free_motions import rigid_motions
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
-from ..space.volume import in_gaps
+from ..space.quadrature import cell_rule, points_per_cell
+from ..space.volume import NUMBERS_PER_POINT, in_gaps
 
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
@@ -32,14 +34,15 @@ def _cells(flow: Flow, faces: Array) -> Array:
 
 
 def _sliver_areas(geometry: Geometry, ribbons: Ribbons) -> Array:
-    return dot(ribbons.area, geometry.face_normal[ribbons.ridges.face, None])
+    return dot(ribbons.area, geometry.face_normal[ribbons.ridges.face, None]) * geometry.girth(ribbons.points)
 
 
 def size(geometry: Geometry, faces: Array) -> float:
     """The length or area of a boundary."""
     if len(geometry.labels.curved_faces) == 0:
-        return float(geometry.face_measure[faces].sum())
-    of_images = norm(true_rule(geometry, faces, AREA_DEGREE).area).sum()
+        return float(geometry.face_measure[faces] @ geometry.girth(geometry.face_center[faces]))
+    rule = true_rule(geometry, faces, AREA_DEGREE)
+    of_images = np.vdot(norm(rule.area), geometry.girth(rule.points))
     return float(of_images + _sliver_areas(geometry, slivers(geometry, faces, 4)).sum())
 
 
@@ -65,16 +68,24 @@ def _transposed_gradient_of_data(geometry: Geometry, velocity: BoundaryField, ru
 
 
 def _transposed_gradient(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
-    """∇uᵀ N dS (s, q, d). It depends on the boundary's velocity alone, so the data give it wherever they can."""
+    """∇uᵀ N dS (s, q, d). It depends on the boundary's velocity alone, so the data give it wherever they can.
+
+    In a body of revolution, the hoop strain u_ρ/ρ is what the divergence in the plane lacks of zero.
+    """
+    geometry = flow.geometry
+    cells = _cells(flow, rule.flat.entity)
     if condition.kind.gives_velocity:
         if condition.velocity is None:
             return np.zeros(rule.points.shape)
-        return _transposed_gradient_of_data(flow.geometry, condition.velocity, rule)
-    gradient = flow.gradient_at(_cells(flow, rule.flat.entity), rule.points)
-    values = dot(transposed(gradient), rule.area[:, :, None])
+        values = _transposed_gradient_of_data(geometry, condition.velocity, rule)
+        if (axis := geometry.radial_axis) is not None:
+            values -= (condition.velocity(rule.points, rule.normal) / rule.points[..., [axis]])[..., [axis]] * rule.area
+        return values
+    values = dot(transposed(flow.gradient_at(cells, rule.points)), rule.area[:, :, None])
     if condition.kind.gives_tangential:  # that is zero, so on a plane the normal velocity does not grow either
         is_flat = ~rule.shift.any(axis=(1, 2))
-        values[is_flat] -= (dot(values, rule.normal)[..., None] * rule.normal)[is_flat]
+        excess = dot(values, rule.normal) + flow.hoop_strain_at(cells, rule.points) * norm(rule.area)
+        values[is_flat] -= (excess[..., None] * rule.normal)[is_flat]
     return values
 
 
@@ -85,9 +96,16 @@ def _by_condition(flow: Flow, faces: Array) -> Iterator[tuple[Condition, TrueRul
             yield condition, true_rule(flow.geometry, shared, _degree(flow))
 
 
-def _power(forces: Array, points: Array, about: Array) -> Array:
+def _power(geometry: Geometry, forces: Array, points: Array, about: Array) -> Array:
     """(motions,): the power of forces (s, q, d) at points (s, q, d) in each rigid motion."""
-    return np.einsum("sqmi,sqi->m", rigid_motions(points - about), forces)
+    return np.einsum("sqmi,sqi->m", rigid_motions(points - about), forces * geometry.girth(points)[..., None])
+
+
+def _of_whole_body(geometry: Geometry, power: Array) -> Array:
+    """Around a body of revolution, all cancels but the force along its axis."""
+    if geometry.radial_axis is None:
+        return power
+    return np.where(np.arange(len(power)) == 1 - geometry.radial_axis, power, 0.0)
 
 
 def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
@@ -99,8 +117,8 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     motion_gradients = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
     stress_integral = np.einsum("sq,sqij->ij", weights, flow.stress_at(cells, points))
     total = np.einsum("ij,jmi->m", stress_integral, motion_gradients)
-    if flow.data.source:
-        total -= _power(flow.data.source(cells, points) * weights[..., None], points, about)
+    if flow.data.source or flow.viscosity.friction:
+        total -= _power(flow.geometry, flow.force_at(cells, points) * weights[..., None], points, about)
     return total
 
 
@@ -109,12 +127,12 @@ def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
     parts = []
     for condition, rule in _by_condition(flow, faces):
         nu = flow.viscosity_at(_cells(flow, rule.flat.entity), rule.points)[..., None]
-        parts.append(_power(nu * _transposed_gradient(flow, condition, rule), rule.points, about))
+        parts.append(_power(flow.geometry, nu * _transposed_gradient(flow, condition, rule), rule.points, about))
     if rest := ribbons_of(slivers, flow, faces):
         cells = _cells(flow, rest.ridges.face)
         nu = flow.viscosity_at(cells, rest.points)[..., None]
         gradient = flow.gradient_at(cells, rest.points)
-        parts.append(_power(nu * dot(transposed(gradient), rest.area[:, :, None]), rest.points, about))
+        parts.append(_power(flow.geometry, nu * dot(transposed(gradient), rest.area[:, :, None]), rest.points, about))
     return np.sum(parts, axis=0)
 
 
@@ -124,15 +142,19 @@ def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) 
     if len(faces) == 0:
         return np.zeros(3 * geometry.dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
-    total = _power(conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about)
+    total = _power(
+        flow.geometry, conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about
+    )
     if walls := ribbons_of(outer_walls, flow, faces):
-        total += _power(dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about)
+        total += _power(
+            flow.geometry, dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about
+        )
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
     if len(curved):
         total += _power_in_gap(flow, curved, about)
     if symmetric and not flow.viscosity.is_symmetric:
         total += _symmetric_excess(flow, faces, about)
-    return -total
+    return _of_whole_body(geometry, -total)
 
 
 def force(flow: Flow, faces: Array, symmetric: bool = False) -> Array:
@@ -170,7 +192,8 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         missed = (conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
         traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
         nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
-        total += dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal).sum()
+        pushes = dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal)
+        total += np.vdot(pushes, geometry.girth(rule.points))
     if rest := ribbons_of(slivers, flow, faces):
         total += _pressure_on_slivers(flow, rest)
     return float(total) / size(geometry, faces)
@@ -179,18 +202,33 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
 def velocity_integral(flow: Flow, cells: Array) -> tuple[Array, float]:
     """∫ u (d,) over some cells, with the gaps at their curved faces; and the volume of all that."""
     geometry = flow.geometry
-    total = flow.operators.cell_integrals(flow.cell_velocity)[cells].sum(axis=0)
+    total = flow.operators.measure.cell_integrals(flow.cell_velocity)[cells].sum(axis=0)
     volume = geometry.cell_measure[cells] @ geometry.girth(geometry.cell_center[cells])
     for owners, points, weights in in_gaps(geometry, cells, flow.space.p + 1):
         total += np.einsum("sq,sqi->i", weights, flow.velocity_at(owners, points))
         volume += weights.sum()
-    return total, float(volume)
+    return _of_whole_body(geometry, total), float(volume)
 
 
 def mean_velocity(flow: Flow, cells: Array) -> Array:
     """The mean (d,) of u over the true shape of some cells."""
     total, volume = velocity_integral(flow, cells)
     return total / volume
+
+
+def force_on_medium(flow: Flow, cells: Array) -> Array:
+    """∫ α Q u (d,) over some cells, and ∫ α r over their gaps: the fluid's force on the porous medium there."""
+    friction = flow.viscosity.friction
+    assert friction
+    geometry = flow.geometry
+    total = np.zeros(geometry.dim)
+    for part in chunks(cells, NUMBERS_PER_POINT * points_per_cell(geometry, friction.quadrature_degree)):
+        rule = cell_rule(geometry, part, friction.quadrature_degree)
+        weights = rule.weights * geometry.girth(rule.points) * friction.at(rule.entity, rule.points)
+        total += np.einsum("sq,sqi->i", weights, flow.seepage(rule.entity, rule.offset))
+    for owners, points, weights in in_gaps(geometry, cells, flow.space.p + 1):
+        total += np.einsum("sq,sqi->i", weights * friction.at(owners, points), flow.velocity_at(owners, points))
+    return _of_whole_body(geometry, total)
 
 
 def centre(geometry: Geometry, faces: Array) -> Array:

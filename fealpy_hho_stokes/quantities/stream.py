@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..base.arrays import Array, components, dot
+from ..base.arrays import Array, components
+from ..mesh.geometry import Geometry
 from ..scheme.flow import Flow
 from ..space.basis import Polynomials
 from ..space.monomials import degrees, dimension, products
@@ -40,7 +41,8 @@ def _at_nodes(flow: Flow) -> Array:
     """ψ at the nodes. It rises along each face by that face's flux."""
     geometry = flow.geometry.whole
     start, end = geometry.skeleton.faces.values.reshape(-1, 2).T
-    rise = dot(flow.face_velocity[: geometry.face_count, 0], geometry.face_normal) * np.sqrt(geometry.face_measure)
+    faces = np.arange(geometry.face_count)
+    rise = flow.boundary.flat_outflow(faces, flow.face_velocity[faces])
     parent = _tree_parents(geometry.node, start, end)
 
     # ψ over that of the parent. Each round doubles the generations that it spans.
@@ -53,10 +55,26 @@ def _at_nodes(flow: Flow) -> Array:
         psi = psi + psi[parent]
         parent = parent[parent]
 
-    round_off = 1e-12 * np.abs(flow.face_velocity[:, 0]).max() * np.sqrt(geometry.face_measure.max()) * len(rise)
+    round_off = (
+        1e-12
+        * geometry.girth(geometry.node).max()
+        * np.abs(flow.face_velocity[:, 0]).max()
+        * np.sqrt(geometry.face_measure.max())
+        * len(rise)
+    )
     if np.abs(psi[end] - psi[start] - rise).max() > LARGEST_LEAK * np.ptp(psi) + round_off:
         raise ValueError("this flow has no stream function, since fluid enters or leaves through a hole")
     return psi
+
+
+def _times_girth(geometry: Geometry, coefficients: Array, degree: int) -> Array:
+    """The coefficients of 2πρ times polynomials, in the monomials of one degree more."""
+    rises = geometry.cell_axes[:, geometry.radial_axis] / geometry.cell_center[:, [geometry.radial_axis]]
+    factors = geometry.girth(geometry.cell_center)[:, None] * np.column_stack([np.ones(len(rises)), rises])
+    product = np.zeros((len(coefficients), dimension(2, degree + 1), coefficients.shape[2]))
+    for monomial in range(3):
+        product[:, products(2, degree)[monomial]] += factors[:, monomial, None, None] * coefficients
+    return product
 
 
 def stream_function(flow: Flow) -> Polynomials:
@@ -65,7 +83,11 @@ def stream_function(flow: Flow) -> Polynomials:
     degree = flow.velocity.degree
     if geometry.dim != 2:
         raise ValueError("only a 2D flow has a stream function")
-    slopes = (flow.velocity.coefficients[..., ::-1] * [-1, 1]) @ geometry.cell_axes  # ∂ψ/∂ξ
+    velocity = flow.velocity.coefficients
+    if geometry.radial_axis is not None:
+        velocity = _times_girth(geometry, velocity, degree)
+        degree += 1
+    slopes = (velocity[..., ::-1] * [-1, 1]) @ geometry.cell_axes  # ∂ψ/∂ξ
     slopes /= 1 + degrees(2, degree)[:, None]
     coefficients = np.zeros((geometry.cell_count, dimension(2, degree + 1), 1))
     for axis in (0, 1):

@@ -23,7 +23,7 @@ def wall_faces(flow: Flow) -> Array:
     """The boundary faces whose normal velocity is given, but for the axis of a body of revolution."""
     geometry = flow.geometry
     faces = flow.boundary.faces[flow.boundary.where(lambda kind: kind.gives_normal)]
-    return faces[geometry.girth(geometry.face_center[faces]) > INTO_FLUID * geometry.girth(geometry.node).max()]
+    return faces[~geometry.is_on_axis[faces]]
 
 
 def _nearest_on_segments(start: Array, end: Array, points: Array) -> Array:

@@ -51,6 +51,7 @@ class Boundary:
         """Projects the data with a rule of degree 2k + `extra_degree`."""
         geometry = self.geometry = operators.geometry
         self.faces = geometry.boundary_faces
+        self._measure = operators.measure
         self.quadrature_degree = 2 * operators.degree + extra_degree
         self.basis: Basis = operators.face_basis.take(self.faces)
         self.kinds = [condition.kind for condition in conditions]
@@ -66,7 +67,7 @@ class Boundary:
         self.is_closed = self.by_piece(self.is_open) == 0
         self.common_pressure = self._mean_given_pressures(conditions)[geometry.cell_piece]
         self._project(conditions)
-        if len(geometry.labels.curved_faces):
+        if len(geometry.labels.curved_faces) or geometry.radial_axis is not None:
             self._pass_true_flux(conditions)
 
     def rows(self, faces: Array) -> Array:
@@ -110,7 +111,7 @@ class Boundary:
         for condition, rows, rule in self._rules(conditions):
             face = rule.flat.entity
             velocity, traction = np.moveaxis(condition.values(rule.points, rule.normal), 2, 0)
-            outward = dot(velocity, rule.area)
+            outward = dot(velocity, rule.area) * geometry.girth(rule.points)
             self.outflow[rows] = rule.flat.sum(outward.sum(axis=1))
             self.gross_flow[rows] = rule.flat.sum(np.abs(outward).sum(axis=1))
             if condition.kind.is_open:
@@ -129,22 +130,26 @@ class Boundary:
         """Let a curved face pass exactly what its true shape does, so that no fluid is lost in the gap."""
         geometry = self.geometry
         flat_outflow = self.flat_outflow(self.faces, self.velocity)
-        is_affected = np.isin(self.faces, geometry.labels.curved_faces) & self.where(lambda kind: kind.gives_normal)
+        is_affected = np.isin(self.faces, geometry.labels.curved_faces) | (geometry.radial_axis is not None)
+        is_affected &= self.where(lambda kind: kind.gives_normal)
         self.lessen_outflow(np.where(is_affected, flat_outflow - self.outflow, 0))
         for condition in conditions:
             if condition.velocity and condition.kind.gives_velocity:
                 ridges, points, area = slivers(geometry, condition.faces, self.quadrature_degree)
                 if len(points):
                     velocity = condition.velocity(points, geometry.face_normal[ridges.face, None])
-                    self.outflow += sum_by(self.rows(ridges.face), dot(velocity, area).sum(axis=1), len(self.faces))
+                    outward = dot(velocity, area) * geometry.girth(points)
+                    self.outflow += sum_by(self.rows(ridges.face), outward.sum(axis=1), len(self.faces))
 
     def flat_outflow(self, faces: Array, velocity: Array) -> Array:
         """∫ u·n (n,) over some flat faces, for a velocity with the coefficients (n, functions, d)."""
-        return np.sqrt(self.geometry.face_measure[faces]) * dot(velocity[:, 0], self.geometry.face_normal[faces])
+        integral = self._measure.face_integrals(faces, velocity[:, : self._measure.face_size])
+        return dot(integral, self.geometry.face_normal[faces])
 
     def lessen_outflow(self, excess: Array) -> None:
         """Change the mean normal velocity of each face so that it passes `excess` (b,) less."""
-        change = excess / np.sqrt(self.geometry.face_measure[self.faces])
+        per_unit = self._measure.face_integrals(self.faces, np.ones((len(self.faces), 1)))
+        change = excess / np.where(self.geometry.is_on_axis[self.faces], np.inf, per_unit)
         self.velocity[:, 0] -= change[:, None] * self.geometry.face_normal[self.faces]
 
     def on_faces(self, values: Array, size: int) -> Array:

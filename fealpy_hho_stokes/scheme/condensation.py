@@ -38,7 +38,7 @@ class Condensation:
         count = len(batch.cells)
         pressures = batch.cell_size
         viscous = local_matrices(batch, viscosity)
-        coupling = batch.gradient()  # b(v, q) = −(D v, q) of (40), for the scaled pressure
+        coupling = batch.measure.divergence_moments(batch)  # b(v, q) = −(D v, q) of (40), for the scaled pressure
         coupling *= -viscosity.pressure_scale(batch.cells)[:, None, None, None]
         if viscous.shape[1] > batch.size:
             coupling = _by_pressure(coupling)[:, None]

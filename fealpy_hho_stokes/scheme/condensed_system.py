@@ -22,6 +22,8 @@ from .free_motions import FreeMotions
 from .viscosity import Viscosity
 from .wall_friction import with_wall_friction
 
+STRONG_FRICTION = 100  # α h²/ν. It holds a face's normal velocity alone, which a scalar Laplacian cannot mimic
+
 
 @dataclass(frozen=True)
 class RightSide:
@@ -71,13 +73,15 @@ class CondensedSystem:
             free_directions=np.eye(geometry.dim) - boundary.given[is_mixed],
             face_cells=geometry.joined_face_cells,
             cell_center=geometry.cell_center,
-            cell_measure=geometry.cell_measure,
+            cell_measure=geometry.cell_measure * self.viscosity.girth,
+            constant_pressure=np.sqrt(geometry.cell_measure) / self.viscosity.pressure_scale(),
             cell_diameter=geometry.cell_diameter,
             cell_viscosity=self.viscosity.mean / self.viscosity.unit,
             face_constant=root_area,
             face_linear=root_area[:, None, None] * coordinates,
             free_pressures=boundary.constant_pressures(self.viscosity.pressure_scale()),
-            is_coupled=self.viscosity.is_symmetric,
+            is_coupled=self.viscosity.is_coupled,
+            is_anisotropic=bool((self.viscosity.resistance > STRONG_FRICTION * self.viscosity.mean).any()),
         )
 
     def _condensed_load(self, local_loads: list[Array]) -> Array:
@@ -108,7 +112,7 @@ class CondensedSystem:
         if forcing.expansion is not None:
             scale = self.viscosity.pressure_scale() / np.sqrt(self.geometry.cell_measure)
             residual_on_cells[:, 0] -= scale * forcing.expansion
-        residual_on_faces[boundary.faces] += boundary.traction[:, : operators.face_size] / unit
+        residual_on_faces[boundary.faces] += operators.measure.face_moments(boundary.faces, boundary.traction) / unit
         if self.geometry.has_twins:
             residual_on_faces[:] = sum_by(self.geometry.face_twin, residual_on_faces, self.geometry.face_count)
         if not np.isfinite(residual).all():
@@ -140,5 +144,6 @@ class CondensedSystem:
 
         # The residual of a boundary face's equation is the traction on it, so forces balance exactly.
         reaction, _ = system.split(replace(system, corrections=[]).multiply(solution) - side.load)
-        traction = self.viscosity.unit * self.comm.sum(reaction[self.geometry.boundary_faces])
+        faces = self.geometry.boundary_faces
+        traction = operators.measure.from_face_moments(faces, self.viscosity.unit * self.comm.sum(reaction[faces]))
         return Unknowns(cell_velocity, face_velocity, self._pressure_unit * scaled_pressure, traction)

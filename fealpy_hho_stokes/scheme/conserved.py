@@ -37,5 +37,5 @@ def flux(flow: Flow, faces: Array) -> float:
     free = faces[~is_given]
     total += boundary.flat_outflow(free, flow.face_velocity[free]).sum()
     if walls := ribbons_of(outer_walls, flow, free):
-        total += dot(on_ribbons(flow, walls, flow.velocity_at), walls.area).sum()
+        total += (dot(on_ribbons(flow, walls, flow.velocity_at), walls.area) * flow.geometry.girth(walls.points)).sum()
     return float(total)

@@ -31,8 +31,8 @@ LARGEST_GAP_RATIO = 2.0
 LARGEST_GROWTH = 32  # of (k + 1)² δ/w
 
 
-def gap_ratios(geometry: Geometry) -> Array:
-    """δ/w (cells,): each cell's largest gap, over its half-width across that face."""
+def gap_ratios(geometry: Geometry, inward_only: bool = False) -> Array:
+    """δ/w (cells,): each cell's largest gap, over its half-width across that face. An inward gap lies in the cell."""
     ratios = np.zeros(geometry.cell_count)
     faces = geometry.labels.curved_faces
     if len(faces):
@@ -40,7 +40,8 @@ def gap_ratios(geometry: Geometry) -> Array:
         half_width = np.empty(geometry.face_count)
         half_width[geometry.cell_faces.values] = geometry.side_half_width
         face = rule.flat.entity
-        np.maximum.at(ratios, geometry.face_cells[face, 0], norm(rule.shift).max(axis=1) / half_width[face])
+        gap = -dot(rule.shift, geometry.face_normal[face, None]) if inward_only else norm(rule.shift)
+        np.maximum.at(ratios, geometry.face_cells[face, 0], gap.max(axis=1) / half_width[face])
     return ratios
 
 
@@ -95,11 +96,13 @@ class _Transfer:
         geometry = self.operators.geometry
         ridges, points, area = gap_walls(geometry, self.faces, self.operators.degree + 1)
         cell = geometry.face_cells[ridges.face, 0]
-        sideways = self.operators.cell_basis(cell, points - geometry.cell_center[cell, None]) @ area
+        functions = self.operators.cell_basis(cell, points - geometry.cell_center[cell, None])
+        sideways = functions @ (area * geometry.girth(points)[..., None])
         wanted = -sum_by(np.searchsorted(self.faces, ridges.face), sideways, len(self.faces))
-        wanted /= np.sqrt(geometry.face_measure[self.faces])[:, None, None]
-        present = np.einsum("ni,niaj->naj", self.normal, moments[:, 0])
-        moments[:, 0] += self.normal[:, :, None, None] * (wanted - present)[:, None]
+        measure = self.operators.measure
+        present = np.einsum("ni,niaj->naj", self.normal, measure.face_integrals(self.faces, moments))
+        per_unit = measure.face_integrals(self.faces, np.ones((len(self.faces), 1)))
+        moments[:, 0] += self.normal[:, :, None, None] * ((wanted - present) / per_unit[:, None, None])[:, None]
 
     def velocity(self) -> Array:
         """(n, f d, r d): π_F [r(x) − r(P x)] from the coefficients of r, where the velocity is given."""
@@ -115,7 +118,8 @@ class _Transfer:
         size = self.operators.cell_size
         on_face = self._moments(self.on_face[:, :size], identity)[..., None] * self.normal[:, None, None, None, None]
         on_shape = self._moments(self.on_shape[:, :size], self.turn[..., None] * self.rule.normal[:, :, None, None])
-        return self._in_directions(self.traction_directions, on_face - on_shape)
+        weighted = self.operators.measure.face_moments(self.faces, on_face - on_shape)
+        return self._in_directions(self.traction_directions, weighted)
 
 
 def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
@@ -124,8 +128,10 @@ def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
     size = batch.cell_size
     dim = batch.dim
     identity = np.eye(dim)
-    slopes = viscosity.weighted(batch.cells, batch.gradient().swapaxes(1, 2).reshape(count, size, -1))
-    slopes = (slopes * viscosity.relative(batch.cells)).reshape(count, size, dim, -1)
+    slopes = viscosity.weighted(batch.cells, batch.measure.gradient(batch).swapaxes(1, 2).reshape(count, size, -1))
+    slopes = batch.measure.from_cell_moments(batch.cells, slopes * viscosity.relative(batch.cells)).reshape(
+        count, size, dim, -1
+    )
     viscous = np.einsum("ncja,ik->ncijak", slopes, identity)
     if viscosity.is_symmetric:
         viscous = viscous + viscous.swapaxes(2, 3)

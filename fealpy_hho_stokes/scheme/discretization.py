@@ -40,6 +40,7 @@ class Guess(NamedTuple):
 
     face_velocity: Array  # (faces, f, d)
     pressure: Array  # (cells, c)
+    cell_velocity: Array | None = None  # (cells, c, d), for Newton's method
 
 
 class Discretization:
@@ -70,13 +71,14 @@ class Discretization:
                 self.operators = Operators(self.geometry, space.p, space.stabilization, comm.own_cells(self.geometry))
 
         with timed("load"):
-            self.viscosity = Viscosity(data.viscosity, data.is_symmetric, self.operators, comm)
+            self.viscosity = Viscosity(data.viscosity, data.is_symmetric, self.operators, comm, data.permeability)
             boundary = Boundary(data.conditions, self.operators)
             balance_flux(boundary, data.conditions, self.operators)
             if pressure_robust and data.source:
                 load: Load = RobustLoad(data.source, self.operators, comm)
             else:
                 load = Load(data.source, self.operators, comm)
+            load.porous_cells = data.porous_cells
             self.forcing = Forcing(data, load, boundary)
             self.free_motions = FreeMotions(data, self.operators, comm)
 
@@ -107,7 +109,7 @@ class Discretization:
     def mean_pressures(self, pressure: Array, group: Array) -> Array:
         """The mean of the pressure (cells, c) over the true shape of each group (cells,) of cells."""
         geometry = self.geometry
-        integral = self.operators.cell_integrals(pressure)
+        integral = self.operators.measure.cell_integrals(pressure)
         volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
         if len(geometry.labels.curved_faces):
             polynomials = cell_polynomials(self.operators, self.comm, pressure[..., None], self.space.p)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..mesh.geometry import Geometry
+from ..base.arrays import Array, dot
+from ..mesh.geometry import ON_AXIS, Geometry
 from ..problems.data import Data
 from ..solvers.communicator import Communicator
 from ..space.basis import Polynomials
 from ..space.operators import Operators
+from ..space.rates import seepage
 from ..space.spaces import HHOStokesSpace
 from .boundary import Boundary
 from .load import Load
@@ -47,6 +48,8 @@ class Unknowns(NamedTuple):
 class SolveReport(NamedTuple):
     route: str
     iterations: int
+    linear_solves: int = 1  # more for a viscosity that depends on the shear rate
+    remainder: float = 0.0  # what Newton's method has left, over the flow's energy norm
 
 
 def cell_polynomials(operators: Operators, comm: Communicator, coefficients: Array, degree: int) -> Polynomials:
@@ -124,6 +127,34 @@ class Flow:
     @cached_property
     def velocity_gradient(self) -> Polynomials:
         return self.velocity.gradient()
+
+    @cached_property
+    def seepage(self) -> Polynomials:
+        """Q u_h, which friction acts on. Under MPI, all ranks must ask first together."""
+        operators = self.operators
+        parts = []
+        for batch in operators.batches:
+            unknowns = batch.gather(self.cell_velocity, self.face_velocity)
+            parts.append(dot(seepage(batch), unknowns.reshape(len(unknowns), 1, 1, -1)))
+        coefficients = operators.on_cells(parts, self.cell_velocity.shape[1:])
+        return cell_polynomials(operators, self.comm, coefficients, self.space.p)
+
+    def hoop_strain_at(self, cells: Array, points: Array) -> Array:
+        """r_ρ/ρ (s, q) in a body of revolution, which on the axis is ∂r_ρ/∂ρ; and otherwise zero."""
+        axis = self.geometry.radial_axis
+        if axis is None:
+            return np.zeros(points.shape[:-1])
+        radius = points[..., axis]
+        is_on_axis = np.abs(radius) <= ON_AXIS * self.geometry.cell_diameter[cells, None]
+        quotient = self.velocity_at(cells, points)[..., axis] / np.where(is_on_axis, 1, radius)
+        return np.where(is_on_axis, self.gradient_at(cells, points)[..., axis, axis], quotient)
+
+    def force_at(self, cells: Array, points: Array) -> Array:
+        """The force per volume (s, q, d), less the friction."""
+        force = self.data.source(cells, points) if self.data.source else np.zeros(points.shape)
+        if friction := self.viscosity.friction:
+            force = force - friction.at(cells, points)[..., None] * self.velocity_at(cells, points)
+        return force
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": Communicator(), "rank_operators": None}

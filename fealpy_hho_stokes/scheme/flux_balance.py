@@ -26,7 +26,8 @@ PATCH_MISFIT = 1e-3  # data that fit the part miss its mesh of higher order a li
 def _excusable(boundary: Boundary, conditions: list[Condition], operators: Operators, through: Array) -> Array:
     """(pieces,): the net outflow that data which do balance may show."""
     geometry = boundary.geometry
-    speed = boundary.by_piece(np.sqrt(geometry.face_measure[boundary.faces]) * norm(boundary.velocity[:, 0]))
+    root_area = np.sqrt(geometry.face_measure[boundary.faces]) * geometry.girth(geometry.face_center[boundary.faces])
+    speed = boundary.by_piece(root_area * norm(boundary.velocity[:, 0]))
     excusable = TYPED_DIGITS * through + ROUND_OFF * speed
     if (np.abs(boundary.by_piece(boundary.outflow) * boundary.is_closed) <= excusable).all():
         return excusable

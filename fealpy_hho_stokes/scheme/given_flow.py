@@ -10,6 +10,7 @@ from ..space.operators import CellOperators
 from ..space.spaces import HHOStokesSpace
 from .flow import Flow, Forcing, SolveReport
 from .form import local_matrices
+from .strain_states import Strains
 from .viscosity import Viscosity
 
 
@@ -22,17 +23,22 @@ def flow_of_unknowns(
     operators = space.operators
     cell_velocity, face_velocity = space.split(velocity.copy())
     cell_pressure = pressure.reshape(space.geometry.cell_count, -1).copy()
+    if forcing.data.law:  # the viscosity is that of this flow
+        strains = Strains(forcing.data, operators, Communicator())
+        frozen = strains.state(strains.of(cell_velocity, face_velocity), None).viscosity
+        viscosity = Viscosity(frozen, True, operators, Communicator(), forcing.data.permeability)
 
     def face_residuals(batch: CellOperators) -> Array:
         """(n, m f, d): ν a_T(u_h, v) + b_T(v, p_h) − load, for the faces' functions v."""
         unknowns = batch.gather(cell_velocity, face_velocity)
         matrices = viscosity.unit * local_matrices(batch, viscosity)
         viscous = (matrices @ unknowns.reshape(len(unknowns), matrices.shape[1], -1)).reshape(unknowns.shape)
-        pushed = np.einsum("nicl,nc->nli", batch.gradient(), cell_pressure[batch.cells])
+        pushed = np.einsum("nicl,nc->nli", batch.measure.divergence_moments(batch), cell_pressure[batch.cells])
         return (viscous - pushed - forcing.load.local(batch))[:, batch.cell_size :]
 
     residuals = operators.on_faces(operators.map(face_residuals, operators.batches), face_velocity.shape[1:])
     reconstruction = operators.reconstruct(cell_velocity, face_velocity)
+    faces = space.geometry.boundary_faces
     return Flow(
         space=space,
         forcing=forcing,
@@ -40,7 +46,7 @@ def flow_of_unknowns(
         cell_velocity=cell_velocity,
         face_velocity=face_velocity,
         cell_pressure=cell_pressure,
-        traction=residuals[space.geometry.boundary_faces],
+        traction=operators.measure.from_face_moments(faces, residuals[faces]),
         reconstruction=reconstruction,
         velocity=operators.cell_basis.combine(reconstruction, space.p + 1),
         pressure=operators.cell_basis.combine(cell_pressure[..., None], space.p),

@@ -56,7 +56,7 @@ def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array,
     load, given = np.zeros((2, space.number_of_global_dofs()))
     for batch in operators.batches:
         np.add.at(load, space.batch_to_dof(batch).ravel(), discrete.forcing.load.local(batch).ravel())
-    space.split(load)[1][:] += boundary.on_faces(traction, operators.face_size)
+    space.split(load)[1][boundary.faces] += operators.measure.face_moments(boundary.faces, traction)
     space.split(given)[1][:] = boundary.on_faces(velocity, operators.face_size)
     return load, given
 
@@ -77,6 +77,8 @@ def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) 
     if discrete.free_motions.pieces:
         raise ValueError("this flow is free to drift or turn, so its matrix is singular; give some boundary a velocity")
     flow = flows_of(discrete)[0] if needs_flow else None
+    if flow is not None:
+        discrete.viscosity = flow.viscosity
     divergence = discrete.space.divergence_matrix()
     first_coefficient = np.eye(1, discrete.operators.cell_size)
     means = sparse.kron(discrete.forcing.boundary.constant_pressures(), first_coefficient)

@@ -10,6 +10,7 @@ from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import CellOperators, Operators
 from ..space.quadrature import Rule, cell_rule, points_per_cell
+from ..space.rates import cell_part, seepage
 from .boundary import Boundary
 
 EXTRA_DEGREE = 4  # of the rule for f, beyond 2k: it then sees the first parts of f that the projection misses
@@ -22,6 +23,8 @@ class Load:
     moments  (cells, c, d) the coefficients of π f
     missed   (cells,) ‖f − π f‖²_T
     """
+
+    porous_cells = np.empty(0, dtype=int)  # where the force is tested with Q v
 
     def __init__(self, source: CellField | None, operators: Operators, comm: Communicator) -> None:
         """Projects `source`, or takes f = 0 if it is None."""
@@ -49,10 +52,24 @@ class Load:
         """Where the force is sampled."""
         return cell_rule(geometry, cells, self.quadrature_degree)
 
-    def local(self, batch: CellOperators) -> Array:
-        """The load (n, l, d) on each unknown of some cells."""
+    def tested(self, batch: CellOperators) -> Array:
+        """(n, l, d): (f, v_T)_T, for each unknown of some cells."""
         load = np.zeros((len(batch.cells), batch.size, batch.dim))
-        load[:, : batch.cell_size] = self.moments[batch.cells]
+        load[:, : batch.cell_size] = batch.measure.cell_moments(batch.cells, self.moments[batch.cells])
+        return load
+
+    def unbalanced(self, batch: CellOperators) -> Array:
+        """The coefficients of the part of f that `tested` takes with v_T alone."""
+        return self.moments[batch.cells]
+
+    def local(self, batch: CellOperators) -> Array:
+        """The load (n, l, d). In porous cells it gains (f, Q v − v_T)_T."""
+        load = self.tested(batch)
+        is_porous = np.isin(batch.cells, self.porous_cells)
+        if is_porous.any():
+            moments = batch.measure.cell_moments(batch.cells, self.unbalanced(batch))
+            gain = np.einsum("nci,ncia->na", moments, seepage(batch) - cell_part(batch))
+            load += is_porous[:, None, None] * gain.reshape(load.shape)
         return load
 
     def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
@@ -75,8 +92,8 @@ class PointLoad(Load):
         self._cell = cell
         self._moments = operators.cell_basis(np.array([cell]), offset[None, None])[0] * force
 
-    def local(self, batch: CellOperators) -> Array:
-        load = super().local(batch)
+    def tested(self, batch: CellOperators) -> Array:
+        load = super().tested(batch)
         rows = batch.cells == self._cell
         load[rows] += batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
         return load

@@ -14,6 +14,7 @@ from ..mesh.meshes import mesh_from
 from ..mesh.protocol import Mesh
 from ..mesh.repair.periodic import paired, with_matching_nodes
 from ..mesh.repair.plates import with_plates
+from ..problems.axis import revolved
 from ..problems.data import stated_conditions
 from ..problems.protocol import StokesPDE
 from ..solvers.communicator import Communicator
@@ -53,6 +54,9 @@ def _with_periodic_sides(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
 def geometry_for(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
     """The mesh as a problem needs it, and its measures as the scheme does."""
     mesh, geometry = _with_periodic_sides(pde, with_closed_sections(pde, mesh))
+    statement = stated_conditions(pde)
+    if statement and statement.axis:
+        geometry = revolved(geometry, statement.axis)
     return mesh, cut_open(geometry)
 
 

@@ -132,14 +132,22 @@ class RobustLoad(Load):
         self.moments[cells] = coefficients[..., :dim]
         self.cell_potential[cells] = coefficients[:, : operators.cell_size, dim]
 
-    def local(self, batch: CellOperators) -> Array:
+    def tested(self, batch: CellOperators) -> Array:
         """(n, l, d): (f, v_T)_T + Σ_F (φ − π_T φ, (v_F − v_T) · n)_F."""
-        traces = stacked(batch.traces[:, :, : batch.face_size, : batch.cell_size])
-        projected = (traces @ self.cell_potential[batch.cells, :, None]).reshape(*batch.sides.shape, -1)
-        defect = self.side_potential[batch.sides, : batch.face_size] - projected
-        on_faces = stacked(defect[..., None] * batch.normal[:, :, None])
-        on_cell = self.moments[batch.cells, : batch.cell_size] - transposed(traces) @ on_faces
+        count, sides = batch.faces.shape
+        traces = batch.traces[..., : batch.cell_size]
+        defect = self.side_potential[batch.sides] - (traces @ self.cell_potential[batch.cells, None, :, None])[..., 0]
+        moments = batch.measure.face_moments(batch.faces.ravel(), defect.reshape(count * sides, -1))
+        on_faces = stacked(moments.reshape(count, sides, -1, 1) * batch.normal[:, :, None])
+        in_cell = batch.measure.cell_moments(batch.cells, self.moments[batch.cells])
+        on_cell = in_cell - transposed(stacked(traces[:, :, : batch.face_size])) @ on_faces
         return np.concatenate([on_cell, on_faces], axis=1)
+
+    def unbalanced(self, batch: CellOperators) -> Array:
+        """(n, r, d): f − ∇φ, by parts."""
+        outward = self.side_potential[batch.sides][..., None] * batch.normal[:, :, None]
+        remainder = self.moments[batch.cells] - transposed(stacked(batch.traces)) @ stacked(outward)
+        return remainder + dot(batch.derivatives, self.cell_potential[batch.cells, None, None])
 
     def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
         """ν osc², from the parts of degree k + 1 of f − ∇φ in cells, of [φ] on faces, and of t + φn on traction faces.
@@ -152,9 +160,7 @@ class RobustLoad(Load):
 
         def parts(batch: CellOperators) -> tuple[Array, Array]:
             outward = self.side_potential[batch.sides][..., None] * batch.normal[:, :, None]
-            remainder = self.moments[batch.cells] - transposed(stacked(batch.traces)) @ stacked(outward)
-            remainder += dot(batch.derivatives, self.cell_potential[batch.cells, None, None])
-            return squares(remainder[:, cell_size:]), outward[:, :, face_size:]
+            return squares(self.unbalanced(batch)[:, cell_size:]), outward[:, :, face_size:]
 
         results = operators.map(parts, operators.batches)
         inside = comm.sum(operators.on_cells([cells for cells, _ in results]))

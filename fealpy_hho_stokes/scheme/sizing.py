@@ -34,8 +34,9 @@ def routes_that_fit(space: HHOStokesSpace, data: Data, solver: str, ranks: int) 
         face_size=dimension(space.GD - 1, space.p),
         couplings=int(face_counts @ face_counts),
         has_mixed_faces=any(condition.kind.is_mixed for condition in data.conditions),
+        has_friction=bool(data.permeability),
     )
-    scheme_bytes = _scheme_bytes(space, data.is_symmetric)
+    scheme_bytes = _scheme_bytes(space, data.is_symmetric or bool(data.permeability))
     routes = routes_for(solver, size, memory_limit() - scheme_bytes)
     first = ROUTES[routes[0]]
     advice = "lower the degree or coarsen the mesh"

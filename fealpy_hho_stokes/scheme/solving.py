@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .discretization import Discretization, Guess
 from .flow import Flow, Forcing
 from .flow_rates import FlowRates
+from .newton import Newton
 
 
 def _linear_flows(
@@ -22,4 +23,6 @@ def flows_of(
     discrete: Discretization, others: Sequence[Forcing] = (), tolerance: float | None = None, guess: Guess | None = None
 ) -> list[Flow]:
     """The problem's flow, and then the flows of `others`, which have the same matrix."""
+    if discrete.data.law:
+        return Newton(discrete, _linear_flows, tolerance).flows(others, guess)
     return _linear_flows(discrete, [discrete.forcing, *others], tolerance, guess)

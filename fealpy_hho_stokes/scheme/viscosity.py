@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..base.arrays import Array, place, transposed
+from ..problems.permeability import Permeability
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
 from ..space.quadrature import cell_rule, points_per_cell
+from .friction import Friction
 
 EXTRA_DEGREE = 4  # of the rule for a varying viscosity, beyond the 2k that a constant one needs
 CORNER_INSET = 1e-4  # of the way to the centroid. A corner itself may belong to a neighbour with another formula
@@ -34,7 +38,7 @@ def weighted_masses(viscosity: CellField, operators: Operators) -> Array:
         """Fill in the matrices of some cells, and check that ν is positive on them."""
         rule = cell_rule(geometry, cells, degree)
         functions = operators.cell_basis(rule.entity, rule.offset)[:, :size]
-        weights = rule.weights * viscosity_at(viscosity, rule.entity, rule.points)
+        weights = rule.weights * geometry.girth(rule.points) * viscosity_at(viscosity, rule.entity, rule.points)
         mass[cells] = rule.sum((functions * weights[:, None]) @ transposed(functions))
 
         # Quadrature keeps away from the corners, where a formula may turn negative.
@@ -53,10 +57,20 @@ class Viscosity:
     mean     (cells,) ν_T, the mean on each cell
     unit     the least ν_T. The system is solved for ν / unit, so that its entries do not depend on the units
     factor   2 for the symmetric stress 2νε(u), and 1 for the gradient stress ν∇u
-    mass     (cells, c, c) the products (ν φ, ψ)_T / ν_T, or None if ν is constant on each cell
+    mass     (cells, c, c) the products (ν φ, ψ)_T / ν_T, or None if they are the identity
+    girth    (cells,) 2πρ at the centroids for a body of revolution, and otherwise 1. `mass` is divided by it too
+    friction that of porous cells, or None
+    tangent  for Newton's method, the matrices that it adds to each batch's form, by the batch's first cell
     """
 
-    def __init__(self, field: CellField, is_symmetric: bool, operators: Operators, comm: Communicator) -> None:
+    def __init__(
+        self,
+        field: CellField,
+        is_symmetric: bool,
+        operators: Operators,
+        comm: Communicator,
+        permeability: Permeability | None = None,
+    ) -> None:
         """Integrates ν only where it varies within a cell."""
         if is_symmetric and operators.degree == 0:
             raise ValueError(
@@ -68,26 +82,46 @@ class Viscosity:
         self.factor = 2 if is_symmetric else 1
         self.quadrature_degree = 2 * operators.degree + EXTRA_DEGREE
         self.mass: Array | None = None
-        if any(map(callable, field.parts)):
-            mass = comm.sum(weighted_masses(field, operators))
+        geometry = self.geometry = operators.geometry
+        self.girth = geometry.girth(geometry.cell_center)
+        if any(map(callable, field.parts)) or geometry.radial_axis is not None:
+            mass = comm.sum(weighted_masses(field, operators)) / self.girth[:, None, None]
             self.mean = mass[:, 0, 0].copy()
             self.mass = mass / self.mean[:, None, None]
         else:
             self.mean = np.array(field.parts)[field.part]
         self.unit = float(self.mean.min())
+        self.friction = Friction(permeability, field, operators, comm) if permeability else None
+        self.tangent: dict[int, Array] | None = None
 
     @property
+    def is_coupled(self) -> bool:
+        """Whether the form couples the velocity's components."""
+        return self.is_symmetric or self.friction is not None or self.geometry.radial_axis is not None
+
+    @cached_property
     def resistance(self) -> Array:
-        """(cells,): the stress that a unit rate of strain takes on the scale of a cell."""
-        return self.factor * self.mean
+        """(cells,): the stress that a unit rate of strain takes on the scale of a cell, with its friction α h²."""
+        of_friction = self.friction.mean * self.geometry.cell_diameter**2 if self.friction else 0
+        return self.factor * self.mean + of_friction
+
+    @property
+    def rate_weight(self) -> Array:
+        """(cells,): ν_T, or what takes its place in turning a squared rate of strain into an energy."""
+        return self.girth * self.resistance / self.factor
+
+    @property
+    def stress_weight(self) -> Array:
+        """(cells,): 1/ν_T likewise, for a squared stress."""
+        return self.girth * self.factor / self.resistance
 
     def relative(self, cells: Array) -> Array:
         """ν_T / unit, as (n, 1, 1) to weight the cells' matrices."""
-        return (self.mean[cells] / self.unit)[:, None, None]
+        return (self.girth[cells] * self.mean[cells] / self.unit)[:, None, None]
 
     def pressure_scale(self, cells: Array | slice = slice(None)) -> Array:
         """The system's pressures are p / (unit × this), which makes its Schur complement about the identity."""
-        return np.sqrt(self.factor * self.mean[cells] / self.unit)
+        return np.sqrt(self.resistance[cells] / (self.girth[cells] * self.unit))
 
     def weighted(self, cells: Array, coefficients: Array) -> Array:
         """π(ν q) / ν_T for polynomials q (n, c, j)."""

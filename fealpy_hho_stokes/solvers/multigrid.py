@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from ..base.arrays import Array, adder, joined_indices, stacked, transposed
 from ..base.threads import map_chunks, thread_count
+from .communicator import Communicator
 from .factors import face_matrix, for_all_components
 from .krylov import Operator
 from .schur import diagonal_blocks, inverse_roots
@@ -25,6 +26,7 @@ LANCZOS_STEPS = 15
 EIGENVALUE_MARGIN = 1.05  # so few steps stay a little below the largest eigenvalue, and Chebyshev must not
 THREADED_ENTRIES = 400_000  # a smaller product takes less time than starting threads
 COARSEST_SIZE = 400
+GIVEN_PART = 1e-3  # of a coarse function that stays in a given direction, so that none of them vanishes
 LARGEST_SINGLE_CONTRAST = 1e3  # beyond it, single precision loses the motion of a stiff body
 
 
@@ -142,13 +144,16 @@ class CellMatrices:
     def __init__(self, system: SaddleSystem, dtype: type) -> None:
         """L⁻¹ (faces, f, f) is `scale`. It is lower triangular, so means stay means, and zero on fixed faces."""
         self.system = system
-        self.scale = inverse_roots(system, system.map(lambda i: diagonal_blocks(system, system.blocks[i])))
+        self.scale = inverse_roots(system, diagonal_blocks(system), Communicator())
+        self.inverse_root = self.scale.copy()
+        if system.is_anisotropic:  # then the scaling also takes the given directions out
+            self.scale[system.mixed_faces] @= np.kron(np.eye(system.face_size), system.free_directions)
 
         def scaled(i: int) -> Array:
             block = system.blocks[i]
-            matrices = block.laplacian(system.dim)
+            matrices = system.proxy(i)
             for _ in range(2):  # the rows, and then the columns
-                by_face = matrices.reshape(*block.faces.shape, system.face_size, -1)
+                by_face = matrices.reshape(*block.faces.shape, system.proxy_size, -1)
                 matrices = transposed(stacked(self.scale[block.faces] @ by_face))
             return np.ascontiguousarray(matrices, dtype)
 
@@ -169,19 +174,29 @@ class CellMatrices:
 
         system.map(multiply)
         product = (self._adder @ on_sides).reshape(velocity.shape)
-        return system.free_part(product) if len(system.mixed_faces) else product
+        return self.free_part(product)
+
+    def free_part(self, velocity: Array) -> Array:
+        """In place, for scaled velocities."""
+        system = self.system
+        return system.free_part(velocity) if len(system.mixed_faces) and not system.is_anisotropic else velocity
 
     def of_means(self, faces: Array) -> sparse.bsr_matrix:
         """The assembled matrix of the means of these faces, in double precision."""
         system = self.system
+        size = system.proxy_size
+        width = size // system.face_size  # the means of a face
 
         def local(i: int) -> Array:
-            block = system.blocks[i]
-            scale = self.scale[block.faces, 0, 0]
-            means = block.laplacian(system.dim)[:, :: system.face_size, :: system.face_size]
-            return scale[:, :, None] * means * scale[:, None]
+            count, sides = system.blocks[i].faces.shape
+            scale = self.scale[system.blocks[i].faces, :width, :width]
+            means = system.proxy(i).reshape(count, sides, size, sides, size)[:, :, :width, :, :width]
+            scaled = np.einsum("naij,najbk,nblk->naibl", scale, means, scale, optimize=width > 1)
+            return scaled.reshape(count, sides * width, -1)
 
-        return face_matrix(system, local, faces, upper=False)
+        matrix = face_matrix(system, local, faces, upper=False)
+        matrix.data[np.repeat(np.arange(len(faces)), np.diff(matrix.indptr)) == matrix.indices] = np.eye(width)
+        return matrix
 
 
 def _v_cycle(levels: list[Level], solve_coarsest: Operator, rhs: Array) -> Array:
@@ -198,7 +213,7 @@ def _v_cycle(levels: list[Level], solve_coarsest: Operator, rhs: Array) -> Array
 def _finest_level(system: SaddleSystem, matrix: CellMatrices, faces: Array) -> Level:
     """The level above the means of the free `faces`. With mixed faces, all components' means are one vector."""
     shape = (len(system.is_free), system.face_size, system.dim)
-    mean_count = len(faces) * (system.dim if len(system.mixed_faces) else 1)
+    mean_count = len(faces) * (system.dim if len(system.mixed_faces) or system.is_anisotropic else 1)
 
     def restrict(velocity: Array) -> Array:
         return np.ascontiguousarray(velocity[faces, 0].reshape(mean_count, -1).T)
@@ -207,11 +222,46 @@ def _finest_level(system: SaddleSystem, matrix: CellMatrices, faces: Array) -> L
         on_free_faces = means.T.reshape(len(faces), system.dim, -1)
         velocity = np.zeros((*shape, on_free_faces.shape[2]), means.dtype)
         velocity[faces, 0] = on_free_faces
-        return system.free_part(velocity)
+        return matrix.free_part(velocity)
 
-    steps = {1: 0, 2: 2, 3: 2}.get(system.face_size, 3)  # the means leave more to smooth at a higher degree
+    steps = {1: 0, 2: 2, 3: 2}.get(system.proxy_size, 3)  # the means leave more to smooth at a higher degree
     largest = _largest_eigenvalue(matrix, (*shape, 1)) if steps else 0.0
     return Level(matrix, largest, prolong, restrict, steps)
+
+
+def _scalar_hierarchy(matrix: CellMatrices, faces: Array) -> tuple[sparse.csr_matrix, list[sparse.csr_matrix]]:
+    """The matrix of the means, and the prolongations to it. The components share them, unless some face is mixed."""
+    system = matrix.system
+    means = matrix.of_means(faces)
+    prolongations = _prolongations(means.tocsr(), system.face_constant[faces] / matrix.scale[faces, 0, 0])
+    if len(system.mixed_faces) == 0:
+        return means.tocsr(), prolongations
+    return for_all_components(system, means, faces), _for_each_component(prolongations, system.dim)
+
+
+def _coupled_hierarchy(matrix: CellMatrices, faces: Array) -> tuple[sparse.csr_matrix, list[sparse.csr_matrix]]:
+    """The same for an anisotropic system. Friction would mislead the coarsening, so that follows a plain Laplacian."""
+    system = matrix.system
+
+    def laplacian(i: int) -> Array:
+        block = system.blocks[i]
+        area = system.face_constant[block.faces] ** 2
+        links = area[:, :, None] * area[:, None]
+        links *= (system.cell_viscosity / system.cell_measure)[block.cells, None, None]
+        return links.sum(axis=2)[..., None] * np.eye(area.shape[1]) - links
+
+    plain = face_matrix(system, laplacian, faces, upper=False).tocsr()
+    prolongations = _for_each_component(_prolongations(plain, np.ones(len(faces))), system.dim)
+    roots = np.linalg.inv(matrix.inverse_root[faces, : system.dim, : system.dim])
+    to_scaled = transposed(roots) * system.face_constant[faces, None, None]
+    _, position, mixed = np.intersect1d(faces, system.mixed_faces, return_indices=True)
+    to_scaled[position] @= system.free_directions[mixed] + GIVEN_PART * np.eye(system.dim)
+    diagonal = sparse.bsr_matrix((to_scaled, np.arange(len(faces)), np.arange(len(faces) + 1))).tocsr()
+    return matrix.of_means(faces).tocsr(), [diagonal @ step for step in prolongations[:1]] + prolongations[1:]
+
+
+def _for_each_component(prolongations: list[sparse.csr_matrix], dim: int) -> list[sparse.csr_matrix]:
+    return [sparse.kron(step, sparse.identity(dim), format="csr") for step in prolongations]
 
 
 def multigrid(system: SaddleSystem) -> Operator:
@@ -222,21 +272,16 @@ def multigrid(system: SaddleSystem) -> Operator:
     dtype = np.float32 if system.cell_viscosity.max() < LARGEST_SINGLE_CONTRAST else np.float64
     matrix = CellMatrices(system, dtype)
     scale = matrix.scale
-    scalar_means = matrix.of_means(faces)
-    means = scalar_means.tocsr()
-    prolongations = _prolongations(means, system.face_constant[faces] / scale[faces, 0, 0])
-    if len(system.mixed_faces):
-        means = for_all_components(system, scalar_means, faces)
-        prolongations = [sparse.kron(step, sparse.identity(system.dim), format="csr") for step in prolongations]
+    means, prolongations = (_coupled_hierarchy if system.is_anisotropic else _scalar_hierarchy)(matrix, faces)
     levels, solve_coarsest = _levels(means, prolongations, dtype)
     finest = _finest_level(system, matrix, faces)
 
     def invert(rhs: Array) -> Array:
-        scaled = (scale @ rhs.reshape(*rhs.shape[:2], -1)).astype(dtype).reshape(*rhs.shape[:3], -1)
+        scaled = (scale @ rhs.reshape(*scale.shape[:2], -1)).astype(dtype).reshape(*rhs.shape[:3], -1)
         if finest.steps:
             result = _v_cycle([finest, *levels], solve_coarsest, scaled)
         else:  # at k = 0 the means are all there is
             result = finest.prolong(_v_cycle(levels, solve_coarsest, finest.restrict(scaled)))
-        return (transposed(scale) @ result.reshape(*rhs.shape[:2], -1).astype(float)).reshape(rhs.shape)
+        return (transposed(scale) @ result.reshape(*scale.shape[:2], -1).astype(float)).reshape(rhs.shape)
 
     return invert

@@ -50,10 +50,13 @@ class Size:
     face_size: int
     couplings: int  # pairs of faces that share a cell
     has_mixed_faces: bool = False
+    has_friction: bool = False
 
     @property
     def laplacian_entries(self) -> int:
         """Those that couple two faces. The components share them, unless mixed faces tell the components apart."""
+        if self.has_friction:
+            return (self.face_size * self.dim) ** 2
         return self.face_size**2 * (self.dim if self.has_mixed_faces else 1)
 
     def krylov_bytes(self, vectors: int) -> float:
@@ -130,10 +133,7 @@ class Scalar(GmresRoute):
         return self.factor_bytes(size) + size.krylov_bytes(MANY_VECTORS)
 
     def preconditioner(self, system: SaddleSystem, scipy_only: bool) -> Operator:
-        def laplacian(i: int) -> Array:
-            return system.blocks[i].laplacian(system.dim)
-
-        return triangular(system, face_solver(system, laplacian, is_scalar=True, scipy_only=scipy_only))
+        return triangular(system, face_solver(system, system.proxy, not system.is_anisotropic, scipy_only))
 
 
 class Multigrid(GmresRoute):

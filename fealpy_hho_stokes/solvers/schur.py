@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 from ..base.arrays import TINY, Array, assembled, cholesky_pair, norm, transposed, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
-from .system import Block, SaddleSystem, as_columns
+from .system import SaddleSystem, as_columns
 
 # These two took the fewest steps on cubes, tetrahedra and channels.
 BLOCK_WEIGHT = 1.5  # β. It is above 1 since A⁻¹ exceeds D⁻¹: a face's neighbours move with it
@@ -39,17 +39,26 @@ USUAL_FILL = 200  # entries per row, at which a minimum degree ordering beats th
 MOST_FACTOR_ENTRIES = 4e7
 
 
-def diagonal_blocks(system: SaddleSystem, block: Block) -> Array:
-    """(n, m, f, f): each cell's part of D, for one component."""
-    count, sides = block.faces.shape
-    size = system.face_size
-    return np.einsum("nmimj->nmij", block.laplacian(system.dim).reshape(count, sides, size, sides, size))
+def diagonal_blocks(system: SaddleSystem) -> list[Array]:
+    """(n, m, f, f) for each block: its cells' parts of D. In an anisotropic system, f counts all components."""
+
+    def of_block(i: int) -> Array:
+        count, sides = system.blocks[i].faces.shape
+        size = system.proxy_size
+        return np.einsum("nmimj->nmij", system.proxy(i).reshape(count, sides, size, sides, size))
+
+    return system.map(of_block)
 
 
-def inverse_roots(system: SaddleSystem, parts: list[Array], comm: Communicator | None = None) -> Array:
+def inverse_roots(system: SaddleSystem, parts: list[Array], comm: Communicator) -> Array:
     """L⁻¹ (faces, f, f) for D = L Lᵀ, from the cells' parts of D. It is zero where the velocity is given."""
-    size = system.face_size
-    diagonal = (comm or Communicator()).sum(system.on_faces(parts, size * size)).reshape(-1, size, size)
+    size = system.proxy_size
+    diagonal = comm.sum(system.on_faces(parts, size * size)).reshape(-1, size, size)
+    mixed = system.mixed_faces
+    if system.is_anisotropic:  # its components differ, so those that are given must leave before the root is taken
+        free = np.kron(np.eye(system.face_size), system.free_directions)
+        stiffness = np.einsum("nii->n", diagonal[mixed])[:, None, None] / size
+        diagonal[mixed] = free @ diagonal[mixed] @ free + stiffness * (np.eye(size) - free)
     inverse_root = np.zeros(diagonal.shape)
     inverse_root[system.is_free] = cholesky_pair(diagonal[system.is_free])[1]
     return inverse_root
@@ -76,9 +85,9 @@ def _weighted_couplings(system: SaddleSystem, inverse_root: Array) -> list[Array
         coupling = block.coupling.reshape(count, system.cell_size, sides, system.face_size, system.dim)
         if len(system.mixed_faces):
             coupling = coupling @ free_directions[block.faces][:, None]
-        by_face = np.moveaxis(coupling, 1, 3).reshape(count, sides, system.face_size, -1)
-        weighted = inverse_root[block.faces] @ by_face
-        weighted = weighted.reshape(count, sides, system.face_size, system.cell_size, system.dim)
+        coupling = coupling.reshape(count, system.cell_size, sides, system.proxy_size, -1)
+        by_face = np.moveaxis(coupling, 1, 3)
+        weighted = (inverse_root[block.faces] @ by_face.reshape(*by_face.shape[:3], -1)).reshape(by_face.shape)
         return np.moveaxis(weighted, 3, 1).reshape(count, system.cell_size, sides, -1)
 
     return system.map(on_block)
@@ -102,7 +111,8 @@ def _gains_and_mobilities(
     """From the flow under a unit force along every axis: G (faces,), and each cell's largest speed (cells,)."""
     force = np.zeros((len(face_volume), system.face_size, system.dim))
     force[:, 0] = (face_volume / system.face_constant)[:, None]
-    by_diagonal = (inverse_root[:, :, 0] ** 2).sum(axis=1) * force[:, 0, 0]  # D⁻¹ force
+    by_diagonal = transposed(inverse_root) @ (inverse_root @ force.reshape(len(force), system.proxy_size, -1))
+    by_diagonal = norm(by_diagonal.reshape(force.shape)[:, 0]) / np.sqrt(system.dim)  # D⁻¹ force
     response = norm(invert_viscous(system.free_part(force))[:, 0]) / np.sqrt(system.dim)  # A⁻¹ force
     gain = np.maximum(response / np.where(by_diagonal > 0, by_diagonal, 1), 1)
 
@@ -152,7 +162,7 @@ def _darcy_solver(system: SaddleSystem, matrix: sparse.csr_matrix, is_kept: Arra
     if count <= SMALL_SYSTEM or (count > MANY_LONG_CELLS * len(is_kept) and _is_cheap_to_factor(matrix)):
         return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
     constant_pressure = np.zeros(is_kept.shape)
-    constant_pressure[:, 0] = np.sqrt(system.cell_measure / system.cell_viscosity)
+    constant_pressure[:, 0] = system.constant_pressure
     hierarchy = pyamg.smoothed_aggregation_solver(
         matrix,
         constant_pressure[is_kept][:, None],
@@ -165,7 +175,7 @@ def _darcy_solver(system: SaddleSystem, matrix: sparse.csr_matrix, is_kept: Arra
 
 def schur_inverse(system: SaddleSystem, invert_viscous: Operator, comm: Communicator) -> Operator:
     """The sum of the two inverses, for arrays (cells, c). Under MPI every rank gets the whole."""
-    diagonal_parts = [diagonal_blocks(system, block) for block in system.blocks]
+    diagonal_parts = diagonal_blocks(system)
     inverse_root = inverse_roots(system, diagonal_parts, comm)
     couplings = _weighted_couplings(system, inverse_root)
     block_inverses = _cell_block_inverses(system, couplings, comm)

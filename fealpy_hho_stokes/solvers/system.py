@@ -94,6 +94,8 @@ class SaddleSystem:
     face_linear: Array  # (faces, d, d) the first d unknowns of each coordinate as a velocity; the others are 0
     free_pressures: sparse.csr_matrix  # (closed pieces, cells): the first unknowns of a constant pressure of norm 1
     is_coupled: bool  # whether A couples the components
+    constant_pressure: Array  # (cells,) the first unknowns of a pressure that is the same everywhere
+    is_anisotropic: bool = False  # whether A's directions on a face differ so much that no scalar matrix stands for it
     free_motions: sparse.csr_matrix | None = None  # orthonormal rows: velocities that meet no resistance
 
     @property
@@ -118,6 +120,15 @@ class SaddleSystem:
         """The vector that `split` takes apart."""
         several = pressure.shape[2:]
         return np.concatenate([velocity.reshape(-1, *several), pressure.reshape(-1, *several)])
+
+    @property
+    def proxy_size(self) -> int:
+        """The rows of each face in `proxy`."""
+        return self.face_size * (self.dim if self.is_anisotropic else 1)
+
+    def proxy(self, i: int) -> Array:
+        """What the preconditioners take for A of block i: the scalar Laplacian, unless that would not do."""
+        return self.blocks[i].viscous if self.is_anisotropic else self.blocks[i].laplacian(self.dim)
 
     def unknowns(self, block: Block | Correction) -> Array:
         """(n, m f d + c): the positions of each cell's unknowns in a vector."""

@@ -16,6 +16,7 @@ from ..base.arrays import Array, cholesky_pair, place, stacked, sum_by, transpos
 from ..base.threads import CHUNK_NUMBERS, Item, Result, chunks, map_chunks
 from ..mesh.geometry import Geometry
 from .basis import Basis, FaceBasis, face_basis
+from .measures import PlainMeasure, RevolvedMeasure
 from .monomials import degrees, dimension, monomials
 from .stabilizations import STABILIZATIONS
 
@@ -28,6 +29,8 @@ class CellOperators:
     derivatives     (n, r, d, c): each ∂φ, in the basis
     reconstruction  (n, r, l): from the unknowns to r
     """
+
+    measure: PlainMeasure  # that of all cells, which `Operators` sets
 
     def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
         """For the cells (n,) with their sides (n, m). `faces` is the basis of degree k + 1 on all faces."""
@@ -169,6 +172,11 @@ class Operators:
         size = dimension(geometry.dim, degree + 1)
         matrix = self.on_cells([batch.orthonormalizer for batch in self.batches], (size, size))
         self.cell_basis = Basis(geometry.cell_frame, degree + 1, matrix)
+        self.measure = PlainMeasure(geometry, self.cell_size, self.face_size)
+        if geometry.radial_axis is not None:
+            self.measure = RevolvedMeasure(geometry, self.cell_size, self.face_size, self.cell_basis, cells)
+        for batch in self.batches:
+            batch.measure = self.measure
 
     def map(self, function: Callable[[Item], Result], items: list[Item]) -> list[Result]:
         """`function` of one item per batch. On small meshes, threads would only contend."""
@@ -178,10 +186,6 @@ class Operators:
         """Coefficients (cells, r, d) of the reconstruction on our cells, from all unknowns."""
         parts = [batch.reconstruction @ batch.gather(on_cells, on_faces) for batch in self.batches]
         return self.on_cells(parts, (self.cell_basis.size(self.degree + 1), self.geometry.dim))
-
-    def cell_integrals(self, coefficients: Array) -> Array:
-        """The integrals (cells, ...) of polynomials (cells, c, ...) over all cells."""
-        return np.einsum("n,n...->n...", np.sqrt(self.geometry.cell_measure), coefficients[:, 0])
 
     def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
         """Call `function` on chunks of our cells."""

@@ -238,7 +238,9 @@ class HHOStokesSpace(CellwiseSpace):
 
     def divergence_matrix(self) -> sparse.csr_matrix:
         """The SciPy matrix of Σ_T (D v, q)_T = −b(v, q), with a row for each pressure unknown."""
-        return self._matrix_with_cell_rows(lambda batch: np.moveaxis(batch.gradient(), 1, 3), self._cell_size)
+        return self._matrix_with_cell_rows(
+            lambda batch: np.moveaxis(batch.measure.divergence_moments(batch), 1, 3), self._cell_size
+        )
 
     def reconstruction_matrix(self) -> sparse.csr_matrix:
         """The SciPy matrix that takes the unknowns to `reconstruct(uh).ravel()`."""

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from bodies import ARRAYS, array_cell, pipe, ring, shell
-from support import needs_gmsh, solve
+from support import assert_inside_bars, needs_gmsh, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, refine
 
@@ -15,15 +15,6 @@ BOTH_WAYS = [("left", "right"), ("bottom", "top")]
 
 def channel(n=2):
     return generators.squares((2 * n, n), (0, 2, 0, 1))
-
-
-def assert_inside_bars(pde, mesh, goal, exact, rtol=1e-4, degree="auto", **options):
-    model = HHOStokesModel(pde=pde, mesh=mesh, space_degree=degree, **options)
-    history = model.run["adaptive"](goal=goal, rtol=rtol)
-    assert history.converged
-    for step in history:
-        assert abs(step.goal_value - exact) <= step.goal_error
-    return model.solution
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -168,10 +159,14 @@ def test_a_shell_with_slip_on_both_sides(solver):
 
 @needs_gmsh
 def test_a_spherical_shell_may_turn_three_ways():
-    pde = StokesProblem(1, ["x*z", "y*z", "z*z"], slip=["*"], stress="symmetric")
-    solution = solve(pde, shell(2, 7), 1)
-    assert abs(solution.velocity([0, 1.5, 0])[2]) > 1e-3
-    assert solution.velocity([0, 1.5, 0])[:2] == pytest.approx([0, 0], abs=2e-3)
+    """The same profile, less the mean turn of a spherical shell."""
+    square = np.polynomial.Polynomial([0, 0, 1])
+    turning = np.polynomial.Polynomial([4, -5, 1]).integ()(square)
+    turning -= np.diff((square**2 * turning).integ()(np.array([1, 2])))[0] / 6.2
+    force = "(10*(s - 1)*(s - 4) + 4*s*(2*s - 5))"
+    constants = {"s": "x^2 + y^2 + z^2"}
+    pde = StokesProblem(1, [f"y*{force}", f"-x*{force}", 0], slip=["*"], stress="symmetric", constants=constants)
+    assert solve(pde, shell(2, 7), 2).velocity([0, 1.2, 0]) == pytest.approx([-1.2 * turning(1.2), 0, 0], abs=0.2)
 
 
 def test_forces_that_do_not_balance():

@@ -11,7 +11,8 @@ from ...base.arrays import Array, dot, stacked, sum_by
 from ...scheme.flow import Flow
 from ...space.gaps import true_rule
 from ...space.quadrature import Rule
-from .protocol import LocalFlow, Residual
+from .friction import layer_weights
+from .protocol import EstimatorTerm, LocalFlow, Residual
 
 CURVED_EXTRA_DEGREE = 6  # of the rule on a true shape, beyond 2k: r² takes two of them
 
@@ -68,7 +69,7 @@ def _put_interface_jumps(flow: Flow, jumps: Array, missed: Array) -> None:
     _put_on_faces(flow, rule.flat, jump, jumps, missed)
 
 
-class JumpTerm:
+class JumpTerm(EstimatorTerm):
     name = "jump"
     weight_in_goal = 2.5
 
@@ -83,7 +84,8 @@ class JumpTerm:
         if geometry.uncut:
             _put_interface_jumps(flow, jumps, missed)
         cells = geometry.joined_face_cells[geometry.face_twin]
-        softer = np.where(cells >= 0, flow.viscosity.mean[cells], np.inf).min(axis=1)
-        root_weight = np.sqrt(flow.viscosity.factor * softer / geometry.face_diameter)
+        viscosity = flow.viscosity
+        softer = np.where(cells >= 0, (viscosity.mean * viscosity.girth)[cells], np.inf).min(axis=1)
+        root_weight = np.sqrt(viscosity.factor * softer / geometry.face_diameter + layer_weights(flow, cells))
         on_faces = root_weight[:, None] * np.column_stack([jumps.reshape(len(jumps), -1), np.sqrt(missed)])
         return [Residual(local.batch.cells, on_faces[local.batch.faces]) for local in batches]

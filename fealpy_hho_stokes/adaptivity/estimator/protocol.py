@@ -57,7 +57,8 @@ class LocalFlow:
         self.flow = flow
         self.batch = batch
         self.reconstruction = flow.reconstruction[batch.cells]  # (n, r, d)
-        self.viscosity = flow.viscosity.factor * flow.viscosity.mean[batch.cells]  # ν_T, or 2ν_T
+        viscosity = flow.viscosity
+        self.viscosity = viscosity.factor * viscosity.mean[batch.cells] * viscosity.girth[batch.cells]  # ν_T, or 2ν_T
 
     @cached_property
     def unknowns(self) -> Array:
@@ -69,6 +70,11 @@ class LocalFlow:
         """∇r (n, d, c, d), with ∂ⱼrᵢ at [:, j, :, i]."""
         dim = self.batch.dim
         return self.batch.gradient_of(self.reconstruction).reshape(len(self.reconstruction), dim, -1, dim)
+
+    @cached_property
+    def hoop_strain(self) -> Array:
+        """That of r (n, c, 1) in a body of revolution, and otherwise (n, c, 0)."""
+        return self.batch.measure.hoop_strain(self.batch.cells, self.reconstruction)
 
     def strain_rate(self, gradient: Array) -> Array:
         """(n, c, d d): the part of a gradient (n, d, c, d) that the stress takes."""
@@ -97,6 +103,10 @@ class EstimatorTerm(Protocol):
     name: str
     # A goal errs by up to this times the term's inner product of the flow and its dual. `goal_error` says more.
     weight_in_goal: float = 3.0
+
+    def applies(self, flow: Flow) -> bool:
+        """Whether the estimate of such a flow lists this term."""
+        return True
 
     def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
         """On this rank's batches. If they are linear in the flow, a goal's bar gains from their signs."""

@@ -12,6 +12,7 @@ from ...base.arrays import Array, dot
 from ...base.threads import serial_blas
 from ...scheme.flow import Flow
 from .divergence import DivergenceTerm
+from .friction import FrictionTerm
 from .jump import JumpTerm
 from .protocol import CellTerm, EstimatorTerm, LocalFlow, Residual
 from .stabilization import StabilizationTerm
@@ -22,16 +23,21 @@ TERMS: list[EstimatorTerm] = [
     StabilizationTerm(),
     JumpTerm(),
     ViscosityTerm(),
+    FrictionTerm(),
 ]
 
 
 class _Energy(CellTerm):
-    """ν ‖∇r‖²_T. It is no part of η, but is summed like one."""
+    """ν ‖∇r‖²_T, and α ‖u_T‖²_T in a porous medium. It is no part of η, but is summed like one."""
 
     name = "energy"
 
     def on_batch(self, local: LocalFlow) -> Array:
-        return local.weighted(local.strain_rate(local.gradient))
+        parts = [local.weighted(local.strain_rate(local.gradient)), local.weighted(local.hoop_strain)]
+        if friction := local.flow.viscosity.friction:
+            cells = local.batch.cells
+            parts.append(np.sqrt(friction.mass[cells, :1, :1]) * local.flow.cell_velocity[cells])
+        return np.concatenate(parts, axis=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,9 +137,11 @@ def inner_products(flow: Flow, ours: list[Residual], theirs: list[Residual]) -> 
 
 def _estimated(flow: Flow) -> tuple[Estimate, dict[str, list[Residual]]]:
     batches = [LocalFlow(flow, batch) for batch in flow.operators.batches]
-    residuals = {term.name: term.residuals(flow, batches) for term in TERMS}
+    residuals = {term.name: term.residuals(flow, batches) for term in TERMS if term.applies(flow)}
     energy = _Energy().residuals(flow, batches)
-    nu = flow.viscosity.factor * flow.viscosity.mean
+    nu = flow.viscosity.resistance / flow.viscosity.girth
+    if flow.viscosity.friction:
+        _ = flow.seepage  # while all MPI ranks are together
     estimate = Estimate(
         terms={name: _root(inner_products(flow, parts, parts)) for name, parts in residuals.items()},
         oscillation=_root(flow.load.oscillation(flow.boundary, flow.operators, flow.comm) / nu),

@@ -21,12 +21,15 @@ class ViscosityTerm(CellTerm):
         flow = local.flow
         batch = local.batch
         viscosity = flow.viscosity
-        if viscosity.mass is None:
+        if not any(map(callable, viscosity.field.parts)):
             return np.zeros(len(batch.cells))
         rule = cell_rule(flow.geometry, batch.cells, viscosity.quadrature_degree)
         basis = flow.operators.cell_basis.take(batch.cells)
         nu = (flow.viscosity_at(rule.entity, rule.points) / viscosity.mean[rule.entity, None])[..., None]
-        rate = local.strain_rate(batch.gradient() @ local.unknowns[:, None])
+        rate = local.strain_rate(batch.measure.gradient(batch) @ local.unknowns[:, None])
+        rate = np.concatenate([rate, batch.measure.hoop_strain(batch.cells, local.unknowns)], axis=2)
         stress = nu * basis.combine(rate, batch.degree)(rule.owner, rule.offset)
-        projected = basis.combine(viscosity.weighted(batch.cells, rate), batch.degree)(rule.owner, rule.offset)
+        moments = viscosity.girth[batch.cells, None, None] * viscosity.weighted(batch.cells, rate)
+        projection = basis.combine(batch.measure.from_cell_moments(batch.cells, moments), batch.degree)
+        projected = projection(rule.owner, rule.offset)
         return np.sqrt(local.viscosity * rule.squares((stress - projected) / np.sqrt(nu)))

@@ -33,7 +33,8 @@ class Flux(BoundaryGoal):
 
     def gross(self, flow: Flow) -> float:
         faces = self.faces(flow.geometry)
-        return float(np.sqrt(flow.geometry.face_measure[faces] * squares(flow.face_velocity[faces])).sum())
+        speeds = np.sqrt(squares(flow.face_velocity[faces]) / flow.geometry.face_measure[faces])
+        return float(speeds @ self.areas(flow.geometry, faces))
 
     def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
         if kind.gives_normal:  # there the flux is given
@@ -47,7 +48,7 @@ class Flux(BoundaryGoal):
         """√(Σ_F |F| h_F/ν)."""
         geometry = flow.geometry
         faces = self.faces(geometry)
-        return np.sqrt(self.sum_by_cell(geometry, faces, geometry.face_measure[faces] / self.stiffness(flow, faces)))
+        return np.sqrt(self.sum_by_cell(geometry, faces, self.areas(geometry, faces) / self.stiffness(flow, faces)))
 
     def traction_weights(self, flow: Flow) -> Array:
         return np.zeros(flow.geometry.cell_count)

@@ -33,6 +33,8 @@ class Force(StressGoal):
         return float(integrals.force(flow, self.faces(flow.geometry))[self.axis])
 
     def motion(self, geometry: Geometry) -> BoundaryField:
+        if self.axis == geometry.radial_axis:
+            raise ValueError("the force across the axis of a body of revolution is zero; ask for that along it")
         return lambda points, normals: np.eye(geometry.dim)[self.axis]
 
     def largest_motion(self, geometry: Geometry) -> float:

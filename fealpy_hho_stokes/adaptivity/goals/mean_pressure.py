@@ -34,7 +34,10 @@ class MeanPressure(StressGoal):
         return lambda points, normals: speed * normals
 
     def largest_motion(self, geometry: Geometry) -> float:
-        return float(1 / geometry.face_measure[self.faces(geometry)].sum())
+        area = self.areas(geometry, self.faces(geometry)).sum()
+        if geometry.is_on_axis[self.faces(geometry)].all():
+            raise ValueError(f"{title(self.where)} has no area to take a mean pressure over")
+        return float(1 / area)
 
     def faces_read_off(self, flow: Flow) -> Array:
         """p = ν n·∇u n − n·σn, and only a given tangential velocity tells n·∇u n exactly."""

@@ -19,7 +19,7 @@ from ...scheme.forcings import forcing_of
 from ...space.gaps import true_rule
 
 # A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
-STRESS_READING = 0.25
+STRESS_READING = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,12 @@ class BoundaryGoal(ABC):
 
     def stiffness(self, flow: Flow, faces: Array) -> Array:
         """ν/h_F, which turns a velocity on a face into a traction."""
-        return flow.viscosity.mean[flow.geometry.face_cells[faces, 0]] / flow.geometry.face_diameter[faces]
+        resistance = flow.viscosity.resistance[flow.geometry.face_cells[faces, 0]] / flow.viscosity.factor
+        return resistance / flow.geometry.face_diameter[faces]
+
+    def areas(self, geometry: Geometry, faces: Array) -> Array:
+        """|F|, which for a body of revolution is that of the whole ring."""
+        return geometry.face_measure[faces] * geometry.girth(geometry.face_center[faces])
 
     def sum_by_cell(self, geometry: Geometry, faces: Array, values: Array) -> Array:
         return np.bincount(geometry.face_cells[faces, 0], values, geometry.cell_count)
@@ -67,7 +72,9 @@ class StressGoal(BoundaryGoal):
     def gross(self, flow: Flow) -> float:
         faces = self.faces(flow.geometry)
         forces = np.sqrt(flow.geometry.face_measure[faces] * squares(flow.traction[flow.boundary.rows(faces)]))
-        return self.largest_motion(flow.geometry) * float(forces.sum())
+        return self.largest_motion(flow.geometry) * float(
+            forces @ flow.geometry.girth(flow.geometry.face_center[faces])
+        )
 
     def faces_read_off(self, flow: Flow) -> Array:
         """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""
@@ -111,7 +118,7 @@ class StressGoal(BoundaryGoal):
         """|w| √(Σ_F |F| ν/h_F)."""
         geometry = flow.geometry
         faces = self.faces(geometry)
-        squares = self.sum_by_cell(geometry, faces, geometry.face_measure[faces] * self.stiffness(flow, faces))
+        squares = self.sum_by_cell(geometry, faces, self.areas(geometry, faces) * self.stiffness(flow, faces))
         return self.largest_motion(geometry) * np.sqrt(squares)
 
     def traction_weights(self, flow: Flow) -> Array:
@@ -121,6 +128,6 @@ class StressGoal(BoundaryGoal):
         """|w| Σ_F |F| √(ν/|T|), times STRESS_READING."""
         geometry = flow.geometry
         faces = self.faces_read_off(flow)
-        area = self.sum_by_cell(geometry, faces, geometry.face_measure[faces])
-        stress_error = STRESS_READING * np.sqrt(flow.viscosity.mean / geometry.cell_measure)
+        area = self.sum_by_cell(geometry, faces, self.areas(geometry, faces))
+        stress_error = STRESS_READING * np.sqrt(flow.viscosity.mean / (geometry.cell_measure * flow.viscosity.girth))
         return self.largest_motion(geometry) * area * stress_error

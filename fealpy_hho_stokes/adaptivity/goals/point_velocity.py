@@ -70,10 +70,14 @@ class PointVelocity:
         return np.zeros(flow.geometry.cell_count)
 
     def direct_weights(self, flow: Flow) -> Array:
-        """Only the point's own cell has one."""
+        """Only the point's own cell has one. Where friction rules, η bounds r itself, and not its gradient."""
         geometry = flow.geometry
+        viscosity = flow.viscosity
         cell = self._cell(flow.space)
-        resolution = geometry.cell_diameter[cell] / (flow.space.p + 1)
+        order = flow.space.p + 1
+        stiffness = viscosity.mean[cell] * (order / geometry.cell_diameter[cell]) ** 2
+        if viscosity.friction:
+            stiffness += viscosity.friction.mean[cell] * (VELOCITY_READING / (2 * order)) ** 2
         weights = np.zeros(geometry.cell_count)
-        weights[cell] = VELOCITY_READING * resolution / np.sqrt(flow.viscosity.mean[cell] * geometry.cell_measure[cell])
+        weights[cell] = VELOCITY_READING / np.sqrt(stiffness * geometry.cell_measure[cell] * viscosity.girth[cell])
         return weights

@@ -39,6 +39,8 @@ class Torque(StressGoal):
         return float(integrals.torque(flow, self.faces(flow.geometry), np.array(self.about))[self.axis or 0])
 
     def motion(self, geometry: Geometry) -> BoundaryField:
+        if geometry.radial_axis is not None:
+            raise ValueError("an axisymmetric flow has no swirl, and so no torque")
         return lambda points, normals: rigid_motions(points - self.about)[..., geometry.dim + (self.axis or 0), :]
 
     def largest_motion(self, geometry: Geometry) -> float:

@@ -10,15 +10,21 @@ import numpy as np
 from ...base.arrays import Array
 from ...space.operators import CellOperators
 from ..viscosity import Viscosity
+from .friction import FrictionTerm
+from .hoop import HoopTerm
 from .protocol import FormTerm
 from .reconstruction import ReconstructionTerm
 from .stabilization import StabilizationTerm
 from .strain import StrainTerm
+from .tangent import TangentTerm
 
 TERMS: list[FormTerm] = [
     ReconstructionTerm(),
     StrainTerm(),
     StabilizationTerm(),
+    HoopTerm(),
+    FrictionTerm(),
+    TangentTerm(),
 ]
 
 

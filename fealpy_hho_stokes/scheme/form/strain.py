@@ -20,7 +20,7 @@ class StrainTerm:
         count = len(batch.cells)
         size = batch.size
         dim = batch.dim
-        gradient = np.moveaxis(batch.gradient(), 1, 3).reshape(count, batch.cell_size, size * dim)
+        gradient = np.moveaxis(batch.measure.gradient(batch), 1, 3).reshape(count, batch.cell_size, size * dim)
         weighted = viscosity.relative(batch.cells) * viscosity.weighted(batch.cells, gradient)
         products = (transposed(gradient) @ weighted).reshape(count, size, dim, size, dim)  # (ν ∂ᵢ φ, ∂ⱼ ψ)
         alike = np.einsum("naibi->nab", products)

@@ -1,0 +1,104 @@
+"""A viscosity that depends on the shear rate γ = √(2 ε : ε)."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import sympy
+
+from ..base.arrays import Array
+from ..base.fields import as_rows, call, checked_values
+from .formulas import COORDINATES, Names, expression
+from .regions import CellField
+
+NAME = "shear_rate"
+SHEAR_RATE = sympy.Symbol(NAME, positive=True)
+
+
+class _FormulaLaw:
+    is_thread_safe = True
+
+    def __init__(self, formula: sympy.Expr) -> None:
+        self.formula = formula
+        self._evaluate = sympy.lambdify((*COORDINATES, SHEAR_RATE), formula, "numpy", cse=True)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _FormulaLaw, (self.formula,)
+
+    def __call__(self, points: Array, shear_rate: Array) -> Array:
+        if points.shape[1] == 2 and self.formula.has(COORDINATES[2]):
+            raise ValueError("a formula uses z, but the mesh is 2D")
+        return self._evaluate(*np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T, shear_rate)
+
+
+def _by_keyword(function: Callable[..., Array], takes_points: bool, points: Array, shear_rate: Array) -> Array:
+    return function(points, shear_rate=shear_rate) if takes_points else function(shear_rate=shear_rate)
+
+
+class ShearLaw:
+    """ν(x, γ). Without a shear rate it is taken at γ = 1, which serves as a first guess."""
+
+    is_polynomial = True  # no finer sample of the place alone could tell more
+
+    def __init__(self, function: Callable[[Array, Array], Array]) -> None:
+        self.function = function
+
+    @property
+    def formula(self) -> sympy.Expr | None:
+        return getattr(self.function, "formula", None)
+
+    def __call__(self, points: Array, shear_rate: Array | float = 1.0) -> Array:
+        """The values (...) at points (..., d), for shear rates (...)."""
+        rows = as_rows(points)
+        rates = np.resize(np.broadcast_to(shear_rate, points.shape[:-1]), len(rows))
+        values = checked_values("the viscosity", call(self.function, rows, rates), rows, ())
+        return values[: points.size // points.shape[-1]].reshape(points.shape[:-1])
+
+
+def shear_law(name: str, value: object, names: Names) -> ShearLaw | None:
+    """The law, if a user's formula has `shear_rate` in it, or a user's function takes that keyword."""
+    if isinstance(value, str) and NAME in value and NAME not in names:
+        try:
+            formula = expression(value, {**names, NAME: SHEAR_RATE})
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        return ShearLaw(_FormulaLaw(formula))
+    if callable(value):
+        try:
+            parameters = list(inspect.signature(value).parameters)
+        except (TypeError, ValueError):
+            return None
+        if NAME in parameters:
+            return ShearLaw(partial(_by_keyword, value, parameters[0] != NAME))
+    return None
+
+
+class Law:
+    """The viscosity on one mesh, where some regions have a ShearLaw."""
+
+    def __init__(self, field: CellField) -> None:
+        self.field = field
+
+    def __call__(self, cells: Array, points: Array, shear_rate: Array) -> Array:
+        """ν (s, q) at points (s, q, d) of cells (s,), for shear rates (s, q)."""
+        values = np.empty(shear_rate.shape)
+        for i, part in enumerate(self.field.parts):
+            rows = self.field.part[cells] == i
+            if rows.any() and isinstance(part, ShearLaw):
+                values[rows] = part(points[rows], shear_rate[rows])
+            elif rows.any():
+                values[rows] = self.field(cells[rows], points[rows])
+        if not (values > 0).all():
+            worst = values.argmin()
+            raise ValueError(
+                f"the viscosity must be positive, but is {values.flat[worst]:.3g} "
+                f"at a shear rate of {shear_rate.flat[worst]:.3g}"
+            )
+        return values
+
+
+def law_of(field: CellField) -> Law | None:
+    return Law(field) if any(isinstance(part, ShearLaw) for part in field.parts) else None

@@ -1,0 +1,140 @@
+"""Newton's method for a viscosity ν(γ) that depends on the shear rate γ = √(2 E : E), with E the strain rate.
+
+The state of the iteration is E alone. Each step solves the linear equations with the stress
+
+    τ = 2ν E_new + θ 4 ν′/γ (E : (E_new − E)) E,
+
+and then searches along E_new − E for the least energy. θ = 1 is Newton's method, and θ = 0 Picard's. At each point,
+θ is the share of the true stress that the last step's τ has confirmed. That keeps the steps sound where γ is near 0.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import progress
+from ..base.arrays import Array, squares
+from ..solvers.krylov import SolverError
+from ..space.operators import CellOperators
+from .discretization import Discretization, Guess
+from .flow import Flow, Forcing
+from .forcings import forcing_of
+from .load import Load
+from .strain_states import Strains, StrainState
+from .viscosity import Viscosity
+
+LinearSolve = Callable[[Discretization, Sequence[Forcing], float | None, Guess | None], list[Flow]]
+
+MOST_SOLVES = 100
+PART_OF_ESTIMATE = 0.05  # of ε², for the relative estimate ε. A goal errs by about ε², so the remainder must be less
+LEAST_REMAINDER = 1e-10
+AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity
+
+
+class _WithTangent(Load):
+    """A load, with the part of Newton's term that is known: its matrices times the last flow."""
+
+    def __init__(self, load: Load, known: dict[int, Array]) -> None:
+        vars(self).update(vars(load))
+        self._load = load
+        self._known = known
+
+    def local(self, batch: CellOperators) -> Array:
+        return self._load.local(batch) + self._known[int(batch.cells[0])]
+
+
+class Newton:
+    def __init__(self, discrete: Discretization, solve: LinearSolve, tolerance: float | None) -> None:
+        self.discrete = discrete
+        self.solve = solve
+        self.tolerance = tolerance
+        self.strains = Strains(discrete.data, discrete.operators, discrete.comm)
+        has_wall_friction = any(condition.kind.has_friction for condition in discrete.data.conditions)
+        self.has_friction = has_wall_friction or bool(discrete.data.permeability)  # whose ν lags one step behind
+
+    def _is_at_rest(self, flow: Flow, strain: Array) -> bool:
+        geometry = flow.geometry
+        of_speed = squares(flow.cell_velocity) / geometry.cell_diameter**2
+        of_pressure = squares(flow.cell_pressure) / flow.viscosity.mean**2
+        return bool(squares(strain).sum() <= AT_REST**2 * (of_speed + of_pressure).sum())
+
+    def _from_rest(self) -> StrainState | None:
+        """A first state from one solve at γ = 1; or None if the fluid stays at rest.
+
+        The part of that flow which forces drive may be off by orders of magnitude, so a line search scales it.
+        """
+        discrete = self.discrete
+        kinematic = forcing_of(discrete, [replace(own, traction=None) for own in discrete.data.conditions])
+        kinematic = kinematic._replace(data=kinematic.data.changed(flow_rates=discrete.data.flow_rates))
+        kinematic.boundary.velocity = discrete.forcing.boundary.velocity
+        whole, without_forces = self.solve(discrete, [discrete.forcing, kinematic], self.tolerance, None)
+        strain = self.strains.of(whole.cell_velocity, whole.face_velocity)
+        if self._is_at_rest(whole, strain):
+            return None
+        origin = self.strains.of(without_forces.cell_velocity, without_forces.face_velocity)
+        stresses = self.strains.newtonian_stresses(strain)
+        if self.has_friction or self._is_at_rest(whole, strain - origin):
+            return self.strains.state(strain, stresses)
+        return self.strains.state(self.strains.searched(origin, strain, stresses), stresses)
+
+    def _linearized(self, state: StrainState) -> tuple[Discretization, Forcing]:
+        """The linear problem of one step, and its right-hand side."""
+        discrete = copy.copy(self.discrete)
+        operators = discrete.operators
+        discrete.viscosity = Viscosity(state.viscosity, True, operators, discrete.comm, discrete.data.permeability)
+        parts = operators.map(lambda i: self.strains.tangent(state, i), list(range(len(operators.batches))))
+        firsts = [int(batch.cells[0]) for batch in operators.batches]
+        discrete.viscosity.tangent = {first: matrices for first, (matrices, _) in zip(firsts, parts, strict=True)}
+        known = {first: load for first, (_, load) in zip(firsts, parts, strict=True)}
+        return discrete, discrete.forcing._replace(load=_WithTangent(discrete.forcing.load, known))
+
+    def _allowed_remainder(self, flow: Flow, energy: float) -> float:
+        """Well below the square of the relative estimate, of which the stabilisation is the main part."""
+        stabilization = np.zeros(1)
+        for batch in flow.operators.batches:
+            unknowns = batch.gather(flow.cell_velocity, flow.face_velocity)
+            differences = batch.differences(unknowns, flow.reconstruction[batch.cells])
+            stabilization += 2 * (flow.viscosity.mean * flow.viscosity.girth)[batch.cells] @ squares(differences)
+        estimate = float(flow.comm.sum(stabilization)[0]) / energy
+        return max(PART_OF_ESTIMATE * estimate, LEAST_REMAINDER, 10 * (self.tolerance or 0))
+
+    def flows(self, others: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
+        """As `solving.flows_of`. The others take Newton's matrix, as a goal's dual must."""
+        state: StrainState | None
+        if guess is None or guess.cell_velocity is None or not guess.cell_velocity.any():
+            state = self._from_rest()
+            first_solve = 2
+        else:
+            state = self.strains.state(self.strains.of(guess.cell_velocity, guess.face_velocity), None)
+            first_solve = 1
+        if state is None:
+            return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
+
+        for count in range(first_solve, MOST_SOLVES + 1):
+            progress.now.newton_step = count
+            discrete, forcing = self._linearized(state)
+            flow, *duals = self.solve(discrete, [forcing, *others], self.tolerance, guess)
+            strain = self.strains.of(flow.cell_velocity, flow.face_velocity)
+            stresses = self.strains.linear_stresses(state, strain)
+            remainder, energy = self.strains.remainder(state, strain, stresses, self.has_friction)
+            if remainder <= self._allowed_remainder(flow, energy):
+                progress.now.newton_step = None
+                discrete.viscosity.tangent = None
+                report = flow.report._replace(linear_solves=count, remainder=remainder)
+                return [
+                    replace(flow, forcing=flow.forcing._replace(load=self.discrete.forcing.load), report=report),
+                    *duals,
+                ]
+            if count > 1 and not self.has_friction:  # a guess meets no constraint, so no line through it does
+                strain = self.strains.searched(state.strain, strain, stresses)
+            state = self.strains.state(strain, stresses)
+            guess = Guess(flow.face_velocity, flow.cell_pressure)
+        progress.now.newton_step = None
+        raise SolverError(
+            f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "
+            f"{MOST_SOLVES} solves. A law that changes less abruptly with shear_rate converges sooner"
+        )

@@ -1,0 +1,198 @@
+"""The strain rate E at the quadrature points of each batch, and what a shear law makes of it.
+
+A strain is an array (cells, c, j) of coefficients, with the j entries of `space.rates.strain_rate`. Stresses are lists
+with an array (s, q, j) for each batch.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..base.arrays import TINY, Array, dot, squares, stacked, transposed
+from ..mesh.geometry import Geometry
+from ..problems.data import Data
+from ..problems.regions import CellField
+from ..problems.shear_law import Law
+from ..solvers.communicator import Communicator
+from ..space.basis import Polynomials
+from ..space.operators import CellOperators, Operators
+from ..space.quadrature import cell_rule
+from ..space.rates import strain_rate
+from .flow import cell_polynomials
+from .viscosity import EXTRA_DEGREE
+
+FLOOR = 1e-7  # of the flow's mean shear rate, added in squares. A pure power law is infinite at rest
+LOG_STEP = 1e-4  # of the differences that give d log ν / d log γ
+FALLING = -1 - 1e-6  # below this slope, the stress ν γ falls
+LEAST_SLOPE = -0.999  # a stress that stays level would make Newton's matrix singular
+NEAR_ENOUGH = 0.02  # in log t: a line search need not be exact
+WIDEST_SEARCH = 128  # in log t
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenViscosity(CellField):
+    """ν(x, γ(x)) for the shear rate of one strain."""
+
+    law: Law
+    geometry: Geometry
+    strain: Polynomials
+    floor: float
+
+    def __call__(self, cells: Array, points: Array) -> Array:
+        entries = self.strain(cells, points - self.geometry.cell_center[cells, None])
+        return self.law(cells, points, np.sqrt(2 * dot(entries, entries) + self.floor**2))
+
+
+class StrainState(NamedTuple):
+    strain: Array
+    viscosity: FrozenViscosity
+    nu: list[Array]  # (s, q) for each batch
+    steepness: list[Array]  # θ 4 ν′/γ
+
+
+class _Points:
+    """The viscosity's quadrature on one batch."""
+
+    def __init__(self, batch: CellOperators, operators: Operators) -> None:
+        self.batch = batch
+        self.rule = cell_rule(operators.geometry, batch.cells, 2 * operators.degree + EXTRA_DEGREE)
+        self.cells = self.rule.entity
+        self.points = self.rule.points
+        self.weights = self.rule.weights * operators.geometry.girth(self.points)
+        self.functions = transposed(operators.cell_basis(self.cells, self.rule.offset)[:, : batch.cell_size])
+
+    def values(self, strain: Array) -> Array:
+        """(s, q, j)."""
+        return self.functions @ strain[self.cells]
+
+
+class Strains:
+    def __init__(self, data: Data, operators: Operators, comm: Communicator) -> None:
+        assert data.law is not None
+        self.law = data.law
+        self.operators = operators
+        self.comm = comm
+        self._batches = operators.map(lambda batch: _Points(batch, operators), operators.batches)
+
+    def _total(self, parts: list[Array]) -> float:
+        """The integral of values (s, q) on each batch."""
+        total = sum(np.vdot(own.weights, part) for own, part in zip(self._batches, parts, strict=True))
+        return float(self.comm.sum(np.array([total]))[0])
+
+    def of(self, cell_velocity: Array, face_velocity: Array) -> Array:
+        """The strain of a discrete velocity."""
+        operators = self.operators
+        geometry = operators.geometry
+
+        def on_batch(batch: CellOperators) -> Array:
+            unknowns = batch.gather(cell_velocity, face_velocity)
+            return dot(strain_rate(batch), unknowns.reshape(len(unknowns), 1, 1, -1))
+
+        shape = (operators.cell_size, geometry.dim**2 + (geometry.radial_axis is not None))
+        return self.comm.sum(operators.on_cells(operators.map(on_batch, operators.batches), shape))
+
+    def _floor(self, strain: Array) -> float:
+        return max(FLOOR * float(np.sqrt(2 * squares(strain).sum() / self.operators.geometry.cell_measure.sum())), TINY)
+
+    def _true_stresses(self, strain: Array) -> list[Array]:
+        floor = self._floor(strain)
+
+        def stress(own: _Points) -> Array:
+            values = own.values(strain)
+            return 2 * self.law(own.cells, own.points, np.sqrt(2 * dot(values, values) + floor**2))[..., None] * values
+
+        return self.operators.map(stress, self._batches)
+
+    def newtonian_stresses(self, strain: Array) -> list[Array]:
+        """Those of the first guess, in which γ = 1."""
+        return [2 * self.law.field(own.cells, own.points)[..., None] * own.values(strain) for own in self._batches]
+
+    def _slopes(self, own: _Points, rate: Array) -> Array:
+        """d log ν / d log γ, or a ValueError where the stress falls."""
+        higher, lower = (self.law(own.cells, own.points, rate * np.exp(step)) for step in (LOG_STEP, -LOG_STEP))
+        slopes = np.log(higher / lower) / (2 * LOG_STEP)
+        if slopes.min() < FALLING:
+            raise ValueError(
+                f"the viscosity's law has a stress that falls as shear_rate rises, at a shear rate of "
+                f"{rate.flat[slopes.argmin()]:.3g}. Such a fluid has no unique steady flow; viscosity × shear_rate "
+                "must rise"
+            )
+        return np.maximum(slopes, LEAST_SLOPE)
+
+    def state(self, strain: Array, stresses: list[Array] | None) -> StrainState:
+        """At a strain, after a solve that had these stresses. Without them θ is 1."""
+        floor = self._floor(strain)
+        nus = []
+        steepness = []
+        for i, own in enumerate(self._batches):
+            values = own.values(strain)
+            rate = np.sqrt(2 * dot(values, values) + floor**2)
+            nu = self.law(own.cells, own.points, rate)
+            slopes = self._slopes(own, rate)
+            if stresses is not None:
+                confirmed = dot(stresses[i], values) / (nu * rate**2)
+                slopes *= np.where(slopes < 0, np.clip(confirmed, 0, 1), 1)
+            nus.append(nu)
+            steepness.append(4 * nu * slopes / rate**2)
+        field = self.law.field
+        polynomials = cell_polynomials(self.operators, self.comm, strain, self.operators.degree)
+        frozen = FrozenViscosity(
+            field.name, (), field.parts, field.part, self.law, self.operators.geometry, polynomials, floor
+        )
+        return StrainState(strain, frozen, nus, steepness)
+
+    def tangent(self, state: StrainState, i: int) -> tuple[Array, Array]:
+        """For batch i, Newton's matrices (n, l d, l d), and their product (n, l, d) with the state's flow."""
+        own = self._batches[i]
+        batch = own.batch
+        along = (own.functions[..., None] * own.values(state.strain)[:, :, None]).reshape(*own.weights.shape, -1)
+        products = own.rule.sum(transposed(along) @ (along * (own.weights * state.steepness[i])[..., None]))
+        operator = stacked(strain_rate(batch))
+        tested = transposed(operator) @ products
+        known = tested @ state.strain[batch.cells].reshape(len(batch.cells), -1, 1)
+        return tested @ operator, known.reshape(len(batch.cells), batch.size, batch.dim)
+
+    def linear_stresses(self, state: StrainState, strain: Array) -> list[Array]:
+        """τ of the step from a state to a strain. It balances the forces."""
+        stresses = []
+        for own, nu, steepness in zip(self._batches, state.nu, state.steepness, strict=True):
+            old = own.values(state.strain)
+            new = own.values(strain)
+            stresses.append(2 * nu[..., None] * new + (steepness * dot(old, new - old))[..., None] * old)
+        return stresses
+
+    def remainder(
+        self, state: StrainState, strain: Array, stresses: list[Array], with_step: bool
+    ) -> tuple[float, float]:
+        """The energy norm of the true stress less τ, and perhaps of the step, over the flow's; and the flow's, squared."""
+        misses = []
+        energies = []
+        for own, nu, true, linear in zip(self._batches, state.nu, self._true_stresses(strain), stresses, strict=True):
+            step = own.values(strain - state.strain)
+            misses.append(dot(true - linear, true - linear) / (2 * nu) + with_step * 2 * nu * dot(step, step))
+            energies.append(dot(true, own.values(strain)))
+        energy = max(self._total(energies), TINY)
+        return float(np.sqrt(self._total(misses) / energy)), energy
+
+    def searched(self, origin: Array, end: Array, stresses: list[Array]) -> Array:
+        """origin + t (end − origin) with the least energy. There the true stress does the work of τ on the step."""
+        step = end - origin
+        directions = [own.values(step) for own in self._batches]
+
+        def excess(log_t: float) -> float:
+            true = self._true_stresses(origin + np.exp(log_t) * step)
+            return self._total([dot(a - b, along) for a, b, along in zip(true, stresses, directions, strict=True)])
+
+        near = 0.0
+        sign = np.sign(excess(near))
+        far = -sign * NEAR_ENOUGH
+        while sign * excess(far) > 0:
+            if abs(far) > WIDEST_SEARCH:
+                return end
+            near = far
+            far *= 4
+        return end if near == 0 else origin + np.exp(brentq(excess, near, far, xtol=NEAR_ENOUGH)) * step
