@@ -88,7 +88,7 @@ def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
     theirs = residuals_of(dual.flow)
     terms = [term for term in residual.TERMS if term.applies(flow)]
     signed_sums = [inner_products(flow, ours[term.name], theirs[term.name]).sum() for term in terms]
-    of_terms = sum(term.weight_in_goal * abs(total) for term, total in zip(terms, signed_sums, strict=True))
+    of_terms = sum(term.weight_for(flow) * abs(total) for term, total in zip(terms, signed_sums, strict=True))
 
     products = primal.indicators.eta * dual.indicators.eta
     own_products = estimate_of(flow).eta * estimate_of(dual.flow).eta
@@ -108,7 +108,8 @@ def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
     # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
     energies = estimate_of(flow).energy @ estimate_of(z).energy
     of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
-    of_traction = eta * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
+    stress_error = np.hypot(eta, primal.indicators.oscillation)
+    of_traction = stress_error * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
     return _spread(of_velocity, products) + CARRIED_TRACTION * of_traction
 
 

@@ -18,7 +18,7 @@ def transferred(flow: Flow, discrete: Discretization) -> Guess:
     degree = discrete.space.p
     parent = np.maximum(flow.space.locator(geometry.cell_center), 0)
     velocity = np.zeros((geometry.face_count, operators.face_size, geometry.dim))
-    in_cells = np.zeros((geometry.cell_count, operators.cell_size, 1 + geometry.dim))  # the pressure, and the velocity
+    pressure = np.zeros((geometry.cell_count, operators.cell_size))
 
     def on_faces(faces: Array) -> None:
         rule = face_rule(geometry, faces, 2 * degree + 1)
@@ -26,11 +26,10 @@ def transferred(flow: Flow, discrete: Discretization) -> Guess:
         velocity[faces] = operators.face_basis.take(faces).project(rule, values, degree)
 
     def on_cells(cells: Array) -> None:
-        rule = cell_rule(geometry, cells, 2 * degree + bool(discrete.data.law))
-        values = [flow.at(field, parent[rule.entity], rule.points) for field in (flow.pressure, flow.velocity)]
-        in_cells[cells] = operators.cell_basis.take(cells).project(rule, np.concatenate(values, axis=2), degree)
+        rule = cell_rule(geometry, cells, 2 * degree)
+        values = flow.at(flow.pressure, parent[rule.entity], rule.points)
+        pressure[cells] = operators.cell_basis.take(cells).project(rule, values, degree)[..., 0]
 
     map_chunks(on_faces, chunks(np.arange(geometry.face_count), 30 * operators.cell_size))
     operators.over_cells(on_cells, points_per_cell(geometry, 2 * degree) * operators.cell_size)
-    in_cells = discrete.comm.sum(in_cells)
-    return Guess(velocity, in_cells[..., 0], in_cells[..., 1:])
+    return Guess(velocity, discrete.comm.sum(pressure), flow.viscosity.field, parent)

@@ -129,7 +129,7 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     )
     arguments: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
     arguments |= {key: case.get(key) for key in ("stress", "constants", "axisymmetric")}
-    return StokesProblem(viscosity, force, permeability=permeability, **arguments)
+    return StokesProblem(viscosity, force, **arguments | {"permeability": permeability})
 
 
 def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:

@@ -69,7 +69,7 @@ def _at_nodes(flow: Flow) -> Array:
 
 def _times_girth(geometry: Geometry, coefficients: Array, degree: int) -> Array:
     """The coefficients of 2πρ times polynomials, in the monomials of one degree more."""
-    rises = geometry.cell_axes[:, geometry.radial_axis] / geometry.cell_center[:, [geometry.radial_axis]]
+    rises = geometry.cell_axes[:, geometry.radial_axis] / geometry.cell_center[:, geometry.radial_axis, None]
     factors = geometry.girth(geometry.cell_center)[:, None] * np.column_stack([np.ones(len(rises)), rises])
     product = np.zeros((len(coefficients), dimension(2, degree + 1), coefficients.shape[2]))
     for monomial in range(3):

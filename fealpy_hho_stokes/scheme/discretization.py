@@ -18,6 +18,7 @@ from ..base.arrays import TINY, Array, dot
 from ..base.timing import timed
 from ..problems.data import Data
 from ..problems.protocol import StokesPDE
+from ..problems.regions import CellField
 from ..solvers import routes
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
@@ -40,7 +41,8 @@ class Guess(NamedTuple):
 
     face_velocity: Array  # (faces, f, d)
     pressure: Array  # (cells, c)
-    cell_velocity: Array | None = None  # (cells, c, d), for Newton's method
+    viscosity: CellField  # on the mesh that the guess comes from, for Newton's method
+    parent: Array  # (cells,) in that mesh
 
 
 class Discretization:

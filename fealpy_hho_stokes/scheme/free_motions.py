@@ -121,39 +121,43 @@ def _powers(data: Data, motions: Motions) -> tuple[Array, Array]:
     return net, gross
 
 
-def _refuse_imbalance(data: Data, motions: Motions) -> None:
-    """The message has the force and the torque, about the piece's middle, that act in the free motions."""
+def _refuse_unresisted_rates(data: Data, motions: Motions) -> None:
     geometry = data.geometry
     for flow_rate in data.flow_rates:
         faces = motions.faces(geometry, flow_rate.faces)
-        carried = np.einsum(
-            "f,fmi,fi->m",
-            geometry.face_measure[faces],
-            motions(geometry.face_center[faces]),
-            geometry.face_normal[faces],
-        )
-        if np.abs(carried).max() > BALANCED * geometry.face_measure[faces].sum():
+        area = geometry.face_measure[faces, None] * geometry.face_normal[faces]
+        carried = np.einsum("fmi,fi->m", motions(geometry.face_center[faces]), area)
+        if np.abs(carried).max() > BALANCED * norm(area).sum():
             raise ValueError(
-                f"nothing resists {flow_rate.name}, so no pressure belongs to it; give some boundary a velocity"
+                f"nothing resists {flow_rate.name}, so it takes no pressure; give some boundary a velocity"
             )
+
+
+def _describe_imbalance(motions: Motions, net: Array, allowed: float) -> str:
+    """From the net power (motions,): the force along the free translations, or else the torque."""
+    dim = len(motions.origin)
+    translations, rotations = np.split(motions.coefficients, [dim], axis=1)
+    bases, sizes, _ = np.linalg.svd(rotations)
+    without_turning = bases[:, (sizes > np.sqrt(FREE_SHARE_ON_PATCHES)).sum() :]
+    force = net @ without_turning @ without_turning.T @ translations
+    if np.abs(force).max() > allowed / 2:
+        return f"drift, but a net force of {place(np.where(np.abs(force) > allowed / 10, force, 0))}"
+    torque = np.linalg.lstsq(rotations, net, rcond=np.sqrt(FREE_SHARE_ON_PATCHES))[0]
+    torque = motions.reach * np.where(np.abs(torque) > allowed / 10, torque, 0)
+    return f"turn, but a net torque of {place(torque) if dim == 3 else format(torque[0], '.6g')}"
+
+
+def _refuse_imbalance(data: Data, motions: Motions) -> None:
+    geometry = data.geometry
     net, gross = _powers(data, motions)
     is_plain = len(geometry.labels.curved_faces) == 0 and (data.source is None or data.source.is_polynomial)
     allowed = (BALANCED if is_plain else BALANCED_ROUGHLY) * gross.max()
-    if np.abs(net).max() <= allowed:
-        return
-    acting = net @ motions.coefficients
-    acting[np.abs(acting) < allowed / 10] = 0
-    force = acting[: geometry.dim]
-    torque = motions.reach * acting[geometry.dim :]
-    causes = [f"a net force of {place(force)}"] if force.any() else []
-    if torque.any():
-        shown = place(torque) if geometry.dim == 3 else f"{torque[0]:.6g}"
-        causes.append(f"a net torque of {shown}" + (f" about {place(motions.origin)}" if force.any() else ""))
-    raise ValueError(
-        f"the piece of the domain around {place(geometry.cell_center[motions.cells[0]])} has no Dirichlet face, and "
-        f"its conditions leave it free to {'drift' if force.any() else 'turn'}, but {' and '.join(causes)} acts on it. "
-        "So it has no steady flow; balance the forces, or give some boundary a velocity"
-    )
+    if np.abs(net).max() > allowed:
+        raise ValueError(
+            f"the piece of the domain around {place(geometry.cell_center[motions.cells[0]])} has no Dirichlet face, "
+            f"and its conditions leave it free to {_describe_imbalance(motions, net, allowed)} acts on it. So it has "
+            "no steady flow; balance the forces, or give some boundary a velocity"
+        )
 
 
 class FreeMotions:
@@ -170,6 +174,7 @@ class FreeMotions:
         candidates = [_free_motions(data, np.flatnonzero(geometry.cell_piece == piece)) for piece in loose_pieces]
         self.pieces = [motions for motions in candidates if len(motions.coefficients)]
         for motions in self.pieces:
+            _refuse_unresisted_rates(data, motions)
             _refuse_imbalance(data, motions)
         self.interpolants = [own for motions in self.pieces for own in self._interpolants(motions)]
 

@@ -24,13 +24,15 @@ from .discretization import Discretization, Guess
 from .flow import Flow, Forcing
 from .forcings import forcing_of
 from .load import Load
-from .strain_states import Strains, StrainState
+from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 from .viscosity import Viscosity
 
 LinearSolve = Callable[[Discretization, Sequence[Forcing], float | None, Guess | None], list[Flow]]
 
 MOST_SOLVES = 100
-PART_OF_ESTIMATE = 0.05  # of ε², for the relative estimate ε. A goal errs by about ε², so the remainder must be less
+# The iteration stops at these parts of the relative estimate ε. A goal's bar is several times ε², and counts the rest.
+PART_OF_ESTIMATE, PART_OF_SQUARE = 0.3, 0.3
+LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
 LEAST_REMAINDER = 1e-10
 AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity
 
@@ -92,25 +94,32 @@ class Newton:
         known = {first: load for first, (_, load) in zip(firsts, parts, strict=True)}
         return discrete, discrete.forcing._replace(load=_WithTangent(discrete.forcing.load, known))
 
-    def _allowed_remainder(self, flow: Flow, energy: float) -> float:
-        """Well below the square of the relative estimate, of which the stabilisation is the main part."""
+    def _relative_estimate(self, flow: Flow, left: Progress) -> float:
+        """ε, from its main parts η_s and η_ν."""
         stabilization = np.zeros(1)
         for batch in flow.operators.batches:
             unknowns = batch.gather(flow.cell_velocity, flow.face_velocity)
             differences = batch.differences(unknowns, flow.reconstruction[batch.cells])
             stabilization += 2 * (flow.viscosity.mean * flow.viscosity.girth)[batch.cells] @ squares(differences)
-        estimate = float(flow.comm.sum(stabilization)[0]) / energy
-        return max(PART_OF_ESTIMATE * estimate, LEAST_REMAINDER, 10 * (self.tolerance or 0))
+        return min(float(np.sqrt((flow.comm.sum(stabilization)[0] + left.unresolved) / left.energy)), LARGEST_ESTIMATE)
+
+    def _remainder(self, flow: Flow, left: Progress) -> tuple[float, bool]:
+        """What a goal may still change by, over the product of the energy norms; and whether that is little enough."""
+        estimate = self._relative_estimate(flow, left)
+        least = max(LEAST_REMAINDER, 10 * (self.tolerance or 0))
+        remainder = left.in_goals + self.has_friction * left.step
+        is_flow_near = left.in_flow <= max(PART_OF_ESTIMATE * estimate, least)
+        return remainder, is_flow_near and remainder <= max(PART_OF_SQUARE * estimate**2, least)
 
     def flows(self, others: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
         """As `solving.flows_of`. The others take Newton's matrix, as a goal's dual must."""
         state: StrainState | None
-        if guess is None or guess.cell_velocity is None or not guess.cell_velocity.any():
+        if guess and isinstance(guess.viscosity, FrozenViscosity):
+            state = self.strains.state(self.strains.carried_over(guess.viscosity, guess.parent), None)
+            first_solve = 1
+        else:
             state = self._from_rest()
             first_solve = 2
-        else:
-            state = self.strains.state(self.strains.of(guess.cell_velocity, guess.face_velocity), None)
-            first_solve = 1
         if state is None:
             return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
 
@@ -120,8 +129,9 @@ class Newton:
             flow, *duals = self.solve(discrete, [forcing, *others], self.tolerance, guess)
             strain = self.strains.of(flow.cell_velocity, flow.face_velocity)
             stresses = self.strains.linear_stresses(state, strain)
-            remainder, energy = self.strains.remainder(state, strain, stresses, self.has_friction)
-            if remainder <= self._allowed_remainder(flow, energy):
+            weights = [self.strains.of(dual.cell_velocity, dual.face_velocity) for dual in duals]
+            remainder, has_converged = self._remainder(flow, self.strains.progress(state, strain, stresses, weights))
+            if has_converged:
                 progress.now.newton_step = None
                 discrete.viscosity.tangent = None
                 report = flow.report._replace(linear_solves=count, remainder=remainder)
@@ -132,7 +142,7 @@ class Newton:
             if count > 1 and not self.has_friction:  # a guess meets no constraint, so no line through it does
                 strain = self.strains.searched(state.strain, strain, stresses)
             state = self.strains.state(strain, stresses)
-            guess = Guess(flow.face_velocity, flow.cell_pressure)
+            guess = Guess(flow.face_velocity, flow.cell_pressure, state.viscosity, np.arange(len(strain)))
         progress.now.newton_step = None
         raise SolverError(
             f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..base.arrays import TINY, Array, dot, squares, stacked, transposed
+from ..base.arrays import TINY, Array, dot, norm, squares, stacked, transposed
 from ..mesh.geometry import Geometry
 from ..problems.data import Data
 from ..problems.regions import CellField
@@ -54,6 +54,16 @@ class StrainState(NamedTuple):
     steepness: list[Array]  # θ 4 ν′/γ
 
 
+class Progress(NamedTuple):
+    """What is left after a step: ρ, the true stress less τ. All but the energies are relative to the flow's norm."""
+
+    energy: float  # the flow's
+    in_flow: float  # the energy norm of ρ
+    in_goals: float  # ∫ |ρ| |E z| / ‖z‖, the largest for the flow itself and its duals z
+    step: float  # the energy norm of the step
+    unresolved: float  # about η_ν²
+
+
 class _Points:
     """The viscosity's quadrature on one batch."""
 
@@ -69,6 +79,13 @@ class _Points:
         """(s, q, j)."""
         return self.functions @ strain[self.cells]
 
+    def coefficients(self, values: Array) -> Array:
+        """(n, c, j): those of the projection of values (s, q, j)."""
+        return self.rule.sum(transposed(self.functions) @ (self.rule.weights[..., None] * values))
+
+    def projected(self, values: Array) -> Array:
+        return self.functions @ self.coefficients(values)[self.rule.owner]
+
 
 class Strains:
     def __init__(self, data: Data, operators: Operators, comm: Communicator) -> None:
@@ -82,6 +99,16 @@ class Strains:
         """The integral of values (s, q) on each batch."""
         total = sum(np.vdot(own.weights, part) for own, part in zip(self._batches, parts, strict=True))
         return float(self.comm.sum(np.array([total]))[0])
+
+    def carried_over(self, old: FrozenViscosity, parent: Array) -> Array:
+        """The strain of another mesh, in which each of our cells lies within its `parent` (cells,)."""
+        parts = []
+        for own in self._batches:
+            cells = parent[own.cells]
+            values = old.strain(cells, own.points - old.geometry.cell_center[cells, None])
+            parts.append(own.coefficients(values))
+        shape = (self.operators.cell_size, old.strain.coefficients.shape[2])
+        return self.comm.sum(self.operators.on_cells(parts, shape))
 
     def of(self, cell_velocity: Array, face_velocity: Array) -> Array:
         """The strain of a discrete velocity."""
@@ -165,18 +192,31 @@ class Strains:
             stresses.append(2 * nu[..., None] * new + (steepness * dot(old, new - old))[..., None] * old)
         return stresses
 
-    def remainder(
-        self, state: StrainState, strain: Array, stresses: list[Array], with_step: bool
-    ) -> tuple[float, float]:
-        """The energy norm of the true stress less τ, and perhaps of the step, over the flow's; and the flow's, squared."""
-        misses = []
-        energies = []
-        for own, nu, true, linear in zip(self._batches, state.nu, self._true_stresses(strain), stresses, strict=True):
-            step = own.values(strain - state.strain)
-            misses.append(dot(true - linear, true - linear) / (2 * nu) + with_step * 2 * nu * dot(step, step))
-            energies.append(dot(true, own.values(strain)))
-        energy = max(self._total(energies), TINY)
-        return float(np.sqrt(self._total(misses) / energy)), energy
+    def progress(self, state: StrainState, strain: Array, stresses: list[Array], weights: list[Array]) -> Progress:
+        """After the step from a state to a strain. The `weights` are the strains of dual flows."""
+        true = self._true_stresses(strain)
+        misses = [norm(ours - linear) for ours, linear in zip(true, stresses, strict=True)]
+
+        def energy(strain: Array) -> float:
+            parts = zip(self._batches, state.nu, strict=True)
+            return max(self._total([2 * nu * norm(own.values(strain)) ** 2 for own, nu in parts]), TINY)
+
+        def work(weight: Array) -> float:
+            parts = zip(self._batches, misses, strict=True)
+            return self._total([miss * norm(own.values(weight)) for own, miss in parts]) / np.sqrt(energy(weight))
+
+        def in_energy_norm(sizes: list[Array]) -> float:
+            return self._total([size**2 / (2 * nu) for size, nu in zip(sizes, state.nu, strict=True)])
+
+        unresolved = [norm(stress - own.projected(stress)) for own, stress in zip(self._batches, stresses, strict=True)]
+        whole = energy(strain)
+        return Progress(
+            energy=whole,
+            in_flow=np.sqrt(in_energy_norm(misses) / whole),
+            in_goals=max(map(work, [strain, *weights])) / np.sqrt(whole),
+            step=np.sqrt(energy(strain - state.strain) / whole),
+            unresolved=in_energy_norm(unresolved),
+        )
 
     def searched(self, origin: Array, end: Array, stresses: list[Array]) -> Array:
         """origin + t (end − origin) with the least energy. There the true stress does the work of τ on the step."""

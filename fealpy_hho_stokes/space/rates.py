@@ -16,7 +16,7 @@ def cell_part(batch: CellOperators) -> Array:
 
 
 def strain_rate(batch: CellOperators) -> Array:
-    """(n, c, j, l d): the d² entries of E v, the symmetric part of G v; and for a body of revolution the hoop strain."""
+    """(n, c, j, l d): the d² entries of E v, the symmetric part of G v; and the hoop strain, if there is one."""
     gradient = np.einsum("njcl,ik->ncijlk", batch.measure.gradient(batch), np.eye(batch.dim))
     symmetric = (gradient + gradient.swapaxes(2, 3)) / 2
     symmetric = symmetric.reshape(len(batch.cells), batch.cell_size, batch.dim**2, -1)

@@ -159,14 +159,18 @@ def test_a_shell_with_slip_on_both_sides(solver):
 
 @needs_gmsh
 def test_a_spherical_shell_may_turn_three_ways():
-    """The same profile, less the mean turn of a spherical shell."""
-    square = np.polynomial.Polynomial([0, 0, 1])
-    turning = np.polynomial.Polynomial([4, -5, 1]).integ()(square)
-    turning -= np.diff((square**2 * turning).integ()(np.array([1, 2])))[0] / 6.2
-    force = "(10*(s - 1)*(s - 4) + 4*s*(2*s - 5))"
-    constants = {"s": "x^2 + y^2 + z^2"}
-    pde = StokesProblem(1, [f"y*{force}", f"-x*{force}", 0], slip=["*"], stress="symmetric", constants=constants)
-    assert solve(pde, shell(2, 7), 2).velocity([0, 1.2, 0]) == pytest.approx([-1.2 * turning(1.2), 0, 0], abs=0.2)
+    solution = solve(StokesProblem(1, ["x", "y", "z"], slip=["*"], stress="symmetric"), shell(2, 7), 2)
+    assert solution.velocity([0, 1.2, 0.3]) == pytest.approx([0, 0, 0], abs=1e-7)
+    assert solution.mean_pressure("outer") - solution.mean_pressure("inner") == pytest.approx(1.5)
+    with pytest.raises(ValueError, match=r"a net torque of \(0, 0, 51.9"):
+        solve(StokesProblem(1, ["-y", "x", 0], slip=["*"], stress="symmetric"), shell(2, 7))
+
+
+def test_a_body_under_tractions_alone_has_no_mean_motion():
+    pde = StokesProblem.manufactured(["y^2", "z^2", "x^2"], "x", traction=["*"], stress="symmetric")
+    pde.statement.entries = pde.statement.entries[1:]
+    solution = solve(pde, generators.boxes(2, (-1, 1, -1, 1, -1, 1)))
+    assert solution.velocity([0.5, 0.2, 0.1]) == pytest.approx(np.array([0.04, 0.01, 0.25]) - 1 / 3)
 
 
 def test_forces_that_do_not_balance():

@@ -104,6 +104,9 @@ class EstimatorTerm(Protocol):
     # A goal errs by up to this times the term's inner product of the flow and its dual. `goal_error` says more.
     weight_in_goal: float = 3.0
 
+    def weight_for(self, flow: Flow) -> float:
+        return self.weight_in_goal
+
     def applies(self, flow: Flow) -> bool:
         """Whether the estimate of such a flow lists this term."""
         return True
