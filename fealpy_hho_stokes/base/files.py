@@ -52,7 +52,8 @@ class WriteError(OSError):
 def _send(source: Path, target: Path) -> None:
     """Write into a device or a pipe, which must stay what it is. A pipe without a reader is an error."""
     with os.fdopen(os.open(target, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0)), "wb") as file:
-        os.set_blocking(file.fileno(), True)
+        if hasattr(os, "O_NONBLOCK"):  # Windows has no such flag, and before Python 3.12 no set_blocking
+            os.set_blocking(file.fileno(), True)
         file.write(source.read_bytes())
 
 

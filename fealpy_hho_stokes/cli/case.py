@@ -129,7 +129,8 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     )
     arguments: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
     arguments |= {key: case.get(key) for key in ("stress", "constants", "axisymmetric")}
-    return StokesProblem(viscosity, force, **arguments | {"permeability": permeability})
+    arguments["permeability"] = permeability
+    return StokesProblem(viscosity, force, **arguments)
 
 
 def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:

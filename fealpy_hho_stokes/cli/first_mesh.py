@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 
 from ..base.checks import positive_number
 from ..base.options import SIDE_NAMES
+from ..io.contents import AXISYMMETRIC
 from ..io.drawings.meshing import checked_within
 from ..io.images import from_image, is_image
 from ..io.reading import is_drawing, mesh_of_file
@@ -38,7 +40,10 @@ def first_mesh(table: Table, path: Path, statement: Statement) -> NamedMesh:
             size = positive_number("mesh_size", table["mesh_size"]) / scale
         if "within" in table:
             within = (checked_within(table["within"]).ravel() / scale).tolist()
-    mesh = mesh_of_file(path, table.get("seams", "auto"), size, within)
+    with warnings.catch_warnings():
+        if table.get("axisymmetric"):
+            warnings.filterwarnings("ignore", f".*{AXISYMMETRIC}")
+        mesh = mesh_of_file(path, table.get("seams", "auto"), size, within)
     if "scale" in table:
         mesh.node *= scale
         mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]

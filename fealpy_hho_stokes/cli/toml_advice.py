@@ -12,6 +12,8 @@ else:
     import tomli as tomllib
 
 BACKSLASH = "a backslash starts an escape in quotes, and / works on Windows too"
+
+DEEPEST_NESTING = 32  # of lists and tables. No key of a case needs more than three
 # Each slip as a pattern, its mend and its cause. These apply to the whole line.
 LINE_SLIPS = [
     ("[“”„‟″«»]", '"', "quotes must be straight"),
@@ -103,9 +105,20 @@ def _advice(lines: list[str], number: int, message: str) -> str:
     return f"line {number}, `{line.strip():.100}`: {cause} ({message.partition(' (at')[0].lower()})"
 
 
+def _refuse_deep_nesting(lines: list[str]) -> None:
+    """TOML's parser would run out of stack on it."""
+    depth = 0
+    for number, line in enumerate(lines, 1):
+        for bracket in re.findall(r"[][{}]", re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)):
+            depth += 1 if bracket in "[{" else -1
+            if depth > DEEPEST_NESTING:
+                raise ValueError(f"line {number}: a list is nested too deeply, more than {DEEPEST_NESTING} times")
+
+
 def parsed(text: str) -> dict[str, Any]:
     """The TOML's table, or a ValueError with the line, the cause and the mend."""
     lines = text.split("\n")
+    _refuse_deep_nesting(lines)
     for number, line in enumerate(lines, 1):
         # Valid TOML, but "meshes\new.msh" would hold a line break.
         if re.match(r'\s*(mesh|directory|vtk|history|summary|picture)\s*=\s*"([^"\\]|\\\\)*\\[bfnrt]', line):

@@ -106,7 +106,10 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
     sections = {}
     interior = set(contents.notes.get("interior", ()))
     shapes = {}
-    for name, faces in _group_faces(contents, skeleton).items():
+    groups = _group_faces(contents, skeleton)
+    if contents.has_tag_zero and "0" in groups and (len(groups) == 1 or not skeleton.is_boundary[groups["0"]].all()):
+        del groups["0"]  # where all faces are listed, 0 is what the unnamed ones get
+    for name, faces in groups.items():
         outer = skeleton.is_boundary[faces]
         if outer.any():
             boundaries[name] = faces[outer]
@@ -119,6 +122,8 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
         elif name in boundaries or name in sections:
             shapes[name] = SHAPES[shape[0]](*shape[1:])
     regions = {name: np.unique(np.concatenate(parts)) for name, parts in contents.regions.items()}
+    if contents.has_tag_zero and list(regions) == ["0"]:
+        regions = {}
     if any(((cells < 0) | (cells >= skeleton.cell_count)).any() for cells in regions.values()):
         raise ValueError("a region in it lists cells that it does not have")
     if "*" not in shapes:  # in our own files, "*" names the rest of the boundary where a case gave that a shape

@@ -9,7 +9,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.ragged import Ragged
-from ..mesh.cells.elements import KINDS, HighOrderCells, quadratic_weights, solid_sides
+from ..mesh.cells.elements import KINDS, HighOrderCells, solid_sides, without_collapsed_sides
+from ..mesh.cells.node_orders import corners_first
+
+AXISYMMETRIC = "it is the half section of a body of revolution"
 
 
 class StoredPatches(NamedTuple):
@@ -46,6 +49,9 @@ class Contents:
     surfaces: list[tuple[int, Ragged]] = field(default_factory=list)  # a drawing's surface, and its faces' nodes
     patches: StoredPatches | None = None
     parts: StoredParts | None = None
+    walls: dict[str, Array] = field(default_factory=dict)  # inner faces as pairs (own cell, cell beyond)
+    solids: list[str] = field(default_factory=list)  # the regions that hold no fluid
+    has_tag_zero: bool = False  # whether the name "0" may only mean that there is no tag
     remarks: list[str] = field(default_factory=list)  # to warn of
     dropped: dict[str, str] = field(default_factory=dict)  # names, each with the reason
 
@@ -67,15 +73,19 @@ class Contents:
         dim, corners = KINDS[kind]
         if nodes.shape[1] < corners:
             raise ValueError(f"a {kind} in it has fewer than {corners} nodes")
+        is_collapsed = (np.diff(np.sort(nodes[:, :corners], axis=1), axis=1) == 0).any(axis=1)
         if nodes.shape[1] > corners:
-            weights = quadratic_weights(kind, nodes.shape[1]) if weights is None else weights
+            weights = corners_first(kind, nodes, "vtk")[1] if weights is None else weights
             if weights is None:
                 self.remarks.append(f"of its {kind} cells with {nodes.shape[1]} nodes, only the corners are used")
-            else:
-                self.high_order.append(HighOrderCells(kind, nodes, weights))
+            elif not is_collapsed.all():
+                self.high_order.append(HighOrderCells(kind, nodes[~is_collapsed], weights))
+            if is_collapsed.any():
+                self.remarks.append(f"of its {kind} cells that repeat a node, only the corners are used")
         if dim == 2:
             return self.add_polygons(Ragged.from_rows(nodes[:, :corners]))
-        return self.add_polyhedra(*solid_sides(kind, nodes))
+        sides = solid_sides(kind, nodes)
+        return self.add_polyhedra(*(without_collapsed_sides(*sides) if is_collapsed.any() else sides))
 
     def add_faces(self, name: str, faces: Ragged) -> None:
         self.groups.setdefault(name, []).append(faces)
@@ -86,3 +96,6 @@ class Contents:
 
     def drop(self, name: str, why: str) -> None:
         self.dropped[name] = why
+
+    def note_axis(self, axis: str) -> None:
+        self.remarks.append(f'{AXISYMMETRIC}, but is solved as a plane flow unless you set axisymmetric = "{axis}"')

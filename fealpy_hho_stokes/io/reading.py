@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -16,11 +17,11 @@ from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of
 from .contents import Contents
 from .drawings.meshing import SUFFIXES, drawing_contents
+from .fluid_part import fluid_part
 from .formats.openfoam import folder_of, read_openfoam
 from .formats.table import format_of
-
-BYTES_PER_FILE_BYTE = 10  # the least memory that any reader needs
-
+from .parsing.refusals import cause_of
+from .parsing.zipped import BYTES_PER_FILE_BYTE, is_zipped, unpacked_copy
 
 STL_ADVICE = (
     "an STL file holds only flat triangles of a surface, without its true shape or its faces' names; "
@@ -42,6 +43,7 @@ def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
 
     Parameters:
         path: a file of Gmsh, VTK, Abaqus, Fluent, Exodus, XDMF, MED or another format, or an OpenFOAM case.
+            A file may be gzipped. Zones that it calls solid are left out, and its inner walls get two sides.
         seams: what to do where parts touch without sharing nodes: "auto", "join" or "keep", as for `mend_mesh`.
 
     Returns:
@@ -88,6 +90,7 @@ def mesh_of_file(
             if seams == "auto" and contents.notes.get("slits"):  # our own file says that they are meant
                 seams = "keep"
             mesh = mend_mesh(mesh_of(contents), seams)
+            mesh = fluid_part(mesh, contents, has_plates=seams != "join")
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror or error}") from error
     except ValueError as error:
@@ -99,12 +102,21 @@ def mesh_of_file(
 
 def _contents(path: Path, mesh_a_drawing: Callable[[Path], Contents]) -> Contents:
     """What a file or an OpenFOAM case holds, by the reader of its format."""
-    size = path.stat().st_size
-    if folder := folder_of(path):
-        return read_openfoam(folder)
+    path.stat()  # names the cause if it is missing
+    if folder_of(path):
+        return _read(read_openfoam, path)
     if not path.is_file():
         raise ValueError("it is not a file, nor an OpenFOAM case with a polyMesh")
-    if size == 0:
-        raise ValueError("it is empty")
-    refuse_beyond_memory(BYTES_PER_FILE_BYTE * size, "reading it", "coarsen the mesh")
-    return mesh_a_drawing(path) if is_drawing(path) else format_of(path).read(path)
+    with unpacked_copy(path) if is_zipped(path) else nullcontext(path) as plain:
+        size = plain.stat().st_size
+        if size == 0:
+            raise ValueError("it is empty")
+        refuse_beyond_memory(BYTES_PER_FILE_BYTE * size, "reading it", "coarsen the mesh")
+        return mesh_a_drawing(plain) if is_drawing(plain) else _read(format_of(plain).read, plain)
+
+
+def _read(reader: Callable[[Path], Contents], path: Path) -> Contents:
+    try:
+        return reader(path)
+    except (ValueError, LookupError, OverflowError, MemoryError) as error:
+        raise ValueError(cause_of(error, path)) from error

@@ -9,6 +9,7 @@ import numbers
 import operator
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -48,6 +49,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Term], Callable[..., sympy.Expr]]] = {
 }
 OTHER_NAMES = {"ln": "log", "lg": "log10", "if": "where", "arctan": "atan", "arcsin": "asin", "arccos": "acos"}
 LONGEST = 10_000  # characters in a formula: far more than anyone types, and still quick to parse
+MOST_OPERATIONS = 20_000  # in a formula with its constants written out, where each may double the one before
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "^": "**", "π": "pi"})
 LARGEST_EXACT_POWER = 64  # up to this, a whole power stays whole, so that polynomials are known as such
 
@@ -144,13 +146,23 @@ def _syntax_advice(text: str, message: str) -> str:
     return "an operator or a value is missing" if message.startswith("invalid syntax") else message
 
 
-def _parsed(text: str, build: Callable[[ast.expr], Result]) -> Result:
+def _operation_count(tree: ast.expr, names: Names) -> int:
+    """The size of a formula with its constants written out."""
+    uses = Counter(node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in names)
+    sizes = {name: sum(1 for _ in sympy.preorder_traversal(names[name])) for name in uses}
+    return sum(count * sizes[name] for name, count in uses.items())
+
+
+def _parsed(text: str, names: Names, build: Callable[[ast.expr], Result]) -> Result:
     """`build` of the text's syntax tree, or a ValueError that names the formula and the cause."""
     plain = " ".join(text.translate(TYPOGRAPHY).split())
     try:
         if len(text) > LONGEST:
             raise ValueError(f"it is longer than {LONGEST} characters")
-        return build(ast.parse(plain, mode="eval").body)
+        tree = ast.parse(plain, mode="eval").body
+        if _operation_count(tree, names) > MOST_OPERATIONS:
+            raise ValueError(f"with its constants written out, it grows to more than {MOST_OPERATIONS:,} operations")
+        return build(tree)
     except SyntaxError as error:
         cause = _syntax_advice(plain, error.msg)
     except (RecursionError, MemoryError):
@@ -175,7 +187,7 @@ def expression(formula: object, names: Names = NAMES) -> sympy.Expr:
         return _symbolic(float(formula))
     if not isinstance(formula, str):
         raise ValueError(f"expected a finite number or a formula as text, not {formula!r:.60}")
-    return _parsed(formula, lambda node: _finite(_value(node, names)))
+    return _parsed(formula, names, lambda node: _finite(_value(node, names)))
 
 
 def expressions(vector: object, names: Names = NAMES) -> list[sympy.Expr]:
@@ -183,7 +195,9 @@ def expressions(vector: object, names: Names = NAMES) -> list[sympy.Expr]:
     if hasattr(vector, "tolist"):
         vector = vector.tolist()
     if isinstance(vector, str):
-        parts = _parsed(vector, lambda node: [_finite(_value(part, names)) for part in getattr(node, "elts", [node])])
+        parts = _parsed(
+            vector, names, lambda node: [_finite(_value(part, names)) for part in getattr(node, "elts", [node])]
+        )
     else:
         parts = [expression(part, names) for part in vector] if isinstance(vector, Sequence) else []
     if len(parts) not in (2, 3):
@@ -290,4 +304,4 @@ def constant(name: str, value: object, names: Names = NAMES) -> float:
 
 def predicate(text: str, names: Names = NAMES) -> Field:
     """A function of points from a condition such as "x < 0.01 and 0 < y < 1"."""
-    return Formula([_parsed(text, partial(_condition, names=names))], (), bool)
+    return Formula([_parsed(text, names, partial(_condition, names=names))], (), bool)

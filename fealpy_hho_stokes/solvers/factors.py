@@ -20,6 +20,8 @@ try:
 except ImportError:  # SciPy alone will do
     cholmod = None
 
+MOST_CVXOPT_ENTRIES = 2**31 - 1  # its arrays count in 32 bits. The factor has 64-bit indices, and may be larger
+
 
 def face_matrix(system: SaddleSystem, local: Callable[[int], Array], faces: Array, upper: bool) -> sparse.bsr_matrix:
     """The sum of each block's matrices `local(i)`, on the given faces in their order. Whole, or its upper blocks."""
@@ -90,6 +92,10 @@ def _as_cvxopt(upper: sparse.bsr_matrix) -> cvxopt.spmatrix:
 def _cholmod(upper: sparse.bsr_matrix) -> Operator:
     """A solver by CHOLMOD's Cholesky factor, in the matrix's own order."""
     size = upper.shape[0]
+    if upper.data.size > MOST_CVXOPT_ENTRIES:
+        raise SolverError(
+            f'the face matrix has {upper.data.size:,} entries, too many to factor; use solver="iterative"'
+        )
     matrix = _as_cvxopt(upper)
     del upper
     users_options = dict(cholmod.options)

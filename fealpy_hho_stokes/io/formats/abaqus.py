@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.numbered import Elements, NumberedMesh
 from ..parsing.tokens import Numbers, whole
-from .abaqus_cards import SIDES, Card, cards_of, element_type
+from .abaqus_cards import AXISYMMETRIC_TYPE, SIDES, Card, cards_of, element_type
 
 STRIDE = 1 << 32  # between the numbers of one instance and the next
 NOT_SUPPORTED = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
@@ -48,15 +49,19 @@ def _placed(points: Array, lines: list[str]) -> Array:
 class _Model:
     """A scope is an instance's name, or "" for the assembly. Names are compared in lower case."""
 
-    def __init__(self) -> None:
+    def __init__(self, shared_names: set[str]) -> None:
         self.mesh = NumberedMesh()
         self.offsets = {"": 0}
         self.sets: dict[tuple[str, str, str], Array] = {}  # by keyword, scope and name
         self.spellings: dict[str, str] = {}
+        self.shared_names = shared_names  # those that several scopes define
         self.unknown: list[str] = []
+        self.is_axisymmetric = False
 
-    def _name(self, name: str) -> str:
-        return self.spellings.setdefault(name.lower(), name)
+    def _name(self, name: str, scope: str) -> str:
+        """A name in its first spelling. It takes its instance's name, as in Left-1.End, where it must."""
+        spelled = self.spellings.setdefault(name.lower(), name)
+        return f"{self.spellings[scope]}.{spelled}" if scope and name.lower() in self.shared_names else spelled
 
     def _members(self, keyword: str, scope: str, fields: list[str]) -> Array:
         """Each field is a number or a set's name, perhaps after an instance's name and a dot."""
@@ -84,7 +89,8 @@ class _Model:
         self.sets[key] = np.union1d(self.sets.get(key, NONE), members)
         if "internal" not in card.options:
             named = self.mesh.element_sets if keyword == "elset" else self.mesh.node_sets
-            named[self._name(name)] = np.union1d(named.get(self._name(name), NONE), members)
+            name = self._name(name, scope)
+            named[name] = np.union1d(named.get(name, NONE), members)
 
     def _nodes(self, card: Card, scope: str, placement: list[str]) -> None:
         """A *Node block, moved to its instance's place."""
@@ -100,6 +106,7 @@ class _Model:
         """An *Element block. One of an unknown type is noted, and left out."""
         name = card.option("type")
         known = element_type(name)
+        self.is_axisymmetric |= bool(AXISYMMETRIC_TYPE.match(name))
         if known is None:
             self.unknown.append(name)
             self._extend("elset", scope, card, NONE)
@@ -138,7 +145,7 @@ class _Model:
 
     def _surface(self, card: Card, scope: str) -> None:
         """A *Surface. Each of its lines names nodes, or elements and one of their sides."""
-        name = self._name(card.option("name"))
+        name = self._name(card.option("name"), scope)
         kind = card.options.get("type", "element").lower()
         rows = [[*_fields(line), ""] for line in card.lines]
         if kind == "node":
@@ -169,7 +176,9 @@ class _Model:
     def _dim(self) -> int:
         return max(KINDS[block.kind][0] for block in self.mesh.elements)
 
-    def add(self, cards: list[Card], scope: str, placement: list[str]) -> None:
+    def add(self, instance: str, cards: list[Card], placement: list[str]) -> None:
+        scope = instance.lower()
+        self.spellings.setdefault(scope, instance)
         self.offsets.setdefault(scope, STRIDE * len(self.offsets))
         for card in cards:
             if card.keyword in NOT_SUPPORTED or (card.keyword == "system" and card.lines):
@@ -185,15 +194,17 @@ class _Model:
                 self._surface(card, scope)
 
 
-def read(path: Path) -> Contents:
-    """Each instance adds its part's cards, in its own place and under its own numbers."""
+def _scopes(path: Path) -> list[tuple[str, list[Card], list[str]]]:
+    """The name, the cards and the placement of each instance, and last of the assembly."""
     parts: dict[str, list[Card]] = {}
+    spellings = {}
     instances: list[tuple[Card, list[Card]]] = []
     assembly: list[Card] = []
     current = assembly
     for card in cards_of(path):
         if card.keyword == "part":
             current = parts.setdefault(card.option("name").lower(), [])
+            spellings[card.option("name").lower()] = card.option("name")
         elif card.keyword == "instance":
             current = []
             instances.append((card, current))
@@ -203,19 +214,34 @@ def read(path: Path) -> Contents:
             current.append(card)
     if current is not assembly:
         raise ValueError("it is cut off: a part or an instance does not end")
-    model = _Model()
+    scopes = []
     for card, instance_cards in instances:
         if card.option("part").lower() not in parts:
             raise ValueError(f"it uses the part {card.option('part')!r:.60}, which it does not define")
-        model.add(parts[card.option("part").lower()] + instance_cards, card.option("name").lower(), card.lines)
+        scopes.append((card.option("name"), parts[card.option("part").lower()] + instance_cards, card.lines))
     if not instances:
-        for name, cards in parts.items():
-            model.add(cards, name, [])
-    model.add(assembly, "", [])
+        scopes = [(spellings[name], cards, []) for name, cards in parts.items()]
+    return [*scopes, ("", assembly, [])]
+
+
+def _defined_names(cards: list[Card]) -> set[str]:
+    """Those of the sets and the surfaces, in lower case."""
+    keys = {"node": "nset", "nset": "nset", "element": "elset", "elset": "elset", "surface": "name"}
+    return {card.options.get(keys[card.keyword], "").lower() for card in cards if card.keyword in keys}
+
+
+def read(path: Path) -> Contents:
+    """Each instance adds its part's cards, in its own place and under its own numbers."""
+    scopes = _scopes(path)
+    definitions = Counter(name for _, cards, _ in scopes for name in _defined_names(cards))
+    model = _Model(shared_names={name for name, count in definitions.items() if count > 1})
+    for scope in scopes:
+        model.add(*scope)
     if model.unknown and not any(KINDS[block.kind][0] > 1 for block in model.mesh.elements):
         raise ValueError(f"its elements of type {model.unknown[0]!r:.30} are not supported; export plane or solid ones")
     contents = model.mesh.contents()
-    contents.remarks += [
-        f"its elements of type {name!r:.30} are not supported, and are left out" for name in model.unknown
-    ]
+    for name in model.unknown:
+        contents.remarks.append(f"its elements of type {name!r:.30} are not supported, and are left out")
+    if model.is_axisymmetric:
+        contents.note_axis("y")
     return contents

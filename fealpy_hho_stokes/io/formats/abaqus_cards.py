@@ -10,6 +10,9 @@ from typing import NamedTuple
 from ...base.files import decoded
 
 DEEPEST_INCLUDE = 16  # real files nest two or three deep
+MOST_INCLUDES = 10_000  # real files have one for each part
+MOST_REPEATED_BYTES = 2**27  # of files that are included once more
+AXISYMMETRIC_TYPE = re.compile(r"[A-Z]{0,3}CG?AX", re.IGNORECASE)
 # The corners of the faces S1, S2, and so on.
 SIDES = {
     "triangle": "01 12 20",
@@ -74,12 +77,32 @@ def _keyword(line: str) -> Card:
     )
 
 
-def _lines(path: Path, depth: int = 0) -> Iterator[str]:
+class _Includes:
+    """Counts the files that are read, since a few small ones can include each other billions of times."""
+
+    def __init__(self) -> None:
+        self.seen: set[Path] = set()
+        self.count = 0
+        self.repeated_bytes = 0
+
+    def admit(self, path: Path, including: tuple[Path, ...]) -> None:
+        if not path.is_file():
+            raise ValueError(f"the file {path.name} that it includes is missing")
+        if path.resolve() in including:
+            raise ValueError(f"its files include each other in a circle, through {path.name}")
+        if len(including) > DEEPEST_INCLUDE:
+            raise ValueError(f"its includes are nested more than {DEEPEST_INCLUDE} deep; export the mesh as one file")
+        self.count += 1
+        if path.resolve() in self.seen:
+            self.repeated_bytes += path.stat().st_size
+        self.seen.add(path.resolve())
+        if self.count > MOST_INCLUDES or self.repeated_bytes > MOST_REPEATED_BYTES:
+            raise ValueError("it has too many includes; export the mesh as one file")
+
+
+def _lines(path: Path, includes: _Includes, including: tuple[Path, ...] = ()) -> Iterator[str]:
     """A file's lines without comments, with continued keyword lines joined, and with included files in their places."""
-    if depth > DEEPEST_INCLUDE:
-        raise ValueError("its files include each other in a circle")
-    if not path.is_file():
-        raise ValueError(f"the file {path.name} that it includes is missing")
+    includes.admit(path, including)
     text = re.sub(r"(?m)^(\*[^*].*,)[ \t]*\n(?=[ \t]*[A-Za-z][\w ]*=)", r"\1", decoded(path.read_bytes()))
     for line in map(str.strip, text.splitlines()):
         if not line or line.startswith("**"):
@@ -88,12 +111,13 @@ def _lines(path: Path, depth: int = 0) -> Iterator[str]:
         if card is None or card.keyword != "include":
             yield line
         if card and (card.keyword == "include" or (card.keyword in ("node", "element") and "input" in card.options)):
-            yield from _lines(path.parent / card.option("input").replace("\\", "/"), depth + 1)
+            included = path.parent / card.option("input").replace("\\", "/")
+            yield from _lines(included, includes, (*including, path.resolve()))
 
 
 def cards_of(path: Path) -> list[Card]:
     cards = [Card("", {}, [])]
-    for line in _lines(path):
+    for line in _lines(path, _Includes()):
         if line.startswith("*"):
             cards.append(_keyword(line))
         else:

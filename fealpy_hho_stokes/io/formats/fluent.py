@@ -13,13 +13,16 @@ from ...base.arrays import Array
 from ...base.files import decoded, wide_encoding
 from ...base.ragged import Ragged
 from ..contents import Contents
-from ..parsing.face_lists import from_faces
+from ..parsing.face_lists import add_walls, from_faces
 from ..parsing.tokens import Numbers, positions_of
 
-SECTION = re.compile(rb"\(\s*(|20|30)(10|12|13|58|59)\s*\(([0-9a-fA-F\s]+)\)\s*([()])")
-ZONE = re.compile(r"\(\s*(?:39|45)\s*\(\s*(\d{1,9})\s+[\w-]+\s+([^\s()]+)")
+SECTION = re.compile(rb"\(\s*(|20|30)(10|12|13|58|59)\s*\(([0-9a-fA-F\s]+)\)\s*([()]|End of Binary)")
+ZONE = re.compile(rb"\(\s*(?:39|45)\s*\(\s*(\d{1,9})\s+([\w-]+)\s+([^\s()]+)")
+AXISYMMETRIC_CASE = re.compile(rb"\(rp-axi\? \. #t\)")
 NODES, CELLS, FACES, CELL_TREE, FACE_TREE = 10, 12, 13, 58, 59  # the sections' indices
-INTERIOR = 2  # a face zone's kind
+# The types of face zones by their numbers, for zones that the file does not declare.
+ZONE_TYPES = {2: "interior", 3: "wall", 8: "periodic-shadow", 12: "periodic", 24: "interface", 37: "axis"}
+COUPLINGS = ("interior", "periodic", "periodic-shadow", "shadow", "interface")  # fluid passes through these
 
 
 class Section(NamedTuple):
@@ -99,9 +102,14 @@ def _sections(data: bytes) -> Iterator[Section]:
         yield Section(int(number), precision, zone=zone, first=first, last=last, kind=kind, size=size, body=body)
 
 
+def _binary(body: bytes, layout: str) -> Array:
+    """Ansys Meshing ends the line after the last number."""
+    return np.frombuffer(body, layout, count=len(body) // np.dtype(layout).itemsize)
+
+
 def _points(section: Section, body: bytes, dim: int) -> Array:
     if section.precision:
-        values = np.frombuffer(body, "<f4" if section.precision == b"20" else "<f8")
+        values = _binary(body, "<f4" if section.precision == b"20" else "<f8")
     else:
         values = Numbers(decoded(body), "the nodes").data
     if len(values) != dim * section.length:
@@ -110,9 +118,37 @@ def _points(section: Section, body: bytes, dim: int) -> Array:
 
 
 def _face_zone(section: Section, body: bytes) -> FaceZone:
-    stream = np.frombuffer(body, "<i4").astype(np.int64) if section.precision else _hexadecimal(body)
+    stream = _binary(body, "<i4").astype(np.int64) if section.precision else _hexadecimal(body)
     fixed_size = section.size if section.size in (2, 3, 4) else 0
     return FaceZone(section.zone, section.kind, *_faces(stream, section.length, fixed_size))
+
+
+def _add_zones(
+    contents: Contents, data: bytes, faces: Ragged, face_zones: list[FaceZone], cell_zones: list[Section]
+) -> None:
+    """Name the faces and the cells, and note the walls, the solids and an axis."""
+    declared = {int(number): (decoded(kind), decoded(name)) for number, kind, name in ZONE.findall(data)}
+    walls = {}
+    start = 0
+    for zone in face_zones:
+        kind, name = declared.get(zone.zone, (ZONE_TYPES.get(zone.kind, ""), str(zone.zone)))
+        members = start + np.arange(len(zone.faces))
+        start += len(zone.faces)
+        is_two_sided = (zone.cells > 0).all()
+        if ZONE_TYPES.get(zone.kind) != "interior" or kind == "wall" or not is_two_sided:
+            contents.add_faces(name, faces.take(members))
+        if kind == "wall" or not (is_two_sided or kind in COUPLINGS):
+            walls[name] = members
+        if kind == "axis" and contents.node.shape[1] == 2:
+            contents.note_axis("x")
+    add_walls(contents, faces, np.concatenate([zone.cells for zone in face_zones]) - 1, walls)
+    if AXISYMMETRIC_CASE.search(data):
+        contents.note_axis("x")
+    for section in cell_zones:
+        kind, name = declared.get(section.zone, ("fluid", str(section.zone)))
+        contents.add_region(name, np.arange(max(section.first, 1) - 1, min(section.last, contents.cell_count)))
+        if kind == "solid":
+            contents.solids.append(name)
 
 
 def read(path: Path) -> Contents:
@@ -145,13 +181,5 @@ def read(path: Path) -> Contents:
     faces = Ragged.stack([zone.faces for zone in face_zones])
     faces = Ragged(positions_of(np.concatenate(ids), faces.values), faces.sizes)
     contents = from_faces(np.concatenate(points), faces, np.concatenate([zone.cells for zone in face_zones]) - 1)
-    names = {int(zone): name for zone, name in ZONE.findall(data.decode("utf-8", "replace"))}
-    start = 0
-    for zone in face_zones:
-        if zone.kind != INTERIOR or (zone.cells == 0).any():
-            contents.add_faces(names.get(zone.zone, str(zone.zone)), faces.take(start + np.arange(len(zone.faces))))
-        start += len(zone.faces)
-    for section in cell_zones:
-        cells = np.arange(max(section.first, 1) - 1, min(section.last, contents.cell_count))
-        contents.add_region(names.get(section.zone, str(section.zone)), cells)
+    _add_zones(contents, data, faces, face_zones, cell_zones)
     return contents

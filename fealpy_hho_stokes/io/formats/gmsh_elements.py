@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Array
 from ...mesh.cells.elements import KINDS, node_weights
+from ...mesh.cells.node_orders import NODE_ORDERS
 
 # For each kind, the types' numbers by order: the complete ones, and those with nodes on edges only.
 _NUMBERS = {
@@ -19,22 +20,16 @@ _NUMBERS = {
     "wedge": ((6, 13, 90, 91, 106, 107, 108, 109, 110), (6, 18, 111, 112, 113, 114, 115, 116, 117)),
     "pyramid": ((7, 14, 118, 119, 120, 121, 122, 123, 124), (7, 19, 125, 126, 127, 128, 129, 130, 131)),
 }
-# The edges, and then the faces, in the order of their nodes.
-_LAYOUTS = {
-    "line": ("01", ""),
-    "triangle": ("01 12 20", "012"),
-    "quad": ("01 12 23 30", "0123"),
-    "tetra": ("01 12 20 30 32 31", "021 013 032 312"),
-    "hexahedron": ("01 03 04 12 15 23 26 37 45 47 56 67", "0321 0154 0473 1265 2376 4567"),
-    "wedge": ("01 02 03 12 14 25 34 35 45", "021 345 0143 0352 1254"),
-    "pyramid": ("01 03 04 12 14 23 24 34", "014 304 124 234 0321"),
-}
 
 
 class ElementType(NamedTuple):
     kind: str
     order: int
     nodes: int
+
+
+def _edges(kind: str) -> list[str]:
+    return [place for place in NODE_ORDERS["gmsh"][kind].split() if len(place) == 2]
 
 
 def _complete_count(kind: str, n: int) -> int:
@@ -61,10 +56,10 @@ def element_type(number: int) -> ElementType:
             return ElementType(kind, order, _complete_count(kind, order + 1))
         if number in incomplete:
             order = incomplete.index(number) + 1
-            return ElementType(kind, order, KINDS[kind][1] + (order - 1) * len(_LAYOUTS[kind][0].split()))
+            return ElementType(kind, order, KINDS[kind][1] + (order - 1) * len(_edges(kind)))
     raise ValueError(f"its elements of type {number} are not supported; mesh it with Gmsh's standard elements")
 
 
 def weights_of(element: ElementType) -> Array:
-    edges, faces = _LAYOUTS[element.kind]
-    return node_weights(element.kind, element.nodes, element.order, edges.split(), faces.split())
+    faces = [place for place in NODE_ORDERS["gmsh"][element.kind].split() if len(place) > 2]
+    return node_weights(element.kind, element.nodes, element.order, _edges(element.kind), faces)

@@ -5,9 +5,7 @@ VTK's reader rounds points to single precision, which warps the faces, and needs
 
 from __future__ import annotations
 
-import gzip
 import re
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,22 +14,58 @@ from ...base.arrays import Array
 from ...base.files import decoded, wide_encoding
 from ...base.ragged import Ragged
 from ..contents import Contents
-from ..parsing.face_lists import from_faces
+from ..parsing.face_lists import add_walls, from_faces
 from ..parsing.tokens import Numbers, whole
+from ..parsing.zipped import unpacked_bytes
 
 COMMENT = re.compile(rb"/\*.*?\*/|//[^\n]*", re.DOTALL)
 LONGEST_UNIFORM_LIST = 10**6  # "count{value}" takes no room in the file, so its count cannot be checked
+TIME_FOLDER = re.compile(r"\d+\.?\d*(e[-+]?\d+)?")
+COUPLINGS = ("cyclic", "processor", "nonConformal")  # how the types of patches that fluid passes through start
 LIST = re.compile(rb"(?:\s|//[^\n]*\n)*(\d{1,12})\s*([({])")
 
 
+def _has(folder: Path, name: str) -> bool:
+    return (folder / name).is_file() or (folder / f"{name}.gz").is_file()
+
+
+def _case_of(path: Path) -> Path:
+    return path.parent if path.suffix.lower() in (".foam", ".openfoam") else path
+
+
+def _meshes_in_time(case: Path) -> list[Path]:
+    """The polyMesh folders of a case, from `constant` to the latest time."""
+    later = [folder for folder in case.glob("*/polyMesh") if TIME_FOLDER.fullmatch(folder.parent.name)]
+    return [case / "constant" / "polyMesh", *sorted(later, key=lambda folder: float(folder.parent.name))]
+
+
 def folder_of(path: Path) -> Path | None:
-    """The polyMesh folder that a case, its .foam file, or the folder itself stands for."""
-    base = path.parent if path.suffix.lower() in (".foam", ".openfoam") else path
-    folders = (base, base / "polyMesh", base / "constant" / "polyMesh") if base.is_dir() else ()
-    for folder in folders:
-        if (folder / "owner").is_file() or (folder / "owner.gz").is_file():
-            return folder
-    return None
+    """The polyMesh folder that a case, its .foam file, or the folder itself stands for. Of several it is the latest."""
+    case = _case_of(path)
+    if not case.is_dir():
+        return None
+    folders = (case, case / "polyMesh", *reversed(_meshes_in_time(case)))
+    return next((folder for folder in folders if _has(folder, "owner")), None)
+
+
+def _other_meshes(case: Path, folder: Path) -> list[str]:
+    """Remarks on the meshes of a case that are not read."""
+    in_time = [mesh for mesh in _meshes_in_time(case) if _has(mesh, "points")]
+    if folder not in in_time:
+        return []
+    others = [mesh for mesh in in_time if mesh != folder] + sorted(case.glob("constant/*/polyMesh"))
+    names = ", ".join(mesh.relative_to(case).as_posix() for mesh in others)
+    chosen = folder.relative_to(case).as_posix()
+    return [f"the mesh in {chosen} is read, and not that in {names:.200}; name a folder to choose"] if others else []
+
+
+def _solid_regions(case: Path) -> list[str]:
+    """The cell zones that a case with several regions calls solid."""
+    properties = case / "constant" / "regionProperties"
+    if not properties.is_file():
+        return []
+    found = re.search(r"\bsolid\s*\d*\s*\(([^()]*)\)", decoded(COMMENT.sub(b" ", properties.read_bytes())))
+    return found[1].split() if found else []
 
 
 class _File:
@@ -44,10 +78,7 @@ class _File:
         zipped = folder / f"{name}.gz"
         if not (plain.is_file() or zipped.is_file()):
             raise ValueError(f"its file {name} is missing")
-        try:
-            data = plain.read_bytes() if plain.is_file() else gzip.decompress(zipped.read_bytes())
-        except (EOFError, zlib.error):
-            raise ValueError(f"its file {zipped.name} is damaged or cut off") from None
+        data = plain.read_bytes() if plain.is_file() else unpacked_bytes(zipped)
         data = decoded(data).encode() if wide_encoding(data) else data
         if (header := re.search(rb"FoamFile\s*\{(.*?)\}", data, re.DOTALL)) is None:
             raise ValueError(f"its file {name} has no FoamFile header")
@@ -142,8 +173,10 @@ def _flattened(node: Array, faces: Ragged, face_cells: Array, empty: Array) -> t
     return np.delete(node, axis, axis=1), edges, kept
 
 
-def read_openfoam(folder: Path) -> Contents:
+def read_openfoam(path: Path) -> Contents:
     """Patches become boundaries, and cell zones regions. With `empty` patches, the mesh is 2D."""
+    folder = folder_of(path)
+    assert folder is not None
     node = _File(folder, "points").next_list("scalar", 3)[1].reshape(-1, 3)
     faces = _faces(_File(folder, "faces"))
     owner, neighbour = (_File(folder, name).next_list()[1] for name in ("owner", "neighbour"))
@@ -162,6 +195,14 @@ def read_openfoam(folder: Path) -> Contents:
     if len(empty):
         node, faces, kept = _flattened(node, faces, face_cells, empty)
     contents = from_faces(node, faces.take(kept), face_cells[kept])
+    contents.remarks += _other_meshes(_case_of(path), folder)
+    contents.solids = _solid_regions(folder.absolute().parent.parent)
+    walls = {
+        name: np.searchsorted(kept, patch_faces)
+        for name, (kind, patch_faces) in patches.items()
+        if not kind.startswith(("empty", *COUPLINGS))
+    }
+    add_walls(contents, faces.take(kept), face_cells[kept], walls)
     for name, (kind, patch_faces) in patches.items():
         if kind != "empty" and len(patch_faces):
             contents.add_faces(name, faces.take(patch_faces))

@@ -5,6 +5,7 @@ On damaged files these libraries may exit, crash, hang or ask for any amount of 
 
 from __future__ import annotations
 
+import os
 import pickle
 import re
 import subprocess
@@ -14,16 +15,19 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from ...base.child import last_words, run_child
+from ...base.child import run_child
 from ...base.files import decoded, wide_encoding
 from ..contents import Contents
+from ..parsing.refusals import cause_of, unreadable
 
 # The child's limits. Each is far above what a sound file of that size needs.
 SECONDS = 20
 SECONDS_PER_BYTE = 1e-5
 BYTES = 2**30
 BYTES_PER_FILE_BYTE = 500
+LONGEST_CAUSE = 400  # characters
 WITH_PARTNERS = (".xdmf", ".xmf", ".pvtu", ".xml")  # some of their data lie in other files
+PARTNER_NAME = re.compile(r"""Source\s*=\s*["']([^"']+)|>\s*([^<>\n]+?):/""")  # a piece, or an HDF5 file
 FORTRAN_NUMBER = re.compile(r"(?<![\w.])(\d*\.\d+|\d+\.)[dD](?=[-+]?\d+(?![\w.]))")
 
 
@@ -47,20 +51,29 @@ def _plain_copy(path: Path, folder: Path) -> Path:
     return copy
 
 
+def size_with_partners(path: Path) -> int:
+    """The bytes of a file, of those that it names, and of its companions, whose names hold its own."""
+    files = {path}
+    if path.suffix.lower() in WITH_PARTNERS:
+        names = PARTNER_NAME.findall(decoded(path.read_bytes()))
+        files |= {path.parent / (piece or hdf5) for piece, hdf5 in names}
+        files |= {neighbour for neighbour in path.parent.iterdir() if path.stem in neighbour.stem}
+    return sum(file.stat().st_size for file in files if os.path.isfile(file))
+
+
 def read_in_child(module: str, path: Path) -> Contents:
     """`read(path)` of one of the modules beside this one. The child leaves its result or its error in a folder."""
-    seconds = SECONDS + SECONDS_PER_BYTE * path.stat().st_size
+    seconds = SECONDS + SECONDS_PER_BYTE * size_with_partners(path)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         try:
             child = run_child(__name__, [module, str(path.absolute()), name], folder, seconds)
         except subprocess.TimeoutExpired:
-            raise ValueError("it is damaged or cut off: its reader did not finish") from None
+            raise ValueError(f"its reader did not finish in {seconds:.0f} s, so {unreadable(path)}") from None
         if (folder / "error").exists():
             raise ValueError((folder / "error").read_text(encoding="utf-8"))
         if child.returncode:
-            words = last_words(child)
-            raise ValueError(f"it is damaged, or a count in it is beyond its size: its reader crashed ({words})")
+            raise ValueError(f"its reader crashed, so {unreadable(path)}")
         contents: Contents = pickle.loads((folder / "contents").read_bytes())  # our own child wrote it
         return contents
 
@@ -77,23 +90,14 @@ def _limit_memory(extra: int) -> None:
 def _child(module: str, name: str, folder: str) -> None:
     """What the child process runs."""
     path = Path(name)
-    suffix = Path(name).suffix.lower()
     read = import_module(f".{module}", __package__).read
-    if suffix not in WITH_PARTNERS:
-        _limit_memory(BYTES + BYTES_PER_FILE_BYTE * path.stat().st_size)
+    _limit_memory(BYTES + BYTES_PER_FILE_BYTE * size_with_partners(path))
     try:
-        contents = read(path if suffix == ".mat" else _plain_copy(path, Path(folder)))
+        contents = read(path if path.suffix.lower() == ".mat" else _plain_copy(path, Path(folder)))
         Path(folder, "contents").write_bytes(pickle.dumps(contents))
-        return
-    except MemoryError:
-        cause = "a count in it is far beyond the file's size"
-    except ImportError as error:
-        cause = f"its format needs a package that is not installed: {error}"
     except Exception as error:
-        cause = (
-            str(error) if type(error) is ValueError else f"it is damaged or cut off ({type(error).__name__}: {error})"
-        )
-    Path(folder, "error").write_text(" ".join(cause.split())[:400], encoding="utf-8", errors="replace")
+        cause = " ".join(cause_of(error, path).split())
+        Path(folder, "error").write_text(cause[:LONGEST_CAUSE], encoding="utf-8", errors="replace")
 
 
 if __name__ == "__main__":

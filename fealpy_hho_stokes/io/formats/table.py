@@ -10,6 +10,7 @@ from typing import Protocol
 
 from ...base.files import decoded
 from ..contents import Contents
+from ..parsing.refusals import ADVICE
 from .gmsh import version_of
 from .sandbox import read_in_child
 
@@ -72,7 +73,7 @@ class Refused(BySuffix):
         raise ValueError(self.cause)
 
 
-TOO_OLD = "it has no $MeshFormat section, so it is cut off or too old; save it in Gmsh's format 4.1"
+TOO_OLD = "it has no $MeshFormat section, so it is damaged or too old; save it in Gmsh's format 4.1"
 UNKNOWN_MSH = "it is of an unknown format: neither Gmsh's, Fluent's nor FreeFEM's"
 
 # The first one that recognizes a file reads it.
@@ -90,6 +91,8 @@ FORMATS: list[Format] = [
     Refused("", ".msh", cause=UNKNOWN_MSH),
     ByLibrary("through_vtk", ".vtu .vtk .vtp .vts .vtr .vti .pvtu"),
     ByLibrary("exodus", ".e .exo .ex2 .g .gen .exii"),
+    ByLibrary("med", ".med .rmed"),
+    Refused("", ".cgns", cause=f"CGNS is not supported; {ADVICE}, or as a Fluent mesh"),
     ByLibrary("xdmf", ".xdmf .xmf"),
     ByLibrary("dolfin", ".xml"),
     ByLibrary("matlab", ".mat"),

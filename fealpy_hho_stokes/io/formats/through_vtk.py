@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,7 +20,8 @@ from ...base.memory import refuse_beyond_memory
 from ...base.ragged import Ragged
 from ...mesh.cells.elements import KINDS, bilinear
 from ..contents import Contents
-from ..parsing.tags import add_tagged_cells, add_tagged_faces
+from ..parsing.refusals import unreadable
+from ..parsing.tags import add_tagged_cells, add_tagged_faces, mask_names
 from ..stored import PREFIX, unpacked
 from ..vtu import POLYGON, POLYHEDRON
 
@@ -33,7 +33,7 @@ _NUMBERS = {
     "tetra": (10, 24, 71),
     "hexahedron": (11, 12, 25, 29, 33, 72),
     "wedge": (13, 26, 31, 32, 73),
-    "pyramid": (14, 27, 74),
+    "pyramid": (14, 27, 37, 74),
     "penta_prism": (15,),
     "hexa_prism": (16,),
 }
@@ -52,12 +52,9 @@ def listening() -> vtkStringOutputWindow:
 
 
 def refuse_if_faulty(messages: vtkStringOutputWindow, data: vtkDataObject | None, path: Path) -> None:
-    """VTK raises nothing. It prints a line with its own source file, and then one with the cause."""
-    lines = [line for line in messages.GetOutput().splitlines() if line.strip()]
-    if lines or data is None:
-        cause = lines[:2][-1] if lines else ""
-        cause = re.sub(r"^\w+ \(\w+\): ", "", cause).replace(str(path), "it")
-        raise ValueError(f"it is damaged or cut off, or a count in it is beyond its size (VTK: {cause})")
+    """VTK raises nothing, but prints its complaints."""
+    if messages.GetOutput().strip() or data is None:
+        raise ValueError(unreadable(path))
 
 
 def _grid(path: Path) -> tuple[vtkUnstructuredGrid, dict[str, Array]]:
@@ -155,6 +152,23 @@ def _join_pieces(contents: Contents) -> None:
     contents.high_order = [block._replace(nodes=number[block.nodes]) for block in contents.high_order]
 
 
+def _add_masks(contents: Contents, grid: vtkUnstructuredGrid, file_cells: Array, is_image: bool) -> None:
+    """Warn of arrays that may tell fluid from solid. One on the cells gives two regions, such as "pore=1"."""
+    on_cells = {name: values[file_cells] for name, values in _arrays(grid.GetCellData()).items()}
+    on_points = _arrays(grid.GetPointData()) if is_image else {}
+    for name in mask_names(on_cells | on_points):
+        values = (on_cells | on_points)[name]
+        advice = f"set fluid = {int(values.max())} in a case, or call generators.from_image"
+        if name in on_cells:
+            for value in np.unique(values):
+                contents.add_region(f"{name}={int(value)}", np.flatnonzero(values == value))
+            if not is_image:
+                advice = f'choose the region "{name}={int(values.max())}" with submesh, or with `fluid` in a case'
+        contents.remarks.append(
+            f"its array {name!r} looks like a mask, but all cells are fluid; to keep some, {advice}"
+        )
+
+
 def read(path: Path) -> Contents:
     """The cells, with the labels that we have `stored` in our own files, or else with others' tags."""
     grid, fields = _grid(path)
@@ -173,12 +187,17 @@ def read(path: Path) -> Contents:
         order = np.argsort(data["cell"][cells])  # back to the mesh's own numbers
         blocks = [(vtk_type, cells[order], rows.take(order))]
     dim = max((DIMENSIONS[vtk_type] for vtk_type, _, _ in blocks), default=0)
+    file_cells = np.empty(grid.GetNumberOfCells(), dtype=np.int64)  # the file's number for each of our cells
     for vtk_type, cells, rows in blocks if dim > 1 else ():
         arrays = {name: values[cells] for name, values in data.items()}
         if DIMENSIONS[vtk_type] == dim - 1:
             add_tagged_faces(contents, faces_of(vtk_type, rows), arrays, fields, dim)
         elif DIMENSIONS[vtk_type] == dim:
-            add_tagged_cells(contents, add_block(contents, grid, vtk_type, cells, rows), arrays, fields, dim)
+            numbers = add_block(contents, grid, vtk_type, cells, rows)
+            add_tagged_cells(contents, numbers, arrays, fields, dim)
+            file_cells[numbers] = cells
+    if not stored and not contents.regions:
+        _add_masks(contents, grid, file_cells[: contents.cell_count], is_image=path.suffix.lower() == ".vti")
     if path.suffix.lower() == ".pvtu":
         _join_pieces(contents)
     if stored:

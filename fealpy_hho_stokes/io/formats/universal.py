@@ -10,27 +10,27 @@ from pathlib import Path
 import numpy as np
 
 from ...base.files import decoded
-from ...mesh.cells.elements import KINDS, node_weights
+from ...mesh.cells.node_orders import corners_first
 from ..contents import Contents
 from ..parsing.numbered import Elements, NumberedMesh
 from ..parsing.tokens import Numbers, whole
 
-# By an element's dimension and nodes: its kind, and for each node the corner that it is or the edge that it halves.
-LAYOUTS = {
-    (1, 2): ("line", "0 1"),
-    (1, 3): ("line", "0 01 1"),
-    (2, 3): ("triangle", "0 1 2"),
-    (2, 6): ("triangle", "0 01 1 12 2 20"),
-    (2, 4): ("quad", "0 1 2 3"),
-    (2, 8): ("quad", "0 01 1 12 2 23 3 30"),
-    (3, 4): ("tetra", "0 1 2 3"),
-    (3, 10): ("tetra", "0 01 1 12 2 20 03 13 23 3"),
-    (3, 5): ("pyramid", "0 1 2 3 4"),
-    (3, 6): ("wedge", "0 1 2 3 4 5"),
-    (3, 15): ("wedge", "0 01 1 12 2 20 03 14 25 3 34 4 45 5 53"),
-    (3, 8): ("hexahedron", "0 1 2 3 4 5 6 7"),
-    (3, 20): ("hexahedron", "0 01 1 12 2 23 3 30 04 15 26 37 4 45 5 56 6 67 7 74"),
+# An element's kind, by its dimension and its number of nodes.
+KIND_OF_SIZE = {
+    1: {2: "line", 3: "line"},
+    2: {3: "triangle", 6: "triangle", 7: "triangle", 4: "quad", 8: "quad", 9: "quad"},
+    3: {
+        4: "tetra",
+        10: "tetra",
+        5: "pyramid",
+        13: "pyramid",
+        6: "wedge",
+        15: "wedge",
+        8: "hexahedron",
+        20: "hexahedron",
+    },
 }
+CUBIC_TRIANGLES = (43, 53, 63, 73, 83, 93)  # these descriptors have nine nodes too
 GROUP_WIDTHS = {"2417": 2, "2429": 2, "2430": 2, "2432": 2, "2435": 4, "2452": 4, "2467": 4, "2477": 4}
 NODE, ELEMENT = 7, 8  # the kinds of a group's members
 NODE_DATASETS = ("2411", "781")
@@ -49,16 +49,17 @@ def _add_elements(mesh: NumberedMesh, numbers: Numbers) -> None:
             numbers.reals(3)  # a beam's orientation
         else:
             dim = 2 if descriptor < FIRST_SOLID else 3
-        if (dim, count) not in LAYOUTS or not (descriptor < FIRST_OTHER or descriptor == PYRAMID):
+        is_standard = (descriptor < FIRST_OTHER or descriptor == PYRAMID) and descriptor not in CUBIC_TRIANGLES
+        if count not in KIND_OF_SIZE[dim] or not is_standard:
             raise ValueError(f"its elements of type {descriptor} are not supported; export linear or quadratic ones")
         rows[dim, count].append([number, *numbers.integers(count).tolist()])
-    for key, elements in rows.items():
-        kind, layout = LAYOUTS[key]
+    for (dim, count), elements in rows.items():
+        kind = KIND_OF_SIZE[dim][count]
         table = np.array(elements)
-        places = layout.split()
-        order = sorted(range(len(places)), key=lambda i: len(places[i]))
-        weights = node_weights(kind, len(places), 2, [places[i] for i in order[KINDS[kind][1] :]])
-        mesh.elements.append(Elements(kind, table[:, 0], table[:, 1:][:, order], weights))
+        order = (
+            "gmsh" if (kind, count) == ("quad", 9) else "unv"
+        )  # the format has no such element, so Gmsh keeps its order
+        mesh.elements.append(Elements(kind, table[:, 0], *corners_first(kind, table[:, 1:], order)))
 
 
 def _add_groups(mesh: NumberedMesh, body: str, width: int) -> None:

@@ -40,7 +40,7 @@ def from_faces(node: Array, faces: Ragged, face_cells: Array) -> Contents:
     face, side = np.nonzero(face_cells >= 0)
     cell = face_cells[face, side]
     if len(cell) == 0 or cell.max() >= len(cell) or not np.bincount(cell).all():
-        raise ValueError("it is cut off: some of its cells have no faces")
+        raise ValueError("it is damaged: some of its cells have no faces")
     if len(faces.values) == 0 or faces.values.min() < 0 or faces.values.max() >= len(node):
         raise ValueError("a node index in it is out of range")
     if not (faces.sizes == 2 if node.shape[1] == 2 else faces.sizes > 2).all():
@@ -52,3 +52,23 @@ def from_faces(node: Array, faces: Ragged, face_cells: Array) -> Contents:
     else:
         contents.add_polyhedra(faces.take(face[order]), np.bincount(cell))
     return contents
+
+
+def add_walls(contents: Contents, faces: Ragged, face_cells: Array, walls: dict[str, Array]) -> None:
+    """Note those faces of the named `walls` that lie inside: between two cells, or listed twice with one cell each."""
+    outer = np.flatnonzero((face_cells < 0).any(axis=1))
+    keys = faces.take(outer).set_keys()
+    order = np.argsort(keys, kind="stable")
+    repeated = np.flatnonzero(keys[order][1:] == keys[order][:-1])
+    one = outer[order[repeated]]
+    other = outer[order[repeated + 1]]
+    own_cell = face_cells.max(axis=1)
+    beyond = np.full(len(faces), -1)
+    beyond[one] = own_cell[other]
+    beyond[other] = own_cell[one]
+    for name, members in walls.items():
+        doubled = members[beyond[members] >= 0]
+        two_sided = face_cells[members[(face_cells[members] >= 0).all(axis=1)]]
+        pairs = np.concatenate([np.stack([own_cell[doubled], beyond[doubled]], axis=1), two_sided, two_sided[:, ::-1]])
+        if len(pairs):
+            contents.walls[name] = pairs

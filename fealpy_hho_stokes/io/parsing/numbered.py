@@ -54,7 +54,20 @@ class NumberedMesh:
             if nodes.shape[1] >= dim:
                 contents.add_faces(name, Ragged.from_rows(positions_of(ids, nodes)))
         contents.node_sets = {name: np.flatnonzero(np.isin(ids, members)) for name, members in self.node_sets.items()}
+        self._drop_neighbourhoods(contents)
         for name in dict.fromkeys([*self.element_sets, *(name for name, _ in self.faces)]):
             if not any(name in named for named in (contents.groups, contents.regions, contents.node_sets)):
                 contents.drop(name, "it names neither faces nor cells")
         return contents
+
+    def _drop_neighbourhoods(self, contents: Contents) -> None:
+        """Abaqus/CAE writes a set on a boundary as its nodes, and under the same name the cells that touch them."""
+        for name in contents.regions.keys() & self.node_sets.keys():
+            corners = [
+                block.nodes[np.isin(block.ids, self.element_sets[name]), : KINDS[block.kind][1]]
+                for block in self.elements
+            ]
+            is_listed = [np.isin(rows, self.node_sets[name]) for rows in corners]
+            touches_all = all(flags.any(axis=1).all() for flags in is_listed)
+            if touches_all and not all(flags.all() for flags in is_listed):
+                del contents.regions[name]

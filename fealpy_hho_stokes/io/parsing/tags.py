@@ -27,7 +27,8 @@ def tagged_groups(data: Mapping[str, Array], fields: Mapping[str, Array], dim: i
     arrays = {name: np.ravel(array) for name, array in data.items() if np.size(array) == len(array) > 0}
     for name, tags in arrays.items():
         if TAG_ARRAY.fullmatch(name):
-            return {names.get(int(tag), str(int(tag))): tags == tag for tag in np.unique(tags[tags != 0])}
+            used = np.unique(tags[tags != 0] if name == "gmsh:physical" else tags)  # Gmsh's 0 is no group
+            return {names.get(int(tag), str(int(tag))): tags == tag for tag in used}
     for name, tags in arrays.items():
         sets = name.split("-")
         is_plausible = tags.dtype.kind == "i" and -1 <= tags.min() <= tags.max() < len(sets)
@@ -41,6 +42,7 @@ def add_tagged_faces(
 ) -> None:
     """Name faces by their arrays `data`. If none is known to hold markers, warn of those that might."""
     groups = tagged_groups(data, fields, dim - 1)
+    contents.has_tag_zero |= "0" in groups
     for name, flags in groups.items():
         contents.add_faces(name, faces.take(np.flatnonzero(flags)))
     if groups:
@@ -53,5 +55,17 @@ def add_tagged_faces(
 def add_tagged_cells(
     contents: Contents, cells: Array, data: Mapping[str, Array], fields: Mapping[str, Array], dim: int
 ) -> None:
-    for name, flags in tagged_groups(data, fields, dim).items():
+    groups = tagged_groups(data, fields, dim)
+    contents.has_tag_zero |= "0" in groups
+    for name, flags in groups.items():
         contents.add_region(name, cells[flags])
+
+
+def mask_names(data: Mapping[str, Array]) -> list[str]:
+    """The arrays that hold just two whole values, one of them 0, as a mask of pores does."""
+    names = []
+    for name, array in data.items():
+        values = np.unique(array) if np.ndim(array) == 1 else np.empty(0)
+        if len(values) == 2 and values[0] == 0 and values[1] % 1 == 0 and not NO_GROUPS.fullmatch(name):
+            names.append(name)
+    return names

@@ -46,6 +46,16 @@ def solid_sides(kind: str, corners: Array) -> tuple[Ragged, Array]:
     return sides, np.full(len(corners), len(faces))
 
 
+def without_collapsed_sides(sides: Ragged, counts: Array) -> tuple[Ragged, Array]:
+    """A brick that repeats nodes stands for a wedge, a pyramid or a tetrahedron. It loses the faces that vanish."""
+    sides = sides.without_repeats()
+    cell = np.repeat(np.arange(len(counts)), counts)
+    has_area = sides.sizes >= 3
+    is_solid = np.bincount(cell[has_area], minlength=len(counts)) >= len(SOLIDS["tetra"])
+    is_kept = has_area | ~is_solid[cell]  # a flat cell stays as it is, to be refused by its number
+    return sides.take(np.flatnonzero(is_kept)), np.bincount(cell[is_kept], minlength=len(counts))
+
+
 def bilinear(s: Array, t: Array) -> Array:
     """The weights of a quadrilateral's corners."""
     return np.stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t], axis=-1)
@@ -81,29 +91,3 @@ def node_weights(kind: str, count: int, order: int, edges: Sequence[str], faces:
     for face in faces:
         rows += _inside(corners[list(map(int, face))], order)
     return np.array(rows + [0 * corners[0]] * count)[:count]
-
-
-# As VTK, meshio, Abaqus and XDMF list the nodes of quadratic elements.
-_QUADRATIC = {
-    "triangle": ("01 12 20", ""),
-    "quad": ("01 12 23 30", ""),
-    "tetra": ("01 12 20 03 13 23", ""),
-    "pyramid": ("01 12 23 30 04 14 24 34", "0123"),
-    "wedge": ("01 12 20 34 45 53 03 14 25", "0143 1254 2035"),
-    "hexahedron": ("01 12 23 30 45 56 67 74 04 15 26 37", "0374 1265 0154 3267 0123 4567"),
-}
-QUADRATIC_COUNTS = {
-    "triangle": (6, 7),
-    "quad": (8, 9),
-    "tetra": (10,),
-    "pyramid": (13, 14),
-    "wedge": (15, 18),
-    "hexahedron": (20, 27),
-}
-
-
-def quadratic_weights(kind: str, count: int) -> Array | None:
-    if count not in QUADRATIC_COUNTS.get(kind, ()):
-        return None
-    edges, faces = _QUADRATIC[kind]
-    return node_weights(kind, count, 2, edges.split(), faces.split())
