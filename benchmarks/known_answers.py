@@ -193,6 +193,34 @@ def others():
     yield known("half a baffle in 3D", pde, lambda: generators.extrude(half_of_baffle(), 2), goal, 0.01109774, 5e-9)
 
 
+def other_physics():
+    """Flow rates, slip lengths, friction, bodies of revolution and shear laws."""
+    ends = {"left": 1, "right": 0}
+    cells = partial(generators.voronoi, 12, names=[SIDES])
+    pde = StokesProblem(dirichlet={"*": 0}, inflow={"left": 1}, pressure={"right": 0})
+    goal = ("driving_pressure", "left")
+    yield Known("pumped duct", pde, partial(generators.boxes, 2), goal, 1 / 0.0351442537, 5e-8, 1e-4, ("auto",))
+    pde = StokesProblem(dirichlet={"body": 0}, inflow={"left": 1}, periodic=BOTH_WAYS)
+    yield Known("pumped array", pde, partial(array, 0.3), goal, 102.8813037, 1e-7)
+    pde = StokesProblem(dirichlet={"outer": ["-y", "x"]}, slip_length={"inner": 0.2})
+    yield Known("Couette with a slip length", pde, ring, ("torque", "inner"), 4 * np.pi / (0.75 + 0.4))
+    for permeability in (1e-2, 1e-5, 1e-8):
+        root = np.sqrt(permeability)
+        flux = permeability * (1 - 2 * root * np.tanh(1 / (2 * root)))
+        pde = StokesProblem(dirichlet={"*": 0}, pressure=ends, permeability=permeability)
+        yield Known(f"porous channel at {permeability}", pde, cells, ("flux", "right"), flux, rtol=1e-4)
+    pde = StokesProblem(dirichlet={"body": [-1, 0], "*": 0}, axisymmetric="x")
+    goal = ("force", "body", "x")
+    yield Known("half a ball in a vessel", pde, part("half_ball_in_vessel"), goal, 39.677151662, 1e-9)
+    yield Known("half a ball in a tube", pde, part("half_ball_in_tube"), goal, 6 * np.pi * 5.9474, 2e-3, 1e-4)
+    for n in (0.3, 0.7, 1.5):
+        flux = 2 * n / (2 * n + 1) * 0.5 ** (2 + 1 / n)
+        pde = StokesProblem(f"shear_rate^({n} - 1)", dirichlet={"*": 0}, pressure=ends)
+        yield Known(f"power law {n} in a channel", pde, cells, ("flux", "right"), flux, rtol=1e-5)
+    pde = StokesProblem("shear_rate^-0.6", dirichlet={"*": 0}, pressure=ends, axisymmetric="x")
+    yield Known("power law in a pipe", pde, cells, ("flux", "right"), np.pi * 0.4 / 2.2 * 0.5**2.5, rtol=1e-5)
+
+
 TUNED = [*smooth_in_2d(), *manufactured(), *singular_in_2d(), *in_3d()]  # the bars' constants were set on these
-HELD_OUT = [*others()]
+HELD_OUT = [*others(), *other_physics()]
 PROBLEMS = TUNED + HELD_OUT

@@ -126,6 +126,23 @@ def test_permeability(run):
         assert abs(found["results"][fraction].goal_value - 1 / drag) <= found["results"][fraction].goal_error
 
 
+def test_filter(run):
+    fluxes = run("filter", "--rtol", 0.03)["fluxes"]
+    assert 1 / 36 > fluxes[0] > fluxes[1] > fluxes[2] > 1 / 36 / 8  # the open channel, and half of it
+
+
+def test_nozzle(run):
+    """By lubrication theory, which leaves out the losses at the cone's ends."""
+    radii = np.interp(np.linspace(0, 5e-3, 2000), [2e-3, 3.5e-3], [1e-3, 3e-4])
+    slender = 8 * 0.1 * 1e-8 / np.pi * 5e-3 * np.mean(radii**-4)
+    assert slender < run("nozzle", "--rtol", 1e-3)["last"].goal_value < 1.1 * slender
+
+
+def test_blood(run):
+    fluxes = run("blood", "--rtol", 1e-2)["fluxes"]
+    assert 0.0035 / 0.056 < fluxes["blood"] / fluxes["Newtonian"] < 1
+
+
 def test_own_estimator(run):
     histories = run("own_estimator", "--maxit", 8)["histories"].values()
     assert len({history[0].eta for history in histories}) == 3

@@ -13,9 +13,9 @@ from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.labels import REST
 from ..mesh.meshes import NamedMesh
+from ..mesh.plates import with_plates
 from ..mesh.protocol import Shape
 from ..mesh.refinement.refine import with_projections
-from ..mesh.repair.plates import with_plates
 from ..mesh.shapes.analytic import SHAPES
 from ..problems.formulas import Names, predicate
 from ..problems.selection import select_cells, select_some, warn_of_cut_faces

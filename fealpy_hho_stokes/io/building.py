@@ -107,8 +107,10 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
     interior = set(contents.notes.get("interior", ()))
     shapes = {}
     groups = _group_faces(contents, skeleton)
-    if contents.has_tag_zero and "0" in groups and (len(groups) == 1 or not skeleton.is_boundary[groups["0"]].all()):
-        del groups["0"]  # where all faces are listed, 0 is what the unnamed ones get
+    if "0" in groups and contents.has_face_tag_zero:
+        lists_all_faces = not skeleton.is_boundary[groups["0"]].all()
+        if lists_all_faces or len(groups) == 1:  # 0 is then what the unnamed ones get
+            del groups["0"]
     for name, faces in groups.items():
         outer = skeleton.is_boundary[faces]
         if outer.any():
@@ -122,7 +124,7 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
         elif name in boundaries or name in sections:
             shapes[name] = SHAPES[shape[0]](*shape[1:])
     regions = {name: np.unique(np.concatenate(parts)) for name, parts in contents.regions.items()}
-    if contents.has_tag_zero and list(regions) == ["0"]:
+    if contents.has_cell_tag_zero and list(regions) == ["0"]:
         regions = {}
     if any(((cells < 0) | (cells >= skeleton.cell_count)).any() for cells in regions.values()):
         raise ValueError("a region in it lists cells that it does not have")

@@ -51,7 +51,8 @@ class Contents:
     parts: StoredParts | None = None
     walls: dict[str, Array] = field(default_factory=dict)  # inner faces as pairs (own cell, cell beyond)
     solids: list[str] = field(default_factory=list)  # the regions that hold no fluid
-    has_tag_zero: bool = False  # whether the name "0" may only mean that there is no tag
+    has_face_tag_zero: bool = False  # whether the name "0" may only mean that a face has no tag
+    has_cell_tag_zero: bool = False
     remarks: list[str] = field(default_factory=list)  # to warn of
     dropped: dict[str, str] = field(default_factory=dict)  # names, each with the reason
 

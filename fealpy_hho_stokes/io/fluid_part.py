@@ -11,7 +11,7 @@ from ..base.arrays import Array, joined_indices, ordered_keys
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import NamedMesh
-from ..mesh.repair.plates import with_plates
+from ..mesh.plates import with_plates
 from ..mesh.submesh import with_cells
 from .contents import Contents
 

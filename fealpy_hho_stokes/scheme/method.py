@@ -11,9 +11,9 @@ from ..mesh.convert import geometry_of
 from ..mesh.curved.interfaces import cut_open
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
+from ..mesh.plates import with_plates
 from ..mesh.protocol import Mesh
 from ..mesh.repair.periodic import paired, with_matching_nodes
-from ..mesh.repair.plates import with_plates
 from ..problems.axis import revolved
 from ..problems.data import stated_conditions
 from ..problems.protocol import StokesPDE

@@ -229,7 +229,7 @@ TRIANGLE = {
 def test_abaqus_with_a_turned_instance(tmp_path):
     mesh = read_mesh(written(tmp_path, "a.inp", ABAQUS))
     assert_named(mesh, "inlet", "outlet", "near", "far")
-    assert places(mesh)["lid"] == (2, 1)
+    assert [places(mesh)[name] for name in ("lid", "one.lid", "two.lid")] == [(2, 1), (1, 0.5), (1, 1.5)]
 
 
 @pytest.mark.parametrize("kind", ["CPS4R", "CPE4H", "CAX4", "DC2D4", "S4R", "M3D4", "CPEG4", "AC2D4", "CPE3", "CPS3"])

@@ -20,7 +20,7 @@ from support import (
     solve,
 )
 
-from fealpy_hho_stokes import PolyhedronMesh, StokesProblem, generators, read_mesh, refine, write_mesh
+from fealpy_hho_stokes import PolyhedronMesh, generators, read_mesh, refine, write_mesh
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.quantities.integrals import size
 
@@ -57,7 +57,7 @@ def true_size(mesh):
 
 
 def written(folder, name, text):
-    (folder / name).write_text(text, encoding="utf-8")
+    (folder / name).write_bytes(text.encode() if isinstance(text, str) else text)
     return folder / name
 
 
@@ -142,8 +142,7 @@ def test_gmsh(dim, binary, version, option, tmp_path):
         assert measures(mesh) == pytest.approx(whole_box(dim))
         return
     assert measures(mesh) == pytest.approx(whole_box(dim) | {"inlet": 1, "ends": 2, "7": 1})
-    with pytest.raises(ValueError, match="'cut' lies inside the domain"):
-        solve(StokesProblem(dirichlet={"cut": 0, "*": 0}), mesh)
+    assert geometry_of(mesh).face_measure[mesh.sections["cut"]].sum() == pytest.approx(1)
 
 
 @needs_gmsh
@@ -256,9 +255,9 @@ def test_rf_and_tetgen_pairs(tmp_path):
         ("a.msh", MSH.replace("0.75 7", "0.75 8"), "surface in space"),
         ("a.msh", "", "empty"),
         ("a.msh", "hello", "unknown format"),
-        ("a.vtk", VTK[:-25], "cut off"),
+        ("a.vtk", VTK[:-25], "damaged or incomplete"),
         ("a.vtk", VTK.replace("1 4 2", "1 5 2"), "out of range|damaged"),
-        ("a.vtk", VTK.replace("POINTS 5", "POINTS 2000000000"), "beyond"),
+        ("a.vtk", VTK.replace("POINTS 5", "POINTS 2000000000"), "damaged or incomplete"),
         ("a.vtu", "<VTKFile type='UnstructuredGrid'><Unstr", "cut off"),
         ("a.off", "OFF\n2000000000 1 0\n0 0 0\n", "beyond|cut off"),
         ("a.mat", "not MATLAB", "damaged|cut off"),

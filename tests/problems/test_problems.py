@@ -77,7 +77,7 @@ def test_formulas_are_refused_and_not_executed(formula, tmp_path, monkeypatch):
         ({"dirichlet": {lambda x: x[..., 0] > 5: 0, "*": 0}}, "no boundary face"),
         ({"dirichlet": {"left": 0, "*": 0}, "traction": {"left": 0}}, "disagree"),
         ({"dirichlet": {"top": [1, 0], lambda x: x[..., 1] > 2 / 3: 0, "*": 0}}, "disagree"),
-        ({"traction": {"*": 0}}, "no Dirichlet face"),
+        ({"traction": {"*": [1, 0]}}, "net force"),
         ({"dirichlet": {"*": [0, 0, 0]}}, "3 components, but the mesh is 2D"),
         ({"dirichlet": {"*": ["z", 0]}}, "uses z"),
         ({"dirichlet": {"*": 1}}, "vector"),
@@ -103,9 +103,9 @@ def test_the_lshape_refuses_a_mesh_of_another_l():
         solve(example("lshape"), generators.voronoi(9, [(0, 0), (0, 1), (-1, 1), (-1, -1), (1, -1), (1, 0)]))
 
 
-def test_each_piece_needs_a_dirichlet_face():
+def test_the_forces_on_a_free_piece_must_balance():
     with pytest.raises(ValueError, match=r"piece of the domain around \(0.7"):
-        solve(StokesProblem(dirichlet={lambda x: x[..., 0] < 0.5: 0}, traction={"*": 0}), two_pieces())
+        solve(StokesProblem(1, [1, 0], dirichlet={lambda x: x[..., 0] < 0.5: 0}, traction={"*": 0}), two_pieces())
 
 
 def test_each_closed_piece_has_its_own_mean_pressure():

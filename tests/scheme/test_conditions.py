@@ -200,9 +200,9 @@ def test_regions_survive_refinement_and_saving(dim, tmp_path):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"slip": ["top", "bottom"], "traction": {"*": 0}}, r"translation along \(1, 0\)"),
-        ({"periodic": [("left", "right"), ("top", "bottom")]}, "translation"),
-        ({"pressure": {"left": 0, "bottom": 0}, "traction": {"*": 0}, "stress": "symmetric"}, "rotation"),
+        ({"source": [2, 0], "slip": ["top", "bottom"], "traction": {"*": 0}}, r"net force of \(2, 0\)"),
+        ({"source": [0, 1], "periodic": [("left", "right"), ("top", "bottom")]}, "net force"),
+        ({"pressure": {"left": 1, "bottom": 0}, "traction": {"*": 0}, "stress": "symmetric"}, "net torque"),
         ({"viscosity": "x - 0.01", "dirichlet": {"*": 0}}, "must be positive, but is"),
         ({"viscosity": {"a": 1}, "dirichlet": {"*": 0}}, "are in no region"),
         ({"viscosity": {"a": 1, "b": 2, "*": 1}, "dirichlet": {"*": 0}}, "'a' and 'b', which disagree"),

@@ -8,10 +8,11 @@ import pytest
 from bodies import SPHERE_DRAG, ring
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from support import assert_inside_bars, estimate, polygon_mesh, solve
+from support import ROOT, assert_inside_bars, estimate, needs_gmsh, polygon_mesh, solve
 
-from fealpy_hho_stokes import Circle, HHOStokesModel, Solution, StokesProblem, generators
+from fealpy_hho_stokes import Circle, HHOStokesModel, Solution, StokesProblem, generators, mesh_drawing
 
+PARTS = ROOT / "benchmarks/parts"
 WAVES = ["sin(2*y + 0.3)*cos(2*x)", "-sin(2*x)*cos(2*y + 0.3)"]
 WAVES_3D = ["-2*cos(x)*sin(y + 0.4)*sin(z + 1)", "sin(x)*cos(y + 0.4)*sin(z + 1)", "sin(x)*sin(y + 0.4)*cos(z + 1)"]
 ABOUT_X = ["sin(2*x + 0.3)*(2*cos(y^2) - 2*y^2*sin(y^2))", "-2*cos(2*x + 0.3)*y*cos(y^2)"]
@@ -41,7 +42,7 @@ def order(coarse, fine):
 @pytest.mark.parametrize("k", [1, 2, 3])
 @pytest.mark.parametrize("name", MATERIALS)
 def test_orders_and_effectivities(name, k):
-    coarse, fine = last_two_steps(*MATERIALS[name], map(generators.triangles, (4, 8)), k)
+    coarse, fine = last_two_steps(*MATERIALS[name], map(generators.triangles, (8, 16)), k)
     assert order(coarse, fine) > k + 0.75 and 0.5 < fine.effectivity < 2
 
 
@@ -130,6 +131,31 @@ def test_a_bubble_in_its_vessel():
     assert_inside_bars(pde, half_ring(4), ("force", "body", "x"), exact)
 
 
+@needs_gmsh
+def test_a_sphere_in_a_tube():
+    pde = StokesProblem(dirichlet={"body": [-1, 0], "*": 0}, axisymmetric="x")
+    model = HHOStokesModel(pde=pde, mesh=mesh_drawing(PARTS / "half_ball_in_tube.geo"), space_degree="auto")
+    history = model.run["adaptive"](goal=("force", "body", "x"), rtol=1e-4)
+    published = pytest.approx(6 * np.pi * 5.9474, abs=history[-1].goal_error + 6 * np.pi * 5e-5)  # to five digits
+    assert history.converged and history[-1].goal_value == published
+
+
+@needs_gmsh
+def test_a_nozzle_agrees_with_its_3d_run():
+    def outlet(points):
+        return points[..., 0] > 3.499999
+
+    steps = []
+    for name, axis, rtol in (("half_nozzle", "x", 1e-6), ("nozzle", None, 3e-3)):
+        pde = StokesProblem(
+            dirichlet={"*": 0}, pressure={lambda p: p[..., 0] < 1e-6: 100, outlet: 0}, axisymmetric=axis
+        )
+        model = HHOStokesModel(pde=pde, mesh=mesh_drawing(PARTS / f"{name}.geo"), space_degree="auto")
+        steps.append(model.run["adaptive"](goal=("flux", outlet), rtol=rtol)[-1])
+    half, whole = steps
+    assert half.goal_value == pytest.approx(whole.goal_value, abs=half.goal_error + whole.goal_error)
+
+
 @pytest.mark.parametrize(("axis", "side"), [("x", 1), ("x", -1), ("y", 1)])
 def test_poiseuilles_flow_about_either_axis(axis, side):
     box = [0, 3, *sorted([0, side])] if axis == "x" else [0, 1, 0, 3]
@@ -171,7 +197,7 @@ def test_power_laws_in_si_units(shape, n):
     model = HHOStokesModel(pde=pde, mesh=generators.triangles(3, (0, width, 0, width)), space_degree="auto")
     history = model.run["adaptive"](goal=("flux", "right"), rtol=1e-5)
     assert history.converged and all(abs(step.goal_value - exact) <= step.goal_error for step in history)
-    assert history[0].linear_solves <= 15 and all(step.linear_solves <= 4 for step in history[1:])
+    assert history[0].linear_solves <= 15  # benchmarks/materials.py counts those of the later steps
 
 
 def blood(shear_rate):

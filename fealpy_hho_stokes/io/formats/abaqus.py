@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -193,6 +193,15 @@ class _Model:
             if card.keyword == "surface":
                 self._surface(card, scope)
 
+    def unite(self, name: str) -> None:
+        """Let a shared name also stand for its sets in all instances together."""
+        own_names = {self._name(name, scope) for scope in self.offsets if scope in self.spellings}
+        spelled = self.spellings[name]
+        for named in (self.mesh.element_sets, self.mesh.node_sets):
+            if members := [named[own] for own in own_names if own in named]:
+                named[spelled] = np.unique(np.concatenate(members))
+        self.mesh.faces += [(spelled, nodes) for own, nodes in self.mesh.faces if own in own_names]
+
 
 def _scopes(path: Path) -> list[tuple[str, list[Card], list[str]]]:
     """The name, the cards and the placement of each instance, and last of the assembly."""
@@ -224,19 +233,26 @@ def _scopes(path: Path) -> list[tuple[str, list[Card], list[str]]]:
     return [*scopes, ("", assembly, [])]
 
 
-def _defined_names(cards: list[Card]) -> set[str]:
-    """Those of the sets and the surfaces, in lower case."""
+def _defining_cards(cards: list[Card]) -> dict[str, Card]:
+    """The first card of each set and each surface, by its name in lower case."""
     keys = {"node": "nset", "nset": "nset", "element": "elset", "elset": "elset", "surface": "name"}
-    return {card.options.get(keys[card.keyword], "").lower() for card in cards if card.keyword in keys}
+    named = [card for card in cards if card.options.get(keys.get(card.keyword, "")) and "internal" not in card.options]
+    return {card.options[keys[card.keyword]].lower(): card for card in reversed(named)}
 
 
 def read(path: Path) -> Contents:
     """Each instance adds its part's cards, in its own place and under its own numbers."""
     scopes = _scopes(path)
-    definitions = Counter(name for _, cards, _ in scopes for name in _defined_names(cards))
-    model = _Model(shared_names={name for name, count in definitions.items() if count > 1})
+    definitions = defaultdict(list)
+    for _, cards, _ in scopes:
+        for name, card in _defining_cards(cards).items():
+            definitions[name].append(card)
+    model = _Model(shared_names={name for name, cards in definitions.items() if len(cards) > 1})
     for scope in scopes:
         model.add(*scope)
+    for name, cards in definitions.items():
+        if len(cards) > 1 and all(card is cards[0] for card in cards):  # one part, placed several times
+            model.unite(name)
     if model.unknown and not any(KINDS[block.kind][0] > 1 for block in model.mesh.elements):
         raise ValueError(f"its elements of type {model.unknown[0]!r:.30} are not supported; export plane or solid ones")
     contents = model.mesh.contents()

@@ -23,7 +23,7 @@ def read(path: Path) -> Contents:
     faces = numbers.integers(face_count * (dim + 1)).reshape(-1, dim + 1)
     numbers.finish()
 
-    contents = Contents(node)
+    contents = Contents(node, has_face_tag_zero=bool(faces[:, -1].any()))
     ids = np.arange(1, len(node) + 1)
     added = contents.add_cells("triangle" if dim == 2 else "tetra", positions_of(ids, cells[:, :-1]))
     for label in np.unique(cells[:, -1]):

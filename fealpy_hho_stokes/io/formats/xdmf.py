@@ -157,7 +157,7 @@ def read(path: Path) -> Contents:
     points = _first_points(document)
     if points is None:
         raise ValueError(UNSUPPORTED)
-    contents = Contents(points, has_tag_zero=True)
+    contents = Contents(points, has_face_tag_zero=True, has_cell_tag_zero=True)
     blocks = list(_blocks(document, contents))
     for companion in (path.with_stem(pattern.format(path.stem)) for pattern in COMPANIONS):
         if companion.is_file():

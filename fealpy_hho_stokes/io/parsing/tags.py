@@ -42,7 +42,7 @@ def add_tagged_faces(
 ) -> None:
     """Name faces by their arrays `data`. If none is known to hold markers, warn of those that might."""
     groups = tagged_groups(data, fields, dim - 1)
-    contents.has_tag_zero |= "0" in groups
+    contents.has_face_tag_zero |= "0" in groups
     for name, flags in groups.items():
         contents.add_faces(name, faces.take(np.flatnonzero(flags)))
     if groups:
@@ -56,7 +56,7 @@ def add_tagged_cells(
     contents: Contents, cells: Array, data: Mapping[str, Array], fields: Mapping[str, Array], dim: int
 ) -> None:
     groups = tagged_groups(data, fields, dim)
-    contents.has_tag_zero |= "0" in groups
+    contents.has_cell_tag_zero |= "0" in groups
     for name, flags in groups.items():
         contents.add_region(name, cells[flags])
 

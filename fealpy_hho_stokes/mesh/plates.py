@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, joined_indices, split_keys
-from ..cells.polygons import with_nodes_inserted
-from ..cells.skeleton import Skeleton
-from ..convert import geometry_of
-from ..curved.interfaces import opened_along
-from ..geometry import Geometry
-from ..meshes import NamedMesh, mesh_from
-from ..refinement.projection import moved_onto_shapes
-from ..refinement.refine import refined
-from ..refinement.tetrahedra import is_tetrahedral, with_edges_halved
+from ..base.arrays import Array, joined_indices, split_keys
+from .cells.polygons import with_nodes_inserted
+from .cells.skeleton import Skeleton
+from .convert import geometry_of
+from .curved.interfaces import opened_along
+from .geometry import Geometry
+from .meshes import NamedMesh, mesh_from
+from .refinement.projection import moved_onto_shapes
+from .refinement.refine import refined
+from .refinement.tetrahedra import is_tetrahedral, with_edges_halved
 
 MOST_ROUNDS = 3  # of adding nodes: a single face needs a refinement, and then perhaps one halving
 
