@@ -1,4 +1,4 @@
-"""A porous filter that blocks half a channel. The flux falls from that of the open channel to that past a solid block."""
+"""A porous filter that blocks half a channel: the flux and the force on it, from a loose filter to a tight one."""
 
 import numpy as np
 from common import options, panels, save
@@ -8,7 +8,7 @@ from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
 args = options(__doc__, rtol=(1e-3, "the relative tolerance of the flux"))
 mesh = generators.squares(6, (0, 3, 0, 1))
 x, y = mesh.entity_barycenter("cell").T
-mesh.regions["filter"] = (1 < x) & (x < 2) & (y < 0.5)
+mesh.regions["filter"] = (x > 1) & (x < 2) & (y < 0.5)
 figure, axes = panels(3, 1, 7, 2.4)
 
 print("permeability  flux                 force on the filter")

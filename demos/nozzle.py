@@ -1,5 +1,6 @@
-"""A round nozzle, solved on half its section. A pump gives the flow rate, and the goal is the pressure that it takes."""
+"""A round nozzle, solved on half its section. A pump gives the flow rate, and the goal is the pressure."""
 
+import numpy as np
 from common import options, panels, save
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
@@ -18,5 +19,7 @@ print(f"10 microlitres a second take {last.goal_value:.3f} ± {last.goal_error:.
 
 figure, axes = panels(2, 1, 7, 2.9)
 model.solution.plot(axes[0]).set_title("speed")
-model.solution.plot(axes[1], "pressure").set_title("pressure")
+along_axis = np.linspace((0, 0), (5e-3, 0), 200)
+axes[1].plot(along_axis[:, 0], model.solution.pressure(along_axis))
+axes[1].set(xlabel="x in m", title="pressure on the axis in Pa")
 save(figure, args.output, "nozzle")

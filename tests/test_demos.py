@@ -153,7 +153,7 @@ def test_own_estimator(run):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "pressure-robust", "trust", "upstream")),
+        *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "how-to", "pressure-robust", "trust", "upstream")),
         pytest.param("docs/drawings.md", marks=needs_gmsh),
     ],
 )
