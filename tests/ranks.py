@@ -16,6 +16,10 @@ def compare(solver):
     solid = StokesProblem.manufactured(["sin(2*y)", "z^4", "cos(x)"], "exp(x*y)", 0.1, traction=["top"])
     viscosity = {lambda x: np.abs(x - 0.5).max(axis=-1) < 0.1: 1e4, "*": 1}
     sinking = StokesProblem(viscosity, ["y*z", 0, "-x"], {"bottom": 0}, pressure={"top": "x"}, slip="*")
+    pumped = StokesProblem(inflow={"left": 1}, pressure={"right": 0}, slip_length={"top": 0.1}, dirichlet={"*": 0})
+    ends = {"pressure": {"left": 1, "right": 0}, "dirichlet": {"*": 0}}
+    thinning = StokesProblem("(1 + shear_rate^2)^-0.3", ["y", "x*y"], axisymmetric="x", **ends)
+    porous = StokesProblem(1, ["y", "z", 0], permeability=1e-6, **ends)
     runs = {
         "2D mixed": (flat, generators.nonconvex(8), {"space_degree": 2}, 1),
         "2D adaptive": (example("lshape"), None, {}, 4),
@@ -34,6 +38,15 @@ def compare(solver):
             1,
         ),
         "3D stiff block": (sinking, generators.boxes(3), {}, 1),
+        "2D pump, slip length": (pumped, generators.triangles(4), {}, 1),
+        "2D free to drift": (
+            StokesProblem(1, ["y - 0.5", "x"], slip=["top", "bottom"], traction={"*": 0}),
+            generators.squares(4),
+            {},
+            1,
+        ),
+        "2D thinning, about x": (thinning, generators.triangles(4), {"space_degree": 2}, 2),
+        "3D friction": (porous, generators.boxes(3), {}, 1),
     }
     results = {}
     for name, (pde, mesh, options, steps) in runs.items():

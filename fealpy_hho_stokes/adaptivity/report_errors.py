@@ -25,12 +25,13 @@ from .singular_ridges import cells_at_ridges, singular_ridges
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh
 # The parts of a cell's error that stay in a figure. With these, no error in `benchmarks/bars.py` is above its rule.
-SAFETY = 2.5
+SAFETY = 4
 PART_IN_GAPS = 0.15
 PART_IN_FLUX = 1
 PART_IN_STRESS_INTEGRAL = 1 / 10
 PART_IN_POINT_VELOCITY = 1
 PART_LOST_ACROSS_GAP = 1 / 3
+PART_IN_CURVED_STRESS = 1.25
 # A pressure far above its own variation, such as the atmosphere's, needs more digits to show that variation.
 USUAL_DIGITS, DIGITS_OF_HIGH_PRESSURE = 7, 10
 HIGH_PRESSURE = 100
@@ -75,6 +76,7 @@ class LikelyErrors:
         mean_pressure = np.average(pressure, weights=volume)
         self.stress = stress_per_energy * estimate.energy + np.abs(pressure - mean_pressure)
         self.stress_error = stress_per_energy * np.hypot(estimate.eta, estimate.oscillation)
+        self.error_in_gaps = PART_IN_CURVED_STRESS * gap_ratios(geometry) * self.stress_error  # it does not cancel
         self.usual_stress = float(np.average(self.stress, weights=volume))
         self.stress_round_off = ROUND_OFF * (self.usual_stress + abs(mean_pressure))
 
@@ -104,6 +106,7 @@ class LikelyErrors:
         cells = geometry.face_cells[faces, 0]
         area = self.area[faces]
         smooth = self.stress_round_off + self.integral_error * np.maximum(self.stress[cells], self.usual_stress)
+        smooth += self.error_in_gaps[cells]
         with_local = smooth + PART_IN_STRESS_INTEGRAL * self.stress_error[cells]
 
         # On a whole body the local errors cancel in the force and the torque.

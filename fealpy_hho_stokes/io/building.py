@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.checks import positive_number
 from ..base.ragged import Ragged
 from ..mesh.cells.parts import Parts
 from ..mesh.cells.polygons import checked_polygons
@@ -131,4 +132,7 @@ def _labels(contents: Contents, skeleton: Skeleton) -> Labels:
     if "*" not in shapes:  # in our own files, "*" names the rest of the boundary where a case gave that a shape
         boundaries = _without_star(boundaries, contents)
     regions = _without_star(regions, contents)
-    return Labels(boundaries, shapes, frozenset(interior), regions=regions, sections=sections)
+    box_fraction = positive_number("its box_fraction", contents.notes.get("box_fraction", 1))
+    return Labels(
+        boundaries, shapes, frozenset(interior), regions=regions, sections=sections, box_fraction=box_fraction
+    )

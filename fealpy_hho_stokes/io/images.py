@@ -144,6 +144,9 @@ def from_image(
         raise ValueError(f"spacing must be one number, or one for each of {dim} axes, not {spacing!r:.60}")
     limit = None if max_dofs is None else positive_number("max_dofs", max_dofs)
     mesh = mesh_of_mask(is_pore, lengths * np.resize(voxels.spacing, dim), _periodic_flags(periodic, dim), limit)
+    image_size = is_pore.shape * lengths * np.resize(voxels.spacing, dim)
+    fraction = float(np.prod(np.ptp(mesh.node, axis=0) / image_size))  # solid at the image's sides belongs to its cell
+    mesh.box_fraction = fraction  # type: ignore[attr-defined]
     mesh.node += lengths * np.resize(voxels.origin, dim)
     return mesh
 

@@ -53,6 +53,8 @@ def packed(geometry: Geometry, points: int, cells: int, with_cells: bool) -> dic
     }
     interior = sorted(labels.interior_names)
     notes = {"grid": [points, cells], "shapes": shapes, "slits": labels.has_slits, "interior": interior}
+    if labels.box_fraction != 1:
+        notes["box_fraction"] = labels.box_fraction
     groups = {name: labels.shaped_faces(name) for name in labels.boundaries | labels.sections}
     header = {"format": _version(labels, shapes), "dim": geometry.dim, "names": list(groups), "notes": notes}
     arrays = {"group_counts": _counts(groups)}

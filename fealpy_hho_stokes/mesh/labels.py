@@ -46,6 +46,7 @@ class Labels:
     periodic_sides: tuple[tuple[Array, Array], ...] = ()  # pairs of sides that refinement keeps matching
     sections: dict[str, Array] = field(default_factory=dict)  # name -> inner faces
     parts: Parts | None = None  # if some cells are merged ones
+    box_fraction: float = 1.0  # of the image that the mesh came from, which the box around the mesh fills
 
     @classmethod
     def of(cls, mesh: Mesh, skeleton: Skeleton) -> Labels:
@@ -76,6 +77,7 @@ class Labels:
             periodic_sides=getattr(mesh, "periodic_sides", ()),
             sections=sections,
             parts=getattr(mesh, "parts", None),
+            box_fraction=getattr(mesh, "box_fraction", 1.0),
         )
         for name in labels.projections:
             labels.shaped_faces(name)

@@ -31,19 +31,22 @@ def test_a_pump_and_the_shear_on_the_walls(run, tmp_path):
     assert meshio.read(tmp_path / "a-results/walls.vtu").point_data["wall_shear"][:, 0] == pytest.approx(3)
 
 
-def test_a_plate_survives_a_resumed_run(run):
+def test_a_plate_survives_a_resumed_run(run, tmp_path):
     sections = '[section.plate]\nwhere = "abs(x - 1) < 1e-9 and y < 0.5"\n[boundary.plate]\nvelocity = 0\n'
     sections += '[section.gap]\nwhere = "abs(x - 1) < 1e-9 and y > 0.5"\n'
+    write_mesh(generators.squares(4, (-1, 3, 0, 1)), tmp_path / "channel.vtu")
     text = 'goal = ["flux", "gap"]\nrelative_tolerance = 0.1\n' + ENDS + sections + WALLS
     run(text)
     summary = run(text.replace("0.1", "1e-3"), "--resume")
-    assert summary["converged"] and summary["goal_value"] == pytest.approx(2 * 0.01109774, abs=summary["goal_error"])
+    assert summary["converged"] and summary["goal_value"] == pytest.approx(0.01109774, abs=summary["goal_error"])
     assert summary["boundaries"]["plate"]["size"] == pytest.approx(1)
 
 
 def test_only_the_fluid_is_solved(run, capsys):
     summary = run('fluid = ["water"]\n[region.water]\nwhere = "y < 0.5"\n' + ENDS + WALLS)
-    assert summary["boundaries"]["right"]["flux"] == pytest.approx(0.5**3 / 24) and "water" in capsys.readouterr().out
+    assert summary["boundaries"]["right"]["flux"] == pytest.approx(0.5**3 / 24)
+    run('[region.water]\nwhere = "y < 0.5"\n[region.steel]\nwhere = "y > 0.5"\n' + ENDS + WALLS)
+    assert "'water', 'steel' are all solved as fluid" in capsys.readouterr().err
 
 
 def test_a_region_overrides_only_its_own_keys(run):
@@ -58,8 +61,9 @@ def test_the_permeability_of_an_image(run, tmp_path):
     image[:, 2:6] = 3
     np.save(tmp_path / "slit.npy", image)
     text = 'fluid = 3\nscale = 0.5\ngoal = ["permeability"]\n[boundary.left]\nperiodic = "right"\n'
-    summary = run(text + WALLS, mesh="slit.npy")
-    assert summary["goal_matrix"]["value"][0][0] == pytest.approx(2**3 / 12 / 4)
+    for flags in ([], ["--resume"]):  # the mean is over the whole image, with the solid at its sides
+        summary = run(text + WALLS, *flags, mesh="slit.npy")
+        assert summary["goal_matrix"]["value"][0][0] == pytest.approx(2**3 / 12 / 4)
 
 
 def test_a_thinning_fluid_in_a_pipe_that_slips(run):

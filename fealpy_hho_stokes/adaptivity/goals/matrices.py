@@ -55,7 +55,7 @@ class Permeability:
         return [VelocityIntegral(axis) for axis in range(self.dim)]
 
     def factor(self, discrete: Discretization) -> float:
-        """ν over the cell's volume. Along directions that are not periodic, the cell is as wide as the mesh."""
+        """ν over the cell's volume. Where it is not periodic, the cell is as wide as the mesh, or its image."""
         _refuse_other_fluids(discrete, "permeability")
         geometry = discrete.geometry
         if not geometry.labels.periodic_sides:
@@ -71,7 +71,8 @@ class Permeability:
         others = np.eye(self.dim) - np.linalg.pinv(periods) @ periods
         across = qr(others, pivoting=True)[0][:, : self.dim - len(periods)]
         widths = np.ptp(geometry.node[geometry.cell_nodes.values] @ across, axis=0)
-        return float(viscosity[0] / (np.sqrt(np.linalg.det(periods @ periods.T)) * widths.prod()))
+        volume = np.sqrt(np.linalg.det(periods @ periods.T)) * widths.prod() / geometry.labels.box_fraction
+        return float(viscosity[0] / volume)
 
 
 @dataclass(frozen=True)
