@@ -30,6 +30,7 @@ from .singular_ridges import singular_ridges
 from .target import Assessment
 
 FRACTION = 0.47  # of a layer, about, for the next. Thinner ones save cells, but their own error would rule
+FRACTION_AT_CURVES = 0.38  # fewer layers pay at a curved edge, where each cell costs about three times as much
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
 SHARPEST_BEND = np.radians(75)  # within one line: a coarse circle bends by less at its nodes
@@ -228,7 +229,8 @@ class EdgeLayers:
         wanted = np.maximum(wanted, origin.least_thickness)
         if geometry.labels.periodic_sides:  # both sides must be cut alike
             wanted[:] = wanted.min(initial=1)
-        counts = np.maximum(np.rint(np.log(wanted) / np.log(FRACTION)), 0).astype(int)
+        usual_fraction = np.where(origin.least_thickness > LEAST_THICKNESS, FRACTION_AT_CURVES, FRACTION)
+        counts = np.maximum(np.rint(np.log(wanted) / np.log(usual_fraction)), 0).astype(int)
         thickness = np.where(counts > 0, wanted, 1)
         fractions = thickness ** (1 / np.maximum(counts, 1))
         parent = origin.parent
