@@ -24,15 +24,15 @@ def carried_velocity_error(flow: Flow, dual: Flow) -> float:
     geometry = flow.geometry
 
     def integral(faces: Array) -> float:
+        """∫ δ (t − σ(r) n)_∥ · t* / ν over some curved faces."""
         rule = true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE)
         cells = geometry.face_cells[rule.flat.entity, 0]
         normal = geometry.face_normal[rule.flat.entity, None]
         missed = conserved_traction(flow, rule) - dot(flow.stress_at(cells, rule.flat.points), normal[:, None])
         missed -= dot(missed, normal)[..., None] * normal
         integrand = dot(rule.shift, normal) * dot(missed, conserved_traction(dual, rule))
-        return float(
-            (rule.flat.weights * geometry.girth(rule.points) * integrand / flow.viscosity.mean[cells, None]).sum()
-        )
+        weights = rule.flat.weights * geometry.girth(rule.points)
+        return float((weights * integrand / flow.viscosity.mean[cells, None]).sum())
 
     return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
 

@@ -152,7 +152,8 @@ class Loop:
         shape_error = assessment.goal_error.shape + assessment.facet_error if assessment.goal_error else None
         if assessment.matrix:
             goal_value, goal_error = assessment.matrix.first_entry
-            shape_error = (shape_error or 0) * abs(goal_value / (assessment.goal_value or 1))
+            if shape_error and assessment.goal_value:  # the worst entry's share of it
+                shape_error *= abs(goal_value / assessment.goal_value)
         return Step(
             cells=flow.geometry.cell_count,
             velocity_dofs=flow.space.number_of_global_dofs(),

@@ -24,6 +24,7 @@ class MatrixTarget(Target):
     """The tolerances hold for each diagonal entry."""
 
     def __init__(self, tol: float | None, rtol: float | None, matrix: MatrixGoal) -> None:
+        """Each diagonal entry gets a target of its own."""
         goals = matrix.goals()
         super().__init__(tol, rtol, goals[0])
         self.matrix = matrix
@@ -50,7 +51,9 @@ class MatrixTarget(Target):
         values = np.array([[goal.value(column.flow) for column in duals] for goal in self._goals])
         bars = np.array([entry.error for entry in entries])
         sizes = np.maximum(np.abs(np.diag(values)), self.matrix.least_part * np.abs(values).max())
-        allowed = np.maximum((self.rtol or 0) * sizes, (self.tol or 0) / abs(self._factor))
+        allowed = np.full(len(sizes), 0.0 if self.tol is None else self.tol / abs(self._factor))
+        if self.rtol is not None:
+            allowed = np.maximum(allowed, self.rtol * sizes)
         wanted = np.maximum(allowed if self.has_tolerance else sizes, TINY)
         is_open = [not (entry.is_at_round_off or entry.goal_may_be_zero) for entry in entries]
         worst = int(np.argmax(bars / wanted * (is_open if any(is_open) else 1)))

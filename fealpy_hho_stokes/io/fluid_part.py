@@ -31,6 +31,7 @@ def _named_sides(geometry: Geometry, name: str, pairs: Array) -> tuple[Array, Ar
 
 
 def _without_solids(mesh: NamedMesh, solids: list[str]) -> NamedMesh:
+    """The mesh without these regions, unless nothing would be left."""
     geometry = geometry_of(mesh)
     names = ", ".join(map(repr, solids))
     fluid = np.setdiff1d(np.arange(geometry.cell_count), joined_indices(map(geometry.labels.cells, solids)))

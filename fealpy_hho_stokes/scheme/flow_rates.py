@@ -101,7 +101,7 @@ class FlowRates:
         volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
         expansion = np.zeros(geometry.cell_count)
         for piece in self._sealed:
-            share = volume * (self._piece_of_cell == piece)
+            share = np.where(self._piece_of_cell == piece, volume, 0)
             expansion -= sum(map(np.sum, self._inflows(forcing, piece))) * share / share.sum()
         return forcing._replace(expansion=expansion)
 
@@ -116,6 +116,7 @@ class FlowRates:
         return self._with_added_pressures(forcing, ambient[self._piece] * self._is_open)
 
     def _with_added_pressures(self, forcing: Forcing, pressures: Array) -> Forcing:
+        """The same forcing, with these `pressures` (flow rates,) added on the flow rates' boundaries."""
         if not pressures.any():
             return forcing
         pairs = list(zip(forcing.data.flow_rates, pressures.tolist(), strict=True))

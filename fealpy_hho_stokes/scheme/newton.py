@@ -34,6 +34,7 @@ MOST_SOLVES = 100
 PART_OF_ESTIMATE, PART_OF_SQUARE = 0.3, 0.3
 LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
 LEAST_REMAINDER = 1e-10
+ABOVE_LINEAR_TOLERANCE = 10  # the iteration cannot get nearer than its linear solves do
 AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity
 
 
@@ -51,6 +52,7 @@ class _WithTangent(Load):
 
 class Newton:
     def __init__(self, discrete: Discretization, solve: LinearSolve, tolerance: float | None) -> None:
+        """`solve` does one linear solve, to the relative residual `tolerance`."""
         self.discrete = discrete
         self.solve = solve
         self.tolerance = tolerance
@@ -106,8 +108,12 @@ class Newton:
     def _remainder(self, flow: Flow, left: Progress) -> tuple[float, bool]:
         """What a goal may still change by, over the product of the energy norms; and whether that is little enough."""
         estimate = self._relative_estimate(flow, left)
-        least = max(LEAST_REMAINDER, 10 * (self.tolerance or 0))
-        remainder = left.in_goals + self.has_friction * left.step
+        least = LEAST_REMAINDER
+        if self.tolerance is not None:
+            least = max(least, ABOVE_LINEAR_TOLERANCE * self.tolerance)
+        remainder = left.in_goals
+        if self.has_friction:
+            remainder += left.step
         is_flow_near = left.in_flow <= max(PART_OF_ESTIMATE * estimate, least)
         return remainder, is_flow_near and remainder <= max(PART_OF_SQUARE * estimate**2, least)
 

@@ -68,6 +68,7 @@ class _Points:
     """The viscosity's quadrature on one batch."""
 
     def __init__(self, batch: CellOperators, operators: Operators) -> None:
+        """Shapes: s simplices with q points each, and j components of the strain."""
         self.batch = batch
         self.rule = cell_rule(operators.geometry, batch.cells, 2 * operators.degree + EXTRA_DEGREE)
         self.cells = self.rule.entity
@@ -168,7 +169,14 @@ class Strains:
         field = self.law.field
         polynomials = cell_polynomials(self.operators, self.comm, strain, self.operators.degree)
         frozen = FrozenViscosity(
-            field.name, (), field.parts, field.part, self.law, self.operators.geometry, polynomials, floor
+            field.name,
+            (),
+            field.parts,
+            field.part,
+            law=self.law,
+            geometry=self.operators.geometry,
+            strain=polynomials,
+            floor=floor,
         )
         return StrainState(strain, frozen, nus, steepness)
 

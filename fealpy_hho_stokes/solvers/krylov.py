@@ -25,7 +25,9 @@ MOST_STEPS = 1000  # a sound solve takes about a tenth of this
 # A cycle is as long as its vectors fit in so many bytes, within these bounds.
 BASIS_BYTES = 2**30
 SHORTEST_CYCLE, LONGEST_CYCLE = 30, 300
-BLOCK_BYTES, USUAL_STEPS = 2**31, 60  # as many right-hand sides go together as fit, with so many steps each
+# As many right-hand sides go together as fit in so many bytes, with so many steps each.
+BLOCK_BYTES = 2**31
+USUAL_STEPS = 60
 LARGEST_CYCLE_GAIN = 1e14  # beyond it, a cycle's own estimate of the residual means nothing
 HEAVY_CANCELLATION = 0.05  # a vector that shrinks to less than this in Gram–Schmidt is orthogonalised again
 # Residuals relative to the size of all terms.

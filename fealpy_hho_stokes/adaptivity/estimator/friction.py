@@ -29,6 +29,7 @@ class FrictionTerm(CellTerm):
         return bool(flow.viscosity.friction)
 
     def on_batch(self, local: LocalFlow) -> Array:
+        """(n, ...): the coefficients of √α (r − Q u), and then the weighted slips (u_F − Q u)·n."""
         batch = local.batch
         friction = local.flow.viscosity.friction
         assert friction

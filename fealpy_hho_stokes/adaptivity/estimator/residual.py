@@ -136,6 +136,7 @@ def inner_products(flow: Flow, ours: list[Residual], theirs: list[Residual]) -> 
 
 
 def _estimated(flow: Flow) -> tuple[Estimate, dict[str, list[Residual]]]:
+    """The estimate, and each term's residuals by batch, whose squares sum to that term."""
     batches = [LocalFlow(flow, batch) for batch in flow.operators.batches]
     residuals = {term.name: term.residuals(flow, batches) for term in TERMS if term.applies(flow)}
     energy = _Energy().residuals(flow, batches)

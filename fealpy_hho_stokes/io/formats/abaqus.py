@@ -50,6 +50,7 @@ class _Model:
     """A scope is an instance's name, or "" for the assembly. Names are compared in lower case."""
 
     def __init__(self, shared_names: set[str]) -> None:
+        """An empty model."""
         self.mesh = NumberedMesh()
         self.offsets = {"": 0}
         self.sets: dict[tuple[str, str, str], Array] = {}  # by keyword, scope and name

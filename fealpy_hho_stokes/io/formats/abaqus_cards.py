@@ -86,6 +86,7 @@ class _Includes:
         self.repeated_bytes = 0
 
     def admit(self, path: Path, including: tuple[Path, ...]) -> None:
+        """Count a file, or refuse it. `including` is the chain of files that leads to it."""
         if not path.is_file():
             raise ValueError(f"the file {path.name} that it includes is missing")
         if path.resolve() in including:
