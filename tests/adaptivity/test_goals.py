@@ -23,6 +23,8 @@ from bodies import (
 from support import needs_gmsh, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
+from fealpy_hho_stokes.adaptivity import goal_error
+from fealpy_hho_stokes.adaptivity.agreement import Agreement
 
 LID = StokesProblem(dirichlet={"top": [1, 0], "*": 0})
 ON_CYLINDER = ("force", "cylinder", "x")
@@ -204,3 +206,49 @@ def test_error_bars_hold_what_a_curved_traction_loses(k):
     ]:
         history, _ = run(pde, ring(2), k, goal=goal, rtol=0.02)
         assert history.converged and all(abs(step.goal_value - exact) <= step.goal_error for step in history)
+
+
+@pytest.mark.parametrize("goal", [("force", "*", "x"), ("flux", "*")])
+def test_a_goal_that_a_balance_makes_zero_ends_at_once(goal):
+    pde = StokesProblem(source=["sin(2*pi*y)", "x^2"], dirichlet={"*": 0}, pressure={"right": 0, "left": 0})
+    with pytest.warns(UserWarning, match="a goal whose value is zero"):
+        history, _ = run(pde, generators.voronoi(20, names=[["bottom", "right", "top", "left"]]), "auto", goal=goal)
+    assert len(history) <= 3 and abs(history[-1].goal_value) <= history[-1].goal_error
+
+
+def test_a_weak_flow_beside_a_strong_one_is_not_called_zero():
+    """This mode of a channel dies out like exp(−4.2 x), so it is 1e-7 of its size at the probe."""
+    root = 4.212392230490661 + 2.250728611601861j  # of sin z = −z
+
+    def velocity(points):
+        x, y = points[..., 0], points[..., 1] - 0.5
+        shape = np.tan(root / 2) / 2 * np.cos(root * y) - y * np.sin(root * y)
+        slope = -(root * np.tan(root / 2) / 2 + 1) * np.sin(root * y) - root * y * np.cos(root * y)
+        return (np.stack([slope, root * shape], axis=-1) * np.exp(-root * x)[..., None]).real
+
+    point = np.array([4.1, 0.4])
+    exact = velocity(point)[1]
+    pde = StokesProblem(dirichlet={("left", "right"): velocity, "*": 0})
+    history, _ = run(pde, generators.squares((10, 2), (0, 5, 0, 1)), "auto", goal=("velocity", point, "y"), rtol=1e-2)
+    assert 1e-9 < abs(exact) < 1e-6
+    assert history.converged and abs(history[-1].goal_value - exact) <= history[-1].goal_error
+
+
+def test_steps_that_miss_each_other_widen_the_bars():
+    agreement = Agreement()
+    agreement.note(1.00, bar=0.02)
+    agreement.note(1.02, bar=0.01)
+    assert agreement.factor == 1
+    agreement.note(1.05, bar=0.005)
+    assert agreement.factor * (0.02 + 0.005) >= 0.05 and agreement.factor * (0.01 + 0.005) >= 0.03
+
+
+def test_a_run_whose_bars_are_too_small_widens_them(monkeypatch):
+    def last_ratio():
+        history, _ = run(COUETTE, ring(1), 1, goal=("torque", "inner"), rtol=None, tol=None, maxit=4)
+        return history[-1].goal_error / abs(history[-1].goal_value - TORQUE)
+
+    sound = last_ratio()
+    cell_errors = goal_error._cell_errors
+    monkeypatch.setattr(goal_error, "_cell_errors", lambda *given: cell_errors(*given) / (4 * sound))
+    assert last_ratio() > 0.5

@@ -120,3 +120,27 @@ def test_steps_of_a_loop_start_from_the_last_flow_and_stop_early():
     anew = solve(model.pde, model.mesh, solver="iterative")
     assert len(model.history) > 1 and model.solution.iterations < anew.iterations / 2
     assert figures(model.solution) == pytest.approx(figures(anew), rel=1e-2)
+
+
+def test_a_flow_and_its_dual_are_solved_as_one_block(monkeypatch):
+    triangular = preconditioners.triangular
+    widths = []
+
+    def counting(system, invert_viscous):
+        precondition = triangular(system, invert_viscous)
+
+        def counted(residual):
+            widths.append(residual.shape[1])
+            return precondition(residual)
+
+        return counted
+
+    def step(solver):
+        model = HHOStokesModel(pde="smooth3d", mesh=generators.boxes(3), solver=solver, linear_tolerance=1e-10)
+        return model.run["adaptive"](goal=("force", "top", "x"), tol=None, maxit=1)[0], model.solution.iterations
+
+    by_factor, _ = step("direct")
+    monkeypatch.setattr(routes, "triangular", counting)
+    in_block, iterations = step("iterative")
+    assert widths.count(2) > 0.8 * len(widths) and len(widths) < 1.2 * iterations
+    assert (in_block.goal_value, in_block.goal_error) == pytest.approx((by_factor.goal_value, by_factor.goal_error))

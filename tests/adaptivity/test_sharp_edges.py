@@ -1,0 +1,84 @@
+"""Singular edges and corners: finding them, the thin layers that the loop cuts there, and the bars on their flows."""
+
+import numpy as np
+import pytest
+from support import assert_inside_bars, moved
+
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
+from fealpy_hho_stokes.adaptivity.edge_layers import SingularLines
+from fealpy_hho_stokes.adaptivity.singular_ridges import singular_ridges
+from fealpy_hho_stokes.mesh.convert import geometry_of
+from fealpy_hho_stokes.mesh.meshes import mesh_from
+from fealpy_hho_stokes.mesh.refinement.layers import with_layer
+from fealpy_hho_stokes.problems.data import Data
+
+STICK_SLIP_FLUX = 0.14578044  # from NGSolve, with layers
+ENDS = {"inlet": 1, "outlet": 0}
+
+
+def strip():
+    """A channel whose top changes from a wall to slip at (2, 1)."""
+    corners = [(0, 0), (4, 0), (4, 1), (2, 1), (0, 1)]
+    return generators.voronoi(24, corners, names=[["bottom", "outlet", "second", "first", "inlet"]])
+
+
+def wedge(degrees):
+    """The fluid fills this angle at the origin."""
+    angles = np.radians(np.linspace(0, degrees, 4))
+    corners = [(0, 0), *np.column_stack([np.cos(angles), np.sin(angles)])]
+    return generators.voronoi(20, corners, names=[["first", "rim", "rim", "rim", "last"]])
+
+
+@pytest.mark.parametrize(
+    ("degrees", "slip", "is_singular"),
+    [(170, [], False), (250, [], True), (80, ["last"], False), (130, ["last"], True), (130, ["first", "last"], False)],
+)
+def test_a_corner_is_singular_by_its_angle_and_its_conditions(degrees, slip, is_singular):
+    geometry = geometry_of(wedge(degrees))
+    ridges = singular_ridges(Data(StokesProblem(dirichlet={"*": 0}, slip=slip), geometry))
+    at_origin = np.linalg.norm(geometry.node[ridges.nodes], axis=-1) < 1e-12
+    assert at_origin.sum() == is_singular
+
+
+def test_a_singular_edge_is_found_at_any_tilt_and_size():
+    turn = np.linalg.qr(np.random.default_rng(3).normal(size=(3, 3)))[0]
+    mesh = moved(generators.extrude(wedge(250), 3), lambda node: 1e-4 * node @ turn)
+    geometry = geometry_of(mesh)
+    lines = SingularLines(Data(StokesProblem(dirichlet={"*": 0}), geometry))
+    ends = geometry.node[lines.edges] @ turn.T / 1e-4
+    assert lines.count == 1 and len(lines.edges) == 3
+    assert ends[..., :2] == pytest.approx(np.zeros((3, 2, 2)), abs=1e-9)
+
+
+def test_a_layer_is_thin_across_an_edge_and_as_long_as_before():
+    geometry = geometry_of(generators.boxes(2))
+    is_on_edge = (geometry.node[:, :2] == 0).all(axis=1)
+    skeleton, labels, parent = with_layer(geometry.skeleton, geometry.labels, 0.1 * is_on_edge)
+    layered = geometry_of(mesh_from(skeleton, None, labels))
+    assert np.bincount(parent, layered.cell_measure) == pytest.approx(geometry.cell_measure)
+    assert layered.cell_measure[geometry.cell_count :] == pytest.approx([0.05**2 / 2 * 0.5] * 2)
+    assert layered.face_measure[layered.labels.boundaries["left"]].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("degree", ["auto", 2, 6])
+def test_the_bars_hold_where_a_wall_changes_to_slip(degree):
+    pde = StokesProblem(dirichlet={"first": 0}, slip=["second", "bottom"], pressure=ENDS)
+    assert_inside_bars(pde, strip(), ("flux", "outlet"), STICK_SLIP_FLUX, degree=degree)
+
+
+def test_the_loop_refines_across_an_edge_and_not_along_it():
+    pde = StokesProblem(dirichlet={"first": 0}, slip=["second", "bottom", "base", "lid"], pressure=ENDS)
+    solution = assert_inside_bars(pde, generators.extrude(strip(), 1), ("flux", "outlet"), STICK_SLIP_FLUX, rtol=1e-3)
+    geometry = solution.flow.geometry
+    smallest = geometry.cell_measure.argmin()
+    extent = np.ptp(geometry.node[geometry.cell_nodes[smallest]], axis=0)
+    assert geometry.cell_center[smallest, :2] == pytest.approx([2, 1], abs=0.01)
+    assert extent[2] > 30 * extent[:2].max()
+    assert solution.velocity_dofs < 50_000
+
+
+def test_dorflers_rule_cuts_no_layers():
+    model = HHOStokesModel(pde="lshape3d")
+    model.run["adaptive"](tol=None, theta=0.3, maxit=3)
+    geometry = model.solution.flow.geometry
+    assert (geometry.cell_measure / geometry.cell_diameter**3).min() > 0.01
