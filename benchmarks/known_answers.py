@@ -90,7 +90,7 @@ def smooth_in_2d():
     pde = StokesProblem(dirichlet={"inlet": ["1.5*(1 - y^2/4)", 0], "*": 0}, traction={"outlet": 0})
     yield Known("cylinder", pde, past_cylinder, ("force", "body", "x"), 132.3574509611, 1e-9)
     pde = StokesProblem(dirichlet={"body": [-1, 0], "*": 0})
-    yield Known("ellipse", pde, part("ellipse"), ("force", "body", "x"), 53.377506, 5e-7, degrees=("auto", 4))
+    yield Known("ellipse", pde, part("ellipse"), ("force", "body", "x"), 53.37750674, 2e-8, degrees=("auto", 4))
     pde = StokesProblem(dirichlet={"inner": ["-y", "x"], "outer": 0})
     yield Known("Couette", pde, ring, ("torque", "inner"), -16 * np.pi / 3, degrees=("auto", 1, 3))
     yield Known("Couette: velocity", pde, ring, ("velocity", (1.5, 0), "y"), (4 / 1.5 - 1.5) / 3)
@@ -110,6 +110,16 @@ def smooth_in_2d():
     yield Known("SolCx", pde, mesh, ("velocity", (0.2, 0.3), "x"), -9.3104756e-4, 5e-12, rtol=1e-5)
     pde = StokesProblem("1e6^y", force, slip=["*"])
     yield Known("SolKz", pde, mesh, ("velocity", (0.2, 0.3), "y"), 1.315744e-5, 5e-12, rtol=1e-4, degrees=("auto", 3))
+
+
+def narrow_gaps():
+    """A journal off its bush's centre. The references are from NGSolve, at the orders 7 and 9."""
+    known = partial(Known, mesh=part("bearing"), rtol=1e-7, degrees=("auto", 3))
+    pde = StokesProblem(dirichlet={"journal": ["-y", "x"], "*": 0})
+    yield known("bearing: torque", pde, goal=("torque", "journal"), value=-552.8789704994)
+    yield known("bearing: load", pde, goal=("force", "journal", "x"), value=9083.283696495)
+    pde = StokesProblem(dirichlet={"journal": [1, 0], "*": 0})
+    yield known("squeezed bearing", pde, goal=("force", "journal", "x"), value=-1750361.156053)
 
 
 def singular_in_2d():
@@ -221,6 +231,6 @@ def other_physics():
     yield Known("power law in a pipe", pde, cells, ("flux", "right"), np.pi * 0.4 / 2.2 * 0.5**2.5, rtol=1e-5)
 
 
-TUNED = [*smooth_in_2d(), *manufactured(), *singular_in_2d(), *in_3d()]  # the bars' constants were set on these
+TUNED = [*smooth_in_2d(), *narrow_gaps(), *manufactured(), *singular_in_2d(), *in_3d()]  # these set the constants
 HELD_OUT = [*others(), *other_physics()]
 PROBLEMS = TUNED + HELD_OUT

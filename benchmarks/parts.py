@@ -19,6 +19,7 @@ PARTS = Path(__file__).with_name("parts")
 SAVED_AS_STEP = ("sphere", "torus")
 MOST_SECONDS = 900
 REFERENCE = {
+    "bearing": -552.8789705,  # from NGSolve
     "oval_pipe": 100 / 3 * math.pi * 0.4**3 / (4 * (1 + 0.4**2)),
     "annulus": 100 * math.pi / 8 * (1 - 0.9**4 + (1 - 0.9**2) ** 2 / math.log(0.9)),
     "shells": -8 * math.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27),

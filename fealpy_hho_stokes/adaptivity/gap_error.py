@@ -2,6 +2,8 @@
 
 A velocity is carried by r, so it errs by δ ∂ₙ(u − r), with δ the signed gap. The conserved traction t is nearer to
 the truth than r's own, so ν ∂ₙ(u − r) is about t − σ(r) n. That error acts on the dual's traction t*.
+
+Across the face, ∂ₙ(u − r) is about −div r. That error acts on the dual's pressure p*, which rules in a narrow passage.
 """
 
 from __future__ import annotations
@@ -10,12 +12,14 @@ import numpy as np
 
 from ..base.arrays import Array, dot
 from ..base.threads import chunks, map_chunks
+from ..mesh.geometry import Geometry
 from ..quantities.integrals import conserved_traction
 from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
 from ..space.gaps import true_rule
 
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
+USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by
 
 
@@ -35,6 +39,32 @@ def carried_velocity_error(flow: Flow, dual: Flow) -> float:
         return float((weights * integrand / flow.viscosity.mean[cells, None]).sum())
 
     return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
+
+
+def carried_flux_error(flow: Flow, dual: Flow) -> float:
+    """|∫ δ (p* − its mean on the face) div r| over the curved faces. Each face's whole flux is conserved."""
+    geometry = flow.geometry
+
+    def integral(faces: Array) -> float:
+        """The same over some curved faces."""
+        rule = true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE)
+        flat = rule.flat
+        cells = geometry.face_cells[flat.entity, 0]
+        in_gap = flat.points + rule.shift / 2
+        pressure = dual.at(dual.pressure, cells, in_gap)
+        mean_pressure = flat.integral(pressure) / geometry.face_measure[faces, None]
+        variation = (pressure - mean_pressure[flat.owner, None])[..., 0]
+        divergence = np.einsum("sqii->sq", flow.gradient_at(cells, in_gap)) + flow.hoop_strain_at(cells, in_gap)
+        gap = dot(rule.shift, geometry.face_normal[flat.entity, None])
+        return float((flat.weights * geometry.girth(in_gap) * gap * variation * divergence).sum())
+
+    return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
+
+
+def slenderness(geometry: Geometry) -> Array:
+    """(cells,): 1 for sound cells. In a long thin one, an error in the traction acts on more of the face."""
+    half_width = geometry.cell_faces.reduce(np.minimum, geometry.side_half_width)
+    return np.sqrt(np.maximum(geometry.cell_diameter / (USUAL_ASPECT * half_width), 1))
 
 
 def traction_gaps(flow: Flow) -> Array:

@@ -26,7 +26,7 @@ from ..scheme.flow import Flow
 from .estimator import residual
 from .estimator.protocol import Indicators
 from .estimator.residual import estimate_of, inner_products, residuals_of
-from .gap_error import carried_velocity_error, traction_gaps
+from .gap_error import carried_flux_error, carried_velocity_error, slenderness, traction_gaps
 from .goals.protocol import Goal
 from .norms import magnitude, scaled_norms
 from .quadrature_error import quadrature_indicators
@@ -37,7 +37,9 @@ from .singular_ridges import cells_at_ridges, singular_ridges
 BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does
 AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
 CARRIED_VELOCITY = 6.0  # over k + 1
+CARRIED_FLUX = 2.0
 CARRIED_BY_CHANCE = 0.35
+PRESSURE_BY_CHANCE = 0.006  # times (k + 1)², which is how steeply a polynomial may grow across the gap
 CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 READ_OFF = 0.5
@@ -102,14 +104,20 @@ def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
     """The third part (cells,). A carried velocity errs against z's stress, and a carried traction against z itself."""
     flow = primal.flow
     eta = primal.indicators.eta
-    products = eta * gap_ratios(flow.geometry) * estimate_of(z).energy
-    of_velocity = CARRIED_VELOCITY / (flow.space.p + 1) * carried_velocity_error(flow, z)
+    order = flow.space.p + 1
+    in_gaps = eta * gap_ratios(flow.geometry)
+    products = in_gaps * estimate_of(z).energy
+    pressure_variation = np.sqrt(squares(z.cell_pressure[:, 1:]) * flow.viscosity.stress_weight)
+    of_velocity = CARRIED_VELOCITY / order * carried_velocity_error(flow, z)
+    of_velocity += CARRIED_FLUX * carried_flux_error(flow, z)
     of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
+    of_velocity += PRESSURE_BY_CHANCE * order**2 * float(np.linalg.norm(in_gaps * pressure_variation))
     # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
     energies = estimate_of(flow).energy @ estimate_of(z).energy
     of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
     stress_error = np.hypot(eta, primal.indicators.oscillation)
-    of_traction = stress_error * traction_gaps(flow) * (scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow))
+    dual_size = slenderness(flow.geometry) * scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow)
+    of_traction = stress_error * traction_gaps(flow) * dual_size
     return _spread(of_velocity, products) + CARRIED_TRACTION * of_traction
 
 

@@ -15,10 +15,13 @@ from ..base.threads import chunks, map_chunks
 from ..mesh.simplices import Simplices, cell_simplices
 from ..problems.conditions.protocol import Condition
 from ..scheme.flow import Flow
+from ..scheme.friction import Friction
+from ..scheme.viscosity import viscosity_at
 from ..space.basis import Basis
 from ..space.quadrature import Rule, cell_rule, face_rule
 from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
 from .estimator.residual import estimate_of
+from .norms import scaled_norms
 
 POINTS = {1: 2**16, 2: 2**19, 3: 2**20}  # spread evenly over a line, an area or a volume: a fraction of a second
 BLOCK = 32  # points come in blocks of so many, and each simplex gets one at least
@@ -103,11 +106,24 @@ def _hidden_viscosity(flow: Flow) -> Array:
     """The squared indicators of the viscosity: a cell's energy, times the mean square of what is hidden of log ν."""
 
     def log_viscosity(cells: Array, points: Array) -> Array:
-        return np.log(flow.viscosity_at(cells, points))[..., None]
+        return np.log(viscosity_at(flow.data.viscosity, cells, points))[..., None]  # a shear law at one shear rate
 
     rule_on = partial(cell_rule, flow.geometry, degree=flow.viscosity.quadrature_degree)
     mean_square = _hidden_in_cells(flow, rule_on, log_viscosity) / flow.geometry.cell_measure
     return estimate_of(flow).energy ** 2 * np.minimum(mean_square, 1)
+
+
+def _hidden_permeability(flow: Flow, friction: Friction) -> Array:
+    """The same for log(1 + h²/K). A hidden plug stops the fluid, so the cell's speed counts beside its energy."""
+
+    def log_resistance(cells: Array, points: Array) -> Array:
+        relative_friction = flow.geometry.cell_diameter[cells, None] ** 2 * friction.permeability.inverse(cells, points)
+        return np.log1p(relative_friction)[..., None]
+
+    rule_on = partial(cell_rule, flow.geometry, degree=friction.quadrature_degree)
+    mean_square = _hidden_in_cells(flow, rule_on, log_resistance) / flow.geometry.cell_measure
+    at_stake = estimate_of(flow).energy ** 2 + scaled_norms(flow, flow.cell_velocity) ** 2
+    return at_stake * np.minimum(mean_square, 1)
 
 
 def unresolved_indicators(flow: Flow) -> Array:
@@ -118,6 +134,9 @@ def unresolved_indicators(flow: Flow) -> Array:
         total += from_force_errors(flow, _hidden_in_cells(flow, partial(flow.load.rule, flow.geometry), data.source))
     if not data.viscosity.is_polynomial:
         total += _hidden_viscosity(flow)
+    friction = flow.viscosity.friction
+    if friction and not friction.permeability.field.is_polynomial:
+        total += _hidden_permeability(flow, friction)
     for condition in data.conditions:
         if not condition.is_polynomial:
             total += from_boundary_errors(flow, condition, _hidden_on_faces(flow, condition))

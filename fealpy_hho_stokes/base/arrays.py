@@ -1,16 +1,20 @@
-"""Array types, and small operations on stacks of vectors and matrices."""
+"""Array types, and small operations on stacks of vectors and matrices.
+
+SciPy is imported on first use. The child process that meshes a drawing needs none of it, and starts in half the time.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Field: TypeAlias = Callable[[Array], Array]
@@ -84,6 +88,8 @@ def cholesky_pair(matrix: Array) -> tuple[Array, Array]:
 
 def adder(index: Array, count: int) -> sparse.csc_matrix:
     """The matrix that adds row i of an array into row index[i] of `count`."""
+    from scipy import sparse
+
     return sparse.csc_matrix((np.ones(len(index)), index, np.arange(len(index) + 1)), shape=(count, len(index)))
 
 
@@ -102,6 +108,8 @@ def unknowns_of(entities: Array, size: int) -> Array:
 
 def assembled(blocks: Sequence[tuple[Array, Array, Array]], shape: tuple[int, int]) -> sparse.csr_matrix:
     """The sum of dense blocks, each given as rows (n, a), columns (n, b) and n a b values."""
+    from scipy import sparse
+
     rows = np.concatenate([np.repeat(row.ravel().astype(np.int32), column.shape[1]) for row, column, _ in blocks])
     columns = np.concatenate([np.tile(column.astype(np.int32), row.shape[1]).ravel() for row, column, _ in blocks])
     return sparse.csr_matrix((np.concatenate([values.ravel() for *_, values in blocks]), (rows, columns)), shape)
@@ -109,6 +117,9 @@ def assembled(blocks: Sequence[tuple[Array, Array, Array]], shape: tuple[int, in
 
 def components(a: Array, b: Array, count: int) -> Array:
     """The connected component of each of `count` vertices, given the edges a[i] to b[i]."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
     graph = sparse.coo_matrix((np.ones(len(a), dtype=bool), (a, b)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 

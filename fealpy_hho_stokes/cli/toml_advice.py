@@ -97,6 +97,8 @@ def _advice(lines: list[str], number: int, message: str) -> str:
     if causes and _parses(mended):
         return f"line {number}, `{line.strip():.100}`: {', and '.join(causes)}; write `{mended.strip():.100}`"
     cause = "a line is either `key = value` or `[table]`"
+    if line.lstrip().startswith("```"):
+        cause = "this is the fence of a Markdown block; take it out"
     for opening, closing in ("[]", "{}"):
         if line.count(opening) != line.count(closing):
             cause = f"each {opening} needs its {closing}"

@@ -41,10 +41,9 @@ def _by_keyword(function: Callable[..., Array], takes_points: bool, points: Arra
 class ShearLaw:
     """ν(x, γ). Without a shear rate it is taken at γ = 1, which serves as a first guess."""
 
-    is_polynomial = True  # no finer sample of the place alone could tell more
-
-    def __init__(self, function: Callable[[Array, Array], Array]) -> None:
+    def __init__(self, function: Callable[[Array, Array], Array], depends_on_place: bool) -> None:
         self.function = function
+        self.is_polynomial = not depends_on_place  # then quadrature can miss no feature of it
 
     @property
     def formula(self) -> sympy.Expr | None:
@@ -65,14 +64,15 @@ def shear_law(name: str, value: object, names: Names) -> ShearLaw | None:
             formula = expression(value, {**names, NAME: SHEAR_RATE})
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None
-        return ShearLaw(_FormulaLaw(formula))
+        return ShearLaw(_FormulaLaw(formula), depends_on_place=formula.has(*COORDINATES))
     if callable(value):
         try:
             parameters = list(inspect.signature(value).parameters)
         except (TypeError, ValueError):
             return None
         if NAME in parameters:
-            return ShearLaw(partial(_by_keyword, value, parameters[0] != NAME))
+            takes_points = parameters[0] != NAME
+            return ShearLaw(partial(_by_keyword, value, takes_points), depends_on_place=takes_points)
     return None
 
 

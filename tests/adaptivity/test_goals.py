@@ -141,8 +141,10 @@ def test_bad_goals(goal, cause):
         {"source": [0, "where(hypot(x - 0.53, y - 0.6) < 0.004, -1, 0)"]},
         {"viscosity": "where(hypot(x - 0.53, y - 0.6) < 0.004, 1e3, 1)", "dirichlet": {"*": ["y", 0]}},
         {"dirichlet": {"top": ["max(0, 1 - ((x - 0.531)/1e-4)^2)", 0], "*": 0}},
+        {"viscosity": "where(hypot(x - 0.53, y - 0.6) < 0.004, 1e3, 1)/shear_rate^0.3", "dirichlet": {"*": ["y", 0]}},
+        {"permeability": "where(hypot(x - 0.53, y - 0.6) < 0.004, 1e-9, 1)", "dirichlet": {"*": [1, 0]}},
     ],
-    ids=["force", "viscosity", "velocity"],
+    ids=["force", "viscosity", "velocity", "shear law", "permeability"],
 )
 def test_small_features_are_found_before_the_loop_ends(data):
     with pytest.warns(UserWarning, match="maxit=2"):

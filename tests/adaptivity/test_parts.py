@@ -106,6 +106,24 @@ def test_cylinders_that_nearly_touch(tmp_path, angle):
     assert history.converged and covers(history, 6.9544866e-8)  # from NGSolve
 
 
+@needs_gmsh
+@pytest.mark.parametrize("degree", [3, 5, 6])
+@pytest.mark.parametrize(
+    ("bush", "torque"), [("0.027, 0.036, 0, 1.05", -552.8789705), ("-0.15, 0.09, 0, 1.2", -132.3524849)]
+)
+def test_the_bar_holds_in_a_narrow_curved_gap(tmp_path, bush, torque, degree):
+    """There the pressure is far above the viscous stress. The torques are from NGSolve, at the orders 7 and 9."""
+    (tmp_path / "a.geo").write_text(
+        f"""SetFactory("OpenCASCADE"); Disk(1) = {{{bush}}}; Disk(2) = {{0, 0, 0, 1}};
+        BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }}
+        Physical Curve("rotor") = Curve In BoundingBox{{-1.001, -1.001, -1, 1.001, 1.001, 1}};"""
+    )
+    pde = StokesProblem(dirichlet={"rotor": ["-y", "x"], "*": 0})
+    model = HHOStokesModel(pde=pde, mesh=read_mesh(tmp_path / "a.geo"), space_degree=degree, stabilization="scaled")
+    for step in model.run["adaptive"](goal=TORQUE, rtol=1e-3):
+        assert abs(step.goal_value - torque) <= step.goal_error
+
+
 def layers(viscosities):
     mesh = ring([1, 1.5, 2, 2.5, 3], 12)
     radius = np.linalg.norm(mesh.entity("node")[mesh.entity("face")], axis=2)

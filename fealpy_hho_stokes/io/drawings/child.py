@@ -33,7 +33,9 @@ GMSH_DEFAULTS = {
     "MeshSizeFromPoints": 1,
     "MeshSizeExtendFromBoundary": 1,
     "OptimizeNetgen": 0,
+    "Algorithm": 6,
 }
+MESH_ADAPT = 1  # Gmsh's number of that algorithm. Its default leaves fans of slivers at a sharply curved tip
 
 
 def _choose_sizes(dim: int, request: Request) -> None:
@@ -46,6 +48,8 @@ def _choose_sizes(dim: int, request: Request) -> None:
         "MeshSizeFromCurvature": round(CELLS_PER_TURN[dim] * request.fineness * roundness),
         "OptimizeNetgen": int(dim == 3 and request.is_first_try),  # it gives fewer slivers, and sometimes crashes
     }
+    if dim == 2:
+        ours["Algorithm"] = MESH_ADAPT
     if has_point_sizes or len(gmsh.model.mesh.field.list()):
         del ours["MeshSizeMin"]
     else:
