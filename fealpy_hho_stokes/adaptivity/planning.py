@@ -28,6 +28,7 @@ LAST_DEGREE_AT_INTERFACES = 3  # in 3D. At 4, the gaps on both their sides stall
 LARGEST_INWARD_GROWTH = 5  # of (k + 1)² δ/w in 3D, where a body bulges into the cells. At 6 the solver stalls
 WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
 WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
+LARGEST_RISE = 2  # after the first. Each degree gains a little less than the one before
 FAR_GAIN = 20  # in 3D, where the error must fall by more than this, k = 2 is skipped
 
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
@@ -106,6 +107,15 @@ class DegreeStrategy:
 
     def __init__(self) -> None:
         self._sum_to_beat = math.inf
+        self._last: tuple[int, float] | None = None  # the degree before the last rise, and its sum of shares
+
+    def _rise_in_2d(self, degree: int, total: float, wanted: float) -> int:
+        """As many degrees as the gain of the last rise says, or at first one for each digit."""
+        if self._last is None or self._last[0] >= degree:
+            return max(round(math.log10(total / wanted) / 2), 1)  # the shares are squares
+        last_degree, last_total = self._last
+        gain_per_degree = math.log(last_total / total) / (degree - last_degree)
+        return min(math.ceil(math.log(total / wanted) / gain_per_degree), LARGEST_RISE)
 
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
         """One plan, or none once the degree has stopped paying."""
@@ -114,11 +124,12 @@ class DegreeStrategy:
             self._sum_to_beat = 0
             return []
         self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if _has_layers(geometry) else WORTHWHILE_GAIN)
-        missing_digits = math.log10(total / wanted_sum(assessment)) / 2  # the shares are squares
+        wanted = wanted_sum(assessment)
         if geometry.dim == 2:
-            rise = max(round(missing_digits), 1)
+            rise = self._rise_in_2d(degree, total, wanted)
+            self._last = degree, total
         else:
-            gain = total / wanted_sum(assessment) if assessment.goal_error else 10**missing_digits
+            gain = total / wanted if assessment.goal_error else math.sqrt(total / wanted)
             rise = 2 if degree == 1 and (gain > FAR_GAIN or assessment.has_layers) else 1
         higher = min(degree + rise, _highest_degree(geometry))
         return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []

@@ -63,10 +63,11 @@ class StepSolver:
 
         tolerance = method.linear_tolerance
         guess = None
-        if last and self.stops_early and not ROUTES[discrete.routes[0]].is_nearly_exact:
-            guess = transferred(last.flow, discrete)
+        is_iterative = not ROUTES[discrete.routes[0]].is_nearly_exact
+        is_curved = len(space.geometry.labels.curved_faces) > 0  # no factor holds what curved faces add
+        if last and self.stops_early and (is_iterative or is_curved):
             tolerance = tolerance or _early_tolerance(last.assessment)
-        elif last and discrete.data.law:
+        if last and (discrete.data.law or (self.stops_early and is_iterative)):
             guess = transferred(last.flow, discrete)
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
         progress.now.phase = "estimate"
