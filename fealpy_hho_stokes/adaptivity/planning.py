@@ -17,6 +17,7 @@ from ..mesh.refinement.refine import flags_of, refined
 from ..scheme.curved import gap_ratios
 from .marking import PAPERS_THETA, mark
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
+from .singular_ridges import singular_corners
 from .target import Assessment
 
 Marker = Callable[[Array], ArrayLike]
@@ -152,14 +153,15 @@ class ToleranceStrategy:
         self._last: NodeShares | None = None
 
     def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
-        """The step that should reach the tolerance. At singular nodes the paper's follows, as it gains more."""
+        """The step that should reach the tolerance. At singular nodes smaller ones follow, which gain more per cell."""
         shares = assessment.cell_shares
         wanted = wanted_sum(assessment)
         at_nodes = NodeShares.of(geometry, degree, shares)
-        levels = levels_needed(geometry, self._last, at_nodes, wanted)
+        levels = levels_needed(geometry, self._last, at_nodes, wanted, singular_corners(assessment.data))
         self._last = at_nodes
 
-        marked = cells_at(geometry, levels)
+        at_singular_nodes = cells_at(geometry, levels)
+        marked = at_singular_nodes.copy()
         smooth_shares = np.where(marked, 0, shares)
         if marked.any():
             theta = _theta_for(smooth_shares.sum(), SMOOTH_PART * wanted, degree)
@@ -168,6 +170,8 @@ class ToleranceStrategy:
         if theta > 0:
             marked |= mark(np.sqrt(smooth_shares), min(theta, LARGEST_THETA[geometry.dim]))
         plans = [Plan(marked, degree, levels)]
+        if levels.max() > 1 and shares[at_singular_nodes].sum() > PAPERS_THETA * shares.sum():
+            plans.append(Plan(at_singular_nodes, degree, levels))
         if levels.any():
             plans.append(Plan(mark(np.sqrt(shares), PAPERS_THETA), degree))
         return plans

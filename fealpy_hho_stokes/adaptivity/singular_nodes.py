@@ -1,4 +1,4 @@
-"""Nodes at which the flow is singular: finding them from two steps, and refining toward them many times at once.
+"""Nodes at which the flow is singular: finding them, and refining toward them many times at once.
 
 Halving the cells around a node lessens their share of the squared error by 2^rate. Where the flow is smooth, the
 rate is 2(k + 1) or more. Near a singularity r^λ it is only about 2λ, whatever the degree.
@@ -22,8 +22,12 @@ MOST_LEVELS = {2: 40, 3: 3}  # in one step. Along an edge in 3D, each level doub
 PEAK_PART = {2: 1.0, 3: 4 / 9}
 NODES_PART = 1 / 4  # of the wanted sum of shares, which all singular nodes may keep together
 SMOOTH_RATE_OVER_DEGREE = 1.5  # a rate below k + 1.5 is singular: that is far from the smooth 2k + 2
+USUAL_CORNER_RATE = 1.1  # 2λ between two walls at 270°
+LEAST_CORNER_RATE = 0.25  # between slip walls λ can be near 0, but a lower rate would ask for levels without end
 LEAST_RATE = 1.0  # no corner of a wall is stronger than λ = 1/2, so a lower rate is chance
 LEAST_HALVINGS = 0.5  # cells that shrank less than this show no rate
+CELLS_PER_LEVEL = 10  # that a level adds at one node, about
+LARGEST_GROWTH, FEW_CELLS = 3, 2000  # the levels of one step add at most so many times the cells, or else so many
 SAME_NODE = 1e-6  # of the cells' size
 
 
@@ -58,9 +62,15 @@ def _peaks(geometry: Geometry, share: Array) -> Array:
     return share >= PEAK_PART[geometry.dim] * largest_beside
 
 
+def _nearest(node: Array, among: Array, points: Array) -> tuple[Array, Array]:
+    """The distance and the number of each point's nearest node `among` some. A file's unused nodes may lie on them."""
+    distance, position = cKDTree(node[among]).query(points)
+    return distance, among[position]
+
+
 def _observed_rates(before: NodeShares, now: NodeShares, nodes: Array) -> tuple[Array, Array]:
     """Those of `nodes` whose cells and share have shrunk since the last step, and log₂(share's gain) per halving."""
-    distance, old = cKDTree(before.node).query(now.node[nodes])
+    distance, old = _nearest(before.node, np.flatnonzero(before.size), now.node[nodes])
     has_shrunk = before.size[old] > 2**LEAST_HALVINGS * now.size[nodes]
     is_observed = (distance < SAME_NODE * now.size[nodes]) & has_shrunk & (before.share[old] > now.share[nodes])
     nodes = nodes[is_observed]
@@ -69,20 +79,44 @@ def _observed_rates(before: NodeShares, now: NodeShares, nodes: Array) -> tuple[
     return nodes, np.log2(before.share[old] / now.share[nodes]) / halvings
 
 
-def levels_needed(geometry: Geometry, before: NodeShares | None, now: NodeShares, wanted: float) -> Array:
-    """(nodes,): how often to halve the cells at each singular node, so that the shares may sum to `wanted`."""
-    levels = np.zeros(len(now.node), dtype=int)
-    if before is None or before.degree != now.degree:
-        return levels
-    candidates = np.flatnonzero(_peaks(geometry, now.share) & (now.share > NODES_PART * wanted))
-    nodes, rate = _observed_rates(before, now, candidates)
+def _found_by_rate(
+    geometry: Geometry, before: NodeShares, now: NodeShares, wanted: float, corners: Array
+) -> tuple[Array, Array]:
+    """The peaks away from the known `corners` whose share falls slowly, and their rates."""
+    is_candidate = _peaks(geometry, now.share) & (now.share > NODES_PART * wanted)
+    at_corners = cells_at(geometry, np.isin(np.arange(len(now.node)), corners))
+    is_candidate[geometry.cell_nodes.take(np.flatnonzero(at_corners)).values] = False
+    nodes, rate = _observed_rates(before, now, np.flatnonzero(is_candidate))
     is_singular = rate < now.degree + SMOOTH_RATE_OVER_DEGREE
-    nodes = nodes[is_singular]
-    rate = np.maximum(rate[is_singular], LEAST_RATE)
+    return nodes[is_singular], np.maximum(rate[is_singular], LEAST_RATE)
 
-    allowance = NODES_PART * wanted / max(len(nodes), 1)
-    halvings = np.log2(now.share[nodes] / allowance) / rate
-    levels[nodes] = np.clip(np.ceil(halvings), 1, MOST_LEVELS[geometry.dim])
+
+def _most_levels(geometry: Geometry, count: int) -> int:
+    """For each of so many nodes. An image has thousands of corners, and its next mesh must still fit."""
+    new_cells = max(LARGEST_GROWTH * geometry.cell_count, FEW_CELLS)
+    return int(np.clip(new_cells // (CELLS_PER_LEVEL * count), 1, MOST_LEVELS[geometry.dim]))
+
+
+def levels_needed(
+    geometry: Geometry, before: NodeShares | None, now: NodeShares, wanted: float, corners: Array
+) -> Array:
+    """(nodes,): how often to halve the cells at each singular node, so that the shares may sum to `wanted`.
+
+    The `corners` are known to be singular. Other nodes show it from the second step at one degree on.
+    """
+    rate = np.zeros(len(now.node))
+    rate[corners] = USUAL_CORNER_RATE
+    if before is not None and before.degree == now.degree:
+        observed, corner_rate = _observed_rates(before, now, corners)
+        rate[observed] = np.maximum(corner_rate, LEAST_CORNER_RATE)
+        found, found_rate = _found_by_rate(geometry, before, now, wanted, corners)
+        rate[found] = found_rate
+
+    allowance = NODES_PART * wanted / max(np.count_nonzero(rate), 1)
+    nodes = np.flatnonzero((rate > 0) & (now.share > allowance))
+    halvings = np.log2(now.share[nodes] / allowance) / rate[nodes]
+    levels = np.zeros(len(now.node), dtype=int)
+    levels[nodes] = np.clip(np.ceil(halvings), 1, _most_levels(geometry, max(len(nodes), 1)))
     return levels
 
 
@@ -107,6 +141,7 @@ def refined_toward_nodes(geometry: Geometry, marked: Array, levels: Array) -> Me
         points, levels_left = _singular_points(geometry, levels - 1)
         geometry = geometry_of(mesh)
         levels = np.zeros(len(geometry.node), dtype=int)
-        levels[cKDTree(geometry.node).query(points)[1]] = levels_left
+        _, nodes = _nearest(geometry.node, np.unique(geometry.cell_nodes.values), points)
+        levels[nodes] = levels_left
         mesh = refined(geometry, cells_at(geometry, levels) & ~too_small_to_refine(geometry))
     return mesh

@@ -70,6 +70,11 @@ def singular_ridges(data: Data) -> Ridges:
     return ridges.take(np.flatnonzero(factor * fluid_angles(geometry, ridges) > LEAST_ANGLE))
 
 
+def singular_corners(data: Data) -> Array:
+    """The nodes of those ridges in 2D. In 3D there are none, since edges get layers."""
+    return np.unique(singular_ridges(data).nodes) if data.geometry.dim == 2 else np.empty(0, dtype=int)
+
+
 def cells_at_ridges(geometry: Geometry, ridges: Ridges) -> Array:
     """Flags for the cells that touch these ridges."""
     return geometry.cell_nodes.sum(np.isin(geometry.cell_nodes.values, ridges.nodes)) > 0

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.digits import with_error
+from ..problems.data import Data
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
@@ -30,6 +31,7 @@ RIGID = 1e-6  # of its magnitude: a dual flow with less energy is a rigid motion
 class Assessment:
     """How far one step's flow is from the target."""
 
+    data: Data  # the flow's
     eta: float
     oscillation: float
     relative_eta: float  # √(η² + osc²) over the flow's energy norm
@@ -154,6 +156,7 @@ class Target:
         if allowed is not None and self.rtol is not None and energy <= NO_ENERGY * round_off:
             allowed = max(allowed, round_off)
         return Assessment(
+            data=primal.flow.data,
             eta=float(np.linalg.norm(eta)),
             oscillation=float(np.linalg.norm(oscillation)),
             relative_eta=_relative(error, energy, flow_magnitude),

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import assert_inside_bars, moved
+from support import assert_inside_bars, moved, needs_gmsh
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
 from fealpy_hho_stokes.adaptivity.edge_layers import SingularLines
 from fealpy_hho_stokes.adaptivity.singular_ridges import singular_ridges
 from fealpy_hho_stokes.mesh.convert import geometry_of
@@ -75,6 +75,23 @@ def test_the_loop_refines_across_an_edge_and_not_along_it():
     assert geometry.cell_center[smallest, :2] == pytest.approx([2, 1], abs=0.01)
     assert extent[2] > 30 * extent[:2].max()
     assert solution.velocity_dofs < 50_000
+
+
+@needs_gmsh
+def test_the_corners_of_a_drawing_are_graded_in_one_step(tmp_path):
+    """Its mesh has unused nodes on those corners."""
+    (tmp_path / "a.geo").write_text(
+        """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 4, 1}; Rectangle(2) = {1.5, 0, 0, 1, 0.4};
+        BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }"""
+    )
+
+    def inlet(points):
+        return points[..., 0] < 1e-9
+
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={inlet: 1, lambda points: points[..., 0] > 4 - 1e-9: 0})
+    model = HHOStokesModel(pde=pde, mesh=read_mesh(tmp_path / "a.geo"), space_degree="auto")
+    history = model.run["adaptive"](goal=("flux", inlet), rtol=1e-6)
+    assert history.converged and len(history) <= 5
 
 
 def test_dorflers_rule_cuts_no_layers():
