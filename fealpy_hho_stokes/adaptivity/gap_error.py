@@ -62,9 +62,9 @@ def carried_flux_error(flow: Flow, dual: Flow) -> float:
 
 
 def slenderness(geometry: Geometry) -> Array:
-    """(cells,): 1 for sound cells. In a long thin one, an error in the traction acts on more of the face."""
+    """(cells,): how many times thinner than a sound cell each one is, and at least 1."""
     half_width = geometry.cell_faces.reduce(np.minimum, geometry.side_half_width)
-    return np.sqrt(np.maximum(geometry.cell_diameter / (USUAL_ASPECT * half_width), 1))
+    return np.maximum(geometry.cell_diameter / (USUAL_ASPECT * half_width), 1)
 
 
 def traction_gaps(flow: Flow) -> Array:

@@ -5,6 +5,7 @@ J(u) − J(u_h) is about the energy product of the errors in u and in z. The bar
     terms        Σ weight |(term of u, term of z)| over the estimator's terms. Each inner product keeps its sign
                  over the whole mesh, so that what cancels in the error cancels in the bar
     singular     η_T η*_T on the cells at singular corners and edges, with η* the dual's indicator
+    necks        the same, many times over, on the cells that span a narrow passage. `necks` says how many
     gaps         what conditions lose on their way to curved faces, from `gap_error`
     read off     η_T times the goal's own weight, where J is read off r
     data         osc_T times the part of z of degree k + 1, which is all that the oscillation acts on; and the data
@@ -28,7 +29,8 @@ from .estimator.protocol import Indicators
 from .estimator.residual import estimate_of, inner_products, residuals_of
 from .gap_error import carried_flux_error, carried_velocity_error, slenderness, traction_gaps
 from .goals.protocol import Goal
-from .norms import magnitude, scaled_norms
+from .necks import neck_weights
+from .norms import magnitude, pressure_variations, scaled_norms
 from .quadrature_error import quadrature_indicators
 from .shape_error import patch_error
 from .singular_ridges import cells_at_ridges, singular_ridges
@@ -36,6 +38,7 @@ from .singular_ridges import cells_at_ridges, singular_ridges
 # These, and the terms' weights, keep the least bar at 1.2 times the error on the tuned half of `benchmarks/bars.py`.
 BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does
 AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
+IN_NECKS = 2.5
 CARRIED_VELOCITY = 6.0  # over k + 1
 CARRIED_FLUX = 2.0
 CARRIED_BY_CHANCE = 0.35
@@ -84,7 +87,7 @@ def _spread(total: float, sizes: Array) -> Array:
 
 
 def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
-    """The first two parts above (cells,)."""
+    """The first three parts above (cells,)."""
     flow = primal.flow
     ours = residuals_of(flow)
     theirs = residuals_of(dual.flow)
@@ -97,26 +100,28 @@ def _of_both_errors(primal: Estimated, dual: Estimated) -> Array:
     users_scale = products.sum() / (own_products.sum() or 1)  # 1, unless the indicators are a user's
     smooth = _spread(users_scale * of_terms + BY_CHANCE * float(np.linalg.norm(products)), products)
     is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
-    return smooth + AT_SINGULARITY * (flow.space.p + 1) * is_singular * products
+    singular = AT_SINGULARITY * (flow.space.p + 1) * is_singular * products
+    in_necks = IN_NECKS * neck_weights(flow, dual.flow) * products
+    return smooth + singular + in_necks
 
 
 def _of_gaps(goal: Goal, primal: Estimated, z: Flow) -> Array:
-    """The third part (cells,). A carried velocity errs against z's stress, and a carried traction against z itself."""
+    """The fourth part (cells,). A carried velocity errs against z's stress, and a carried traction against z itself."""
     flow = primal.flow
     eta = primal.indicators.eta
     order = flow.space.p + 1
     in_gaps = eta * gap_ratios(flow.geometry)
     products = in_gaps * estimate_of(z).energy
-    pressure_variation = np.sqrt(squares(z.cell_pressure[:, 1:]) * flow.viscosity.stress_weight)
     of_velocity = CARRIED_VELOCITY / order * carried_velocity_error(flow, z)
     of_velocity += CARRIED_FLUX * carried_flux_error(flow, z)
     of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
-    of_velocity += PRESSURE_BY_CHANCE * order**2 * float(np.linalg.norm(in_gaps * pressure_variation))
+    of_velocity += PRESSURE_BY_CHANCE * order**2 * float(np.linalg.norm(in_gaps * pressure_variations(z)))
     # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
     energies = estimate_of(flow).energy @ estimate_of(z).energy
     of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
     stress_error = np.hypot(eta, primal.indicators.oscillation)
-    dual_size = slenderness(flow.geometry) * scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow)
+    long_faces = np.sqrt(slenderness(flow.geometry))  # a thin cell has more face for its volume
+    dual_size = long_faces * scaled_norms(z, z.cell_velocity) + goal.traction_weights(flow)
     of_traction = stress_error * traction_gaps(flow) * dual_size
     return _spread(of_velocity, products) + CARRIED_TRACTION * of_traction
 

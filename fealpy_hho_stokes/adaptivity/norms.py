@@ -13,6 +13,11 @@ def scaled_norms(flow: Flow, coefficients: Array) -> Array:
     return np.sqrt(flow.viscosity.rate_weight * squares(coefficients)) / flow.geometry.cell_diameter
 
 
+def pressure_variations(flow: Flow) -> Array:
+    """‖p − its mean on T‖_T / √ν (cells,)."""
+    return np.sqrt(squares(flow.cell_pressure[:, 1:]) * flow.viscosity.stress_weight)
+
+
 def pressure_norm(flow: Flow) -> float:
     """‖p‖ / √ν, without the pressure that all open boundaries share."""
     pressure = flow.cell_pressure.copy()

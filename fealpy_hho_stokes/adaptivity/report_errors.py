@@ -18,6 +18,7 @@ from ..scheme.flow import Flow
 from .estimator.residual import estimate_of
 from .gap_error import traction_gaps
 from .goal_error import AT_SINGULARITY
+from .necks import neck_weights
 from .quadrature_error import net_quadrature_errors
 from .shape_error import patch_error
 from .singular_ridges import cells_at_ridges, singular_ridges
@@ -49,12 +50,13 @@ class PointErrors(NamedTuple):
 
 
 def _beyond_smooth_walls(flow: Flow) -> float:
-    """What singular ridges, gaps and the shape add to ε², as they would for a goal whose dual is the flow itself."""
+    """What singular ridges, necks, gaps and the shape add to ε², as for a goal whose dual is the flow itself."""
     estimate = estimate_of(flow)
     is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
     at_ridges = AT_SINGULARITY * (flow.space.p + 1) * (estimate.eta[is_singular] ** 2).sum()
+    in_necks = neck_weights(flow, flow) @ estimate.eta**2
     in_gaps = PART_IN_GAPS * (estimate.eta * gap_ratios(flow.geometry)) @ estimate.energy
-    return float((at_ridges + in_gaps + patch_error(flow, flow)) / max((estimate.energy**2).sum(), TINY))
+    return float((at_ridges + in_necks + in_gaps + patch_error(flow, flow)) / max((estimate.energy**2).sum(), TINY))
 
 
 class LikelyErrors:

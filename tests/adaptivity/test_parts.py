@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from support import ROOT, gmsh, needs_gmsh, polygon_mesh
 
-from fealpy_hho_stokes import Circle, HHOStokesModel, Sphere, StokesProblem, generators, read_mesh, refine
+from fealpy_hho_stokes import Circle, HHOStokesModel, Sphere, StokesProblem, generators, mesh_drawing, read_mesh, refine
 from fealpy_hho_stokes.adaptivity import solving
 from fealpy_hho_stokes.scheme.curved import gap_ratios
 from fealpy_hho_stokes.solvers.krylov import SolverError
 
 COUETTE = StokesProblem(dirichlet={"rotor": ["-y", "x"], "case": 0})
 TORQUE = ("torque", "rotor")
+NECK_FLUX = 3.9552701e-07  # from NGSolve, at the orders 7 and 9
 
 
 def ring(radii, sides):
@@ -122,6 +123,17 @@ def test_the_bar_holds_in_a_narrow_curved_gap(tmp_path, bush, torque, degree):
     model = HHOStokesModel(pde=pde, mesh=read_mesh(tmp_path / "a.geo"), space_degree=degree, stabilization="scaled")
     for step in model.run["adaptive"](goal=TORQUE, rtol=1e-3):
         assert abs(step.goal_value - torque) <= step.goal_error
+
+
+@needs_gmsh
+@pytest.mark.parametrize("degree", [2, 3, 5])
+def test_the_bar_holds_on_a_mesh_that_misses_a_neck(tmp_path, degree):
+    (tmp_path / "a.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {1.3, 0.5, 0, 0.494};')
+    mesh = mesh_drawing(tmp_path / "a.geo", within=(0, 3, 0, 1))
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 1, "right": 0})
+    model = HHOStokesModel(pde=pde, mesh=mesh, space_degree=degree, stabilization="scaled")
+    for step in model.run["adaptive"](goal=("flux", "right"), rtol=1e-2):
+        assert abs(step.goal_value - NECK_FLUX) <= step.goal_error
 
 
 def layers(viscosities):
