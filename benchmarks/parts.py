@@ -16,22 +16,27 @@ from pathlib import Path
 import gmsh
 
 PARTS = Path(__file__).with_name("parts")
-SAVED_AS_STEP = ("sphere", "torus")
+EXPORTED = {"sphere": ".step", "torus": ".step", "shells": ".msh"}
+MESH_SIZE = 0.7
 MOST_SECONDS = 900
 REFERENCE = {
     "bearing": -552.8789705,  # from NGSolve
     "oval_pipe": 100 / 3 * math.pi * 0.4**3 / (4 * (1 + 0.4**2)),
     "annulus": 100 * math.pi / 8 * (1 - 0.9**4 + (1 - 0.9**2) ** 2 / math.log(0.9)),
-    "shells": -8 * math.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27),
+    **dict.fromkeys(("shells", "shells_meshed"), -8 * math.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27)),
     "ball_in_tube": 6 * math.pi * 5.9474,  # published
 }
 
 
-def save_as_step(script):
+def export(script, suffix):
+    """Save a script as a user would, as a STEP file or as a mesh of flat cells."""
     gmsh.initialize(readConfigFiles=False)
-    gmsh.option.setNumber("General.Terminal", 0)
+    for name, value in {"General.Terminal": 0, "Mesh.MeshSizeMax": MESH_SIZE, "Mesh.SaveAll": 1}.items():
+        gmsh.option.setNumber(name, value)
     gmsh.open(str(script))
-    gmsh.write(str(script.with_suffix(".step")))
+    if suffix == ".msh":
+        gmsh.model.mesh.generate(3)
+    gmsh.write(str(script.with_suffix(suffix)))
     gmsh.finalize()
 
 
@@ -65,8 +70,8 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = shutil.copytree(PARTS, Path(name) / "parts")
-        for solid in SAVED_AS_STEP:
-            save_as_step(folder / f"{solid}.geo")
+        for script, suffix in EXPORTED.items():
+            export(folder / f"{script}.geo", suffix)
         rows = {part: row(folder / f"{part}.toml", arguments.tighter) for part in arguments.names}
     print("| part | goal | error over bar | unknowns | seconds |\n|---|---|---|---|---|")
     for line, _ in rows.values():

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 # Cells with a larger δ/w are merged. Each lower limit costs some accuracy, so it waits until the solver struggles.
 MERGED_RATIOS = (1.0, 0.5, 0.3)
+RATIO_WITH_INTERFACES = 0.3  # in 3D. With gaps on both sides of a face, the solver stalls at 0.5 already
 STRUGGLING_STEPS = 15  # for each digit, at δ/w = 1. Sound cells take about 5, and a lower limit must gain more
 LEAST_FALL = 0.75  # a refinement that leaves more of the worst δ/w, and as many coarse cells, is given up
 MOST_GAP_REFINEMENTS = 6  # each one halves δ/w, so this mends cells that are 64 times too coarse
@@ -54,6 +55,8 @@ class Fitting:
     def fitted(self, method: Method, space: HHOStokesSpace, may_refine: bool) -> HHOStokesSpace:
         """A space of the same degree whose cells suit the gaps at their curved faces."""
         largest_ratio = min(self._ratios[0], largest_gap_ratio(space.p))
+        if space.GD == 3 and len(space.geometry.interface_faces):
+            largest_ratio = min(largest_ratio, RATIO_WITH_INTERFACES)
         space = _merged(method, space, largest_ratio)
         for _ in range(MOST_GAP_REFINEMENTS if may_refine else 0):
             is_coarse = too_coarse_for_gaps(space.geometry, space.p)
