@@ -23,21 +23,43 @@ def strain_rate(batch: CellOperators) -> Array:
     return np.concatenate([symmetric, batch.measure.hoop_strain(batch.cells, cell_part(batch))], axis=2)
 
 
+def _orthogonal_tests(batch: CellOperators) -> Array:
+    """(n, r − c, r): the coefficients of a basis of the polynomials of degree k + 1 that are orthogonal to Pᵏ."""
+    size = batch.cell_size
+    functions = np.eye(batch.derivatives.shape[1])[:, size:]
+    tests = np.tile(functions, (len(batch.cells), 1, 1))
+    tests[:, :size] -= batch.measure.from_cell_moments(batch.cells, batch.measure.cell_moments(batch.cells, tests))
+    return transposed(tests)
+
+
+def _fluxes(batch: CellOperators, tests: Array) -> Array:
+    """(n, t, m f d): Σ_F (v_F·n, q)_F for each face unknown, and for polynomials q (n, t, r)."""
+    count, sides = batch.faces.shape
+    traces = batch.traces @ transposed(tests)[:, None]
+    moments = batch.measure.face_moments(batch.faces.ravel(), traces.reshape(count * sides, *traces.shape[2:]))
+    fluxes = moments.reshape(count, sides, batch.face_size, -1, 1) * batch.normal[:, :, None, None]
+    return np.moveaxis(fluxes, 3, 1).reshape(count, tests.shape[1], -1)
+
+
 def seepage(batch: CellOperators) -> Array:
     """(n, c, d, l d): Q v = v_T + w, the velocity that friction acts on.
 
     w is the least polynomial of degree k, orthogonal to lower degrees, with (Q v, ∇q)_T = Σ_F (v_F·n, q)_F for all q
     of degree k + 1 that are orthogonal to lower degrees. With v_T alone, Darcy's flow would lose an order.
+    All products are those of the batch's measure. Else the pressure would drive flows that meet no friction.
     """
     count = len(batch.cells)
     size = batch.cell_size
     lower = dimension(batch.dim, batch.degree - 1) if batch.degree else 0
-    slopes = batch.derivatives[:, size:].swapaxes(2, 3)  # ∇q (n, r − c, c, d)
-    on_faces = batch.traces[:, :, : batch.face_size, size:, None] * batch.normal[:, :, None, None]
-    on_faces = np.moveaxis(on_faces, 3, 1).reshape(count, slopes.shape[1], -1)
-    defect = np.concatenate([-slopes.reshape(count, slopes.shape[1], -1), on_faces], axis=2)
+    mass = batch.measure.cell_moments(batch.cells, np.tile(np.eye(size), (count, 1, 1)))
+    tests = _orthogonal_tests(batch)
+    slopes = np.einsum("ntr,nric->ntci", tests, batch.derivatives, optimize=True)  # ∇q
+    slope_moments = (mass[:, None] @ slopes).reshape(count, tests.shape[1], -1)
+    defect = np.concatenate([-slope_moments, _fluxes(batch, tests)], axis=2)
 
-    top = slopes[:, :, lower:].reshape(count, slopes.shape[1], -1)
-    matrix = stacked(cell_part(batch)).copy()
-    matrix[:, lower * batch.dim :] += transposed(top) @ np.linalg.solve(top @ transposed(top), defect)
+    # The least w is a combination of what the slopes have beyond the lower degrees.
+    beyond = slopes.copy()
+    beyond[:, :, :lower] -= np.linalg.solve(mass[:, :lower, :lower], mass[:, :lower])[:, None] @ slopes
+    beyond = transposed(beyond.reshape(count, tests.shape[1], -1))
+    matrix = stacked(cell_part(batch)) + beyond @ np.linalg.solve(slope_moments @ beyond, defect)
     return matrix.reshape(count, size, batch.dim, -1)

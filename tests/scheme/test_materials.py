@@ -21,6 +21,7 @@ MATERIALS = {
     "Brinkman": (WAVES, {"permeability": "0.02*(1 + x)"}),
     "Darcy": (WAVES, {"permeability": 1e-8}),
     "about x": (ABOUT_X, {"axisymmetric": "x"}),
+    "Darcy about x": (ABOUT_X, {"axisymmetric": "x", "permeability": 1e-8}),
     "Carreau": (WAVES, {"viscosity": CARREAU}),
     "all three": (ABOUT_X, {"axisymmetric": "x", "viscosity": CARREAU, "permeability": 0.5}),
 }
@@ -77,6 +78,13 @@ def test_the_porous_channel(permeability):
     exact = permeability * (1 - 2 * root * np.tanh(1 / (2 * root)))
     pde = StokesProblem(dirichlet={"*": 0}, permeability=permeability, **ENDS)
     assert_inside_bars(pde, generators.squares(2), ("flux", "right"), exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize("k", [0, 1, 2])
+@pytest.mark.parametrize("mesh", [generators.triangles, generators.nonconvex])
+def test_darcys_law_is_exact_in_a_pipe(mesh, k):
+    pde = StokesProblem(slip=["*"], permeability=1e-8, axisymmetric="x", **ENDS)
+    assert solve(pde, mesh(3), k).flux("right") == pytest.approx(1e-8 * np.pi, rel=1e-10, abs=0)
 
 
 def test_a_channel_that_is_half_filled():
