@@ -46,6 +46,7 @@ PRESSURE_BY_CHANCE = 0.006  # times (k + 1)², which is how steeply a polynomial
 CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 READ_OFF = 0.5
+USUAL_SOLVES = 6  # of Newton's method, where the friction's derivative is small
 DATA_SAFETY = 3.0  # two rules may differ by less than either errs
 SOLVE_ROUND_OFF = 100 * EPS  # of the product of the two flows' magnitudes
 VALUE_ROUND_OFF = 1e-12  # of the value, which is a sum over many faces
@@ -142,6 +143,13 @@ def _cell_errors(goal: Goal, primal: Estimated, dual: Estimated, unresolved: Arr
     return _of_both_errors(primal, dual) + _of_gaps(goal, primal, dual.flow) + read_off + of_data
 
 
+def _lagged_friction_factor(flow: Flow) -> float:
+    """The dual lacks the derivative of the friction's ν, as Newton's matrix does. Its solves show how much that is."""
+    if not (flow.data.law and flow.viscosity.friction):
+        return 1.0
+    return max(flow.report.linear_solves / USUAL_SOLVES, 1) ** 2
+
+
 def goal_error(
     goal: Goal, value: float, primal: Estimated, dual: Estimated, unresolved: Array, linear_tolerance: float
 ) -> GoalError:
@@ -149,7 +157,7 @@ def goal_error(
     scale = magnitude(primal.flow) * magnitude(dual.flow)
     energies = float(np.linalg.norm(estimate_of(primal.flow).energy) * np.linalg.norm(estimate_of(dual.flow).energy))
     return GoalError(
-        discretization=_cell_errors(goal, primal, dual, unresolved),
+        discretization=_lagged_friction_factor(primal.flow) * _cell_errors(goal, primal, dual, unresolved),
         linear_solve=linear_tolerance * scale + primal.flow.report.remainder * energies,
         round_off=SOLVE_ROUND_OFF * scale + VALUE_ROUND_OFF * abs(value),
         shape=patch_error(primal.flow, dual.flow),

@@ -24,6 +24,7 @@ from .discretization import Discretization, Guess
 from .flow import Flow, Forcing
 from .forcings import forcing_of
 from .load import Load
+from .mixing import Mixing
 from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 from .viscosity import Viscosity
 
@@ -35,6 +36,11 @@ PART_OF_ESTIMATE, PART_OF_SQUARE = 0.3, 0.3
 LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
 LEAST_REMAINDER = 1e-10
 ABOVE_LINEAR_TOLERANCE = 10  # the iteration cannot get nearer than its linear solves do
+ADVICE = "A law that changes less abruptly with shear_rate converges sooner"
+ADVICE_WITH_FRICTION = (
+    "Where the friction is far above the viscous stress, its ν / K then hangs on a gradient that nothing smooths. "
+    "Give such a region a viscosity of its own, for the shear rate in its pores"
+)
 AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity
 
 
@@ -129,6 +135,7 @@ class Newton:
         if state is None:
             return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
 
+        mixing = Mixing()
         for count in range(first_solve, MOST_SOLVES + 1):
             progress.now.newton_step = count
             discrete, forcing = self._linearized(state)
@@ -145,12 +152,15 @@ class Newton:
                     replace(flow, forcing=flow.forcing._replace(load=self.discrete.forcing.load), report=report),
                     *duals,
                 ]
-            if count > 1 and not self.has_friction:  # a guess meets no constraint, so no line through it does
+            if self.has_friction:  # it has no energy to search along, since its ν lags
+                strain = mixing.following(state.strain, strain)
+            elif count > 1:  # a guess meets no constraint, so no line through it does
                 strain = self.strains.searched(state.strain, strain, stresses)
             state = self.strains.state(strain, stresses)
             guess = Guess(flow.face_velocity, flow.cell_pressure, state.viscosity, np.arange(len(strain)))
         progress.now.newton_step = None
+        advice = ADVICE_WITH_FRICTION if self.discrete.data.permeability else ADVICE
         raise SolverError(
             f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "
-            f"{MOST_SOLVES} solves. A law that changes less abruptly with shear_rate converges sooner"
+            f"{MOST_SOLVES} solves. {advice}"
         )

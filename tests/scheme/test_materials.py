@@ -23,6 +23,7 @@ MATERIALS = {
     "about x": (ABOUT_X, {"axisymmetric": "x"}),
     "Darcy about x": (ABOUT_X, {"axisymmetric": "x", "permeability": 1e-8}),
     "Carreau": (WAVES, {"viscosity": CARREAU}),
+    "all three, dense": (ABOUT_X, {"axisymmetric": "x", "viscosity": CARREAU, "permeability": 0.003}),
     "all three": (ABOUT_X, {"axisymmetric": "x", "viscosity": CARREAU, "permeability": 0.5}),
 }
 ENDS = {"pressure": {"left": 1, "right": 0}}
@@ -101,6 +102,18 @@ def test_a_channel_that_is_half_filled():
     solution = assert_inside_bars(pde, mesh, ("flux", "right"), flux, rtol=1e-5)
     assert solution.force("filter")[0] == pytest.approx(porous_flux / permeability, rel=1e-4)
     assert solution.force("filter") + solution.force() == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_blood_through_a_filter():
+    """A friction that thins with shear feeds on its own gradients. A viscosity for the filter's pores mends that."""
+    blood = "0.0035 + 0.0525*(1 + (3.3*shear_rate)^2)^(-0.32)"
+    mesh = generators.squares((8, 4), (0, 2, 0, 1))
+    mesh.regions["filter"] = np.abs(mesh.entity_barycenter("cell")[:, 0] - 1) < 0.25
+    conditions = {"dirichlet": {"*": 0}, "inflow": {"left": 1}, "pressure": {"right": 0}}
+    with pytest.raises(RuntimeError, match="a viscosity of its own"):
+        solve(StokesProblem(blood, permeability={"filter": 1e-6}, **conditions), mesh, 2)
+    pde = StokesProblem({"filter": 0.004, "*": blood}, permeability={"filter": 1e-6}, **conditions)
+    assert solve(pde, mesh, 2).driving_pressure("left") == pytest.approx(0.004 * 0.5 / 1e-6, rel=5e-3)
 
 
 def test_a_porous_ring():
