@@ -112,7 +112,7 @@ def levels_needed(
         found, found_rate = _found_by_rate(geometry, before, now, wanted, corners)
         rate[found] = found_rate
 
-    allowance = NODES_PART * wanted / max(np.count_nonzero(rate), 1)
+    allowance = NODES_PART * wanted / max(int(np.count_nonzero(rate)), 1)
     nodes = np.flatnonzero((rate > 0) & (now.share > allowance))
     halvings = np.log2(now.share[nodes] / allowance) / rate[nodes]
     levels = np.zeros(len(now.node), dtype=int)

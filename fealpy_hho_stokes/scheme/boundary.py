@@ -74,9 +74,13 @@ class Boundary:
         """The positions of some faces among `self.faces`."""
         return np.searchsorted(self.faces, faces)
 
+    def kind_numbers(self, faces: Array) -> Array:
+        """The position in `kinds` of each face's kind of condition."""
+        return self._kind_of_face[self.rows(faces)]
+
     def where(self, test: Callable[[ConditionKind], bool], faces: Array | None = None) -> Array:
         """Flags for the boundary faces, or for the given ones, whose kind of condition passes a test."""
-        kind_of_face = self._kind_of_face if faces is None else self._kind_of_face[self.rows(faces)]
+        kind_of_face = self._kind_of_face if faces is None else self.kind_numbers(faces)
         return np.array([test(kind) for kind in self.kinds], dtype=bool)[kind_of_face]
 
     def by_piece(self, values: Array) -> Array:

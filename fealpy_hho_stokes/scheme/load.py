@@ -97,3 +97,15 @@ class PointLoad(Load):
         rows = batch.cells == self._cell
         load[rows] += batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
         return load
+
+
+class SeepagePointLoad(PointLoad):
+    """The same force on Q v. Where friction rules, r has parts that meet none, and a force on r would drive those."""
+
+    def tested(self, batch: CellOperators) -> Array:
+        load = np.zeros((len(batch.cells), batch.size, batch.dim))
+        rows = np.flatnonzero(batch.cells == self._cell)
+        if len(rows):
+            on_unknowns = np.einsum("ci,ncia->na", self._moments[: batch.cell_size], seepage(batch.take(rows)))
+            load[rows] = on_unknowns.reshape(len(rows), batch.size, batch.dim)
+        return load

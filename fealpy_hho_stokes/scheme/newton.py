@@ -25,8 +25,10 @@ from .flow import Flow, Forcing
 from .forcings import forcing_of
 from .load import Load
 from .mixing import Mixing
+from .slip_shear import SlipShear
 from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 from .viscosity import Viscosity
+from .wall_friction import slip_walls
 
 LinearSolve = Callable[[Discretization, Sequence[Forcing], float | None, Guess | None], list[Flow]]
 
@@ -63,8 +65,8 @@ class Newton:
         self.solve = solve
         self.tolerance = tolerance
         self.strains = Strains(discrete.data, discrete.operators, discrete.comm)
-        has_wall_friction = any(condition.kind.has_friction for condition in discrete.data.conditions)
-        self.has_friction = has_wall_friction or bool(discrete.data.permeability)  # whose ν lags one step behind
+        self.walls = slip_walls(discrete.forcing.boundary, discrete.operators.face_size)
+        self.is_porous = bool(discrete.data.permeability)
 
     def _is_at_rest(self, flow: Flow, strain: Array) -> bool:
         geometry = flow.geometry
@@ -87,7 +89,7 @@ class Newton:
             return None
         origin = self.strains.of(without_forces.cell_velocity, without_forces.face_velocity)
         stresses = self.strains.newtonian_stresses(strain)
-        if self.has_friction or self._is_at_rest(whole, strain - origin):
+        if self.is_porous or self.walls or self._is_at_rest(whole, strain - origin):
             return self.strains.state(strain, stresses)
         return self.strains.state(self.strains.searched(origin, strain, stresses), stresses)
 
@@ -118,7 +120,7 @@ class Newton:
         if self.tolerance is not None:
             least = max(least, ABOVE_LINEAR_TOLERANCE * self.tolerance)
         remainder = left.in_goals
-        if self.has_friction:
+        if self.is_porous:
             remainder += left.step
         is_flow_near = left.in_flow <= max(PART_OF_ESTIMATE * estimate, least)
         return remainder, is_flow_near and remainder <= max(PART_OF_SQUARE * estimate**2, least)
@@ -136,14 +138,21 @@ class Newton:
             return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
 
         mixing = Mixing()
+        slip_shear = SlipShear(self.walls, state.viscosity) if self.walls else None
         for count in range(first_solve, MOST_SOLVES + 1):
             progress.now.newton_step = count
             discrete, forcing = self._linearized(state)
+            if slip_shear:
+                discrete.viscosity.on_slip_walls = slip_shear.viscosity
             flow, *duals = self.solve(discrete, [forcing, *others], self.tolerance, guess)
             strain = self.strains.of(flow.cell_velocity, flow.face_velocity)
             stresses = self.strains.linear_stresses(state, strain)
             weights = [self.strains.of(dual.cell_velocity, dual.face_velocity) for dual in duals]
-            remainder, has_converged = self._remainder(flow, self.strains.progress(state, strain, stresses, weights))
+            left = self.strains.progress(state, strain, stresses, weights)
+            if slip_shear:
+                on_walls = slip_shear.step(self.strains.frozen(strain), flow) / left.energy
+                left = left._replace(in_goals=left.in_goals + on_walls)
+            remainder, has_converged = self._remainder(flow, left)
             if has_converged:
                 progress.now.newton_step = None
                 discrete.viscosity.tangent = None
@@ -152,14 +161,14 @@ class Newton:
                     replace(flow, forcing=flow.forcing._replace(load=self.discrete.forcing.load), report=report),
                     *duals,
                 ]
-            if self.has_friction:  # it has no energy to search along, since its ν lags
+            if self.is_porous:  # there is no energy to search along, since the friction's ν lags
                 strain = mixing.following(state.strain, strain)
-            elif count > 1:  # a guess meets no constraint, so no line through it does
+            elif count > 1 and not self.walls:  # a guess meets no constraint, so no line through it does
                 strain = self.strains.searched(state.strain, strain, stresses)
             state = self.strains.state(strain, stresses)
             guess = Guess(flow.face_velocity, flow.cell_pressure, state.viscosity, np.arange(len(strain)))
         progress.now.newton_step = None
-        advice = ADVICE_WITH_FRICTION if self.discrete.data.permeability else ADVICE
+        advice = ADVICE_WITH_FRICTION if self.is_porous else ADVICE
         raise SolverError(
             f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "
             f"{MOST_SOLVES} solves. {advice}"

@@ -151,6 +151,20 @@ class Strains:
             )
         return np.maximum(slopes, LEAST_SLOPE)
 
+    def frozen(self, strain: Array) -> FrozenViscosity:
+        """The viscosity of a strain."""
+        field = self.law.field
+        return FrozenViscosity(
+            field.name,
+            (),
+            field.parts,
+            field.part,
+            law=self.law,
+            geometry=self.operators.geometry,
+            strain=cell_polynomials(self.operators, self.comm, strain, self.operators.degree),
+            floor=self._floor(strain),
+        )
+
     def state(self, strain: Array, stresses: list[Array] | None) -> StrainState:
         """At a strain, after a solve that had these stresses. Without them θ is 1."""
         floor = self._floor(strain)
@@ -166,19 +180,7 @@ class Strains:
                 slopes *= np.where(slopes < 0, np.clip(confirmed, 0, 1), 1)
             nus.append(nu)
             steepness.append(4 * nu * slopes / rate**2)
-        field = self.law.field
-        polynomials = cell_polynomials(self.operators, self.comm, strain, self.operators.degree)
-        frozen = FrozenViscosity(
-            field.name,
-            (),
-            field.parts,
-            field.part,
-            law=self.law,
-            geometry=self.operators.geometry,
-            strain=polynomials,
-            floor=floor,
-        )
-        return StrainState(strain, frozen, nus, steepness)
+        return StrainState(strain, self.frozen(strain), nus, steepness)
 
     def tangent(self, state: StrainState, i: int) -> tuple[Array, Array]:
         """For batch i, Newton's matrices (n, l d, l d), and their product (n, l, d) with the state's flow."""

@@ -61,6 +61,7 @@ class Viscosity:
     girth    (cells,) 2πρ at the centroids for a body of revolution, and otherwise 1. `mass` is divided by it too
     friction that of porous cells, or None
     tangent  for Newton's method, the matrices that it adds to each batch's form, by the batch's first cell
+    on_slip_walls   for that method too, ν at the points of `wall_friction.slip_walls`
     """
 
     def __init__(
@@ -93,6 +94,7 @@ class Viscosity:
         self.unit = float(self.mean.min())
         self.friction = Friction(permeability, field, operators, comm) if permeability else None
         self.tangent: dict[int, Array] | None = None
+        self.on_slip_walls: Array | None = None
 
     @property
     def is_coupled(self) -> bool:

@@ -6,24 +6,47 @@ the friction takes the velocity on the true shape.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..base.arrays import transposed
+from ..base.arrays import Array, transposed
 from ..solvers.system import SaddleSystem
-from ..space.gaps import true_rule
+from ..space.gaps import TrueRule, true_rule
 from .boundary import Boundary
 from .viscosity import Viscosity, viscosity_at
 
 
+class SlipWalls(NamedTuple):
+    """The faces with a slip length. Shapes: s simplices with q points each."""
+
+    rule: TrueRule
+    cells: Array  # (s,)
+    lengths: Array  # (s, 1) λ
+    functions: Array  # (s, f, q) the faces' own
+
+
+def slip_walls(boundary: Boundary, face_size: int) -> SlipWalls | None:
+    geometry = boundary.geometry
+    faces = boundary.faces[boundary.where(lambda kind: kind.has_friction)]
+    if len(faces) == 0:
+        return None
+    rule = true_rule(geometry, faces, boundary.quadrature_degree)
+    face = rule.flat.entity
+    lengths = np.array([kind.slip_length for kind in boundary.kinds])[boundary.kind_numbers(face), None]
+    functions = boundary.basis(boundary.rows(face), rule.flat.offset)[:, :face_size]
+    return SlipWalls(rule, geometry.face_cells[face, 0], lengths, functions)
+
+
 def with_wall_friction(system: SaddleSystem, boundary: Boundary, viscosity: Viscosity) -> SaddleSystem:
     """The same system, where no face has a slip length."""
-    geometry = boundary.geometry
-    for length in sorted({kind.slip_length for kind in boundary.kinds if kind.has_friction}):
-        rows = np.flatnonzero(boundary.where(lambda kind, ours=length: kind.slip_length == ours))  # type: ignore[misc]
-        rule = true_rule(geometry, boundary.faces[rows], boundary.quadrature_degree)
-        flat = rule.flat
-        nu = viscosity_at(viscosity.field, geometry.face_cells[flat.entity, 0], rule.points)
-        weights = flat.weights * geometry.girth(flat.points) * nu / (length * viscosity.unit)
-        functions = boundary.basis(rows[flat.owner], flat.offset)[:, : system.face_size]
-        system = system.with_springs(flat.entities, flat.sum((functions * weights[:, None]) @ transposed(functions)))
-    return system
+    walls = slip_walls(boundary, system.face_size)
+    if walls is None:
+        return system
+    flat = walls.rule.flat
+    nu = viscosity.on_slip_walls
+    if nu is None:
+        nu = viscosity_at(viscosity.field, walls.cells, walls.rule.points)
+    weights = flat.weights * boundary.geometry.girth(flat.points) * nu / (walls.lengths * viscosity.unit)
+    matrices = flat.sum((walls.functions * weights[:, None]) @ transposed(walls.functions))
+    return system.with_springs(flat.entities, matrices)

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from support import ROOT, assert_inside_bars, estimate, needs_gmsh, polygon_mesh, solve
 
-from fealpy_hho_stokes import Circle, HHOStokesModel, Solution, StokesProblem, generators, mesh_drawing
+from fealpy_hho_stokes import Circle, HHOStokesModel, Solution, StokesProblem, generators, mesh_drawing, refine
 
 PARTS = ROOT / "benchmarks/parts"
 WAVES = ["sin(2*y + 0.3)*cos(2*x)", "-sin(2*x)*cos(2*y + 0.3)"]
@@ -111,9 +111,26 @@ def test_blood_through_a_filter():
     mesh.regions["filter"] = np.abs(mesh.entity_barycenter("cell")[:, 0] - 1) < 0.25
     conditions = {"dirichlet": {"*": 0}, "inflow": {"left": 1}, "pressure": {"right": 0}}
     with pytest.raises(RuntimeError, match="a viscosity of its own"):
-        solve(StokesProblem(blood, permeability={"filter": 1e-6}, **conditions), mesh, 2)
+        solve(StokesProblem(blood, permeability={"filter": 1e-6}, **conditions), refine(mesh), 2)
     pde = StokesProblem({"filter": 0.004, "*": blood}, permeability={"filter": 1e-6}, **conditions)
     assert solve(pde, mesh, 2).driving_pressure("left") == pytest.approx(0.004 * 0.5 / 1e-6, rel=5e-3)
+
+
+@pytest.mark.parametrize("degree", [1, "auto"])
+@pytest.mark.parametrize(("n", "slip_length"), [(0.2, 0.02), (0.3, 3), (1.6, 0.3)])
+def test_a_power_law_with_a_slip_length(n, slip_length, degree):
+    """Under a unit gradient the wall's stress is 1/2, and the fluid slips at λ times that shear rate."""
+    shear_rate = 0.5 ** (1 / n)
+    flux = shear_rate * (n / (4 * n + 2) + slip_length)
+    conditions = {"slip_length": {"*": slip_length}, "inflow": {"left": flux}, "pressure": {"right": 0}}
+    pde = StokesProblem(f"shear_rate^({n} - 1)", **conditions)
+    assert_inside_bars(pde, generators.triangles(3), ("driving_pressure", "left"), 1, rtol=2e-3, degree=degree)
+
+
+def test_a_velocity_in_darcys_flow_around_a_cylinder():
+    """The pressure is −0.8 (r + 1/r) cos θ."""
+    pde = StokesProblem(slip=["inner"], pressure={"outer": "-x"}, permeability=1e-9, stress="symmetric")
+    assert_inside_bars(pde, ring(2), ("velocity", (0, 1.5), "x"), 0.8e-9 * (1 + 1 / 1.5**2), rtol=2e-2)
 
 
 def test_a_porous_ring():

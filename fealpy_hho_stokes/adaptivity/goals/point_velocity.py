@@ -14,12 +14,13 @@ from ...quantities.jumps import Jumps
 from ...scheme.discretization import Discretization
 from ...scheme.flow import Flow, Forcing
 from ...scheme.forcings import forcing_of
-from ...scheme.load import PointLoad
+from ...scheme.load import PointLoad, SeepagePointLoad
 from ...space.spaces import HHOStokesSpace
 from .protocol import AXES, axis_number
 
 # r at a point errs by about this times η_T h_T / ((k + 1) √(ν |T|)). It was set on flows with known answers.
 VELOCITY_READING = 0.25
+FRICTION_RULES = 64  # times (k + 1)⁴. From this α h²/ν on, the friction's part is the larger in `direct_weights`
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +58,11 @@ class PointVelocity:
 
     def dual(self, discrete: Discretization) -> Forcing:
         force = np.eye(discrete.geometry.dim)[self.axis]
-        load = PointLoad(self._cell(discrete.space), self.point, force, discrete.operators, discrete.comm)
-        return forcing_of(discrete, [], load)
+        cell = self._cell(discrete.space)
+        viscosity = discrete.viscosity
+        strength = viscosity.resistance[cell] / viscosity.mean[cell]  # about α h²/ν
+        kind = SeepagePointLoad if strength > FRICTION_RULES * (discrete.space.p + 1) ** 4 else PointLoad
+        return forcing_of(discrete, [], kind(cell, self.point, force, discrete.operators, discrete.comm))
 
     def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
         """A velocity is always finite."""
