@@ -14,9 +14,8 @@ print("force on the cylinder:", *(f"{part:.4f}" for part in model.solution.force
 
 figure, axes = panels(5, 1, 10, 2.15)
 for ax, step in zip(axes[:3], (0, len(meshes) // 2, len(meshes) - 1), strict=True):
-    plot_mesh(meshes[step], ax).set(
-        title=rf"solve {step + 1}: {history[step].cells} cells, $\eta = {history[step].eta:.3f}$", xlabel=""
-    )
+    title = rf"solve {step + 1}: {history[step].cells} cells, $\eta = {history[step].eta:.3f}$"
+    plot_mesh(meshes[step], ax).set(title=title, xlabel="")
 model.solution.plot(axes[3]).set(title="speed and streamlines", xlabel="")
 plot_pressure(model.solution, axes[4]).set_title("pressure")
 save(figure, args.output, "example4")

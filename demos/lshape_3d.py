@@ -15,7 +15,6 @@ figure, axes = panels(1, 3, 4.4, 3.8)
 plot_mesh(model.mesh, axes[0], plane=("z", 0.4)).set_title(f"{adaptive[-1].cells:,} cells, at $z = 0.4$")
 plot_indicators(model.solution, axes[1], plane=("z", 0.4)).set_title("indicators")
 adaptive.plot(axes[2], label="adaptive", slope=False)
-uniform.plot(axes[2], label="uniform", slope=False, marker="s").set(
-    ylabel=r"$\eta$ (solid), true error (dashed)", title="convergence"
-)
+uniform.plot(axes[2], label="uniform", slope=False, marker="s")
+axes[2].set(ylabel=r"$\eta$ (solid), true error (dashed)", title="convergence")
 save(figure, args.output, "lshape_3d")

@@ -209,12 +209,9 @@ class Solution:
         if stress is not None and one_of("stress", stress, STRESSES) == "gradient" and flow.viscosity.is_symmetric:
             raise ValueError("a flow with the symmetric stress has only that stress's force")
         labels = flow.geometry.labels
-        if (
-            flow.viscosity.friction
-            and isinstance(boundary, str)
-            and boundary in labels.regions.keys() - labels.boundaries
-        ):
-            return integrals.force_on_medium(flow, labels.regions[boundary])
+        is_region = isinstance(boundary, str) and boundary in labels.regions.keys() - labels.boundaries
+        if is_region and flow.viscosity.friction:
+            return integrals.force_on_medium(flow, labels.regions[str(boundary)])
         return integrals.force(flow, self._stressed_faces(boundary, "force"), symmetric=stress == "symmetric")
 
     def torque(self, boundary: Key = REST, about: ArrayLike = 0) -> float | Array:

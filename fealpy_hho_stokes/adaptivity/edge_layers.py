@@ -213,9 +213,8 @@ class EdgeLayers:
             skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
             space = method.space(mesh_from(skeleton, None, labels))
             lines = SingularLines(Data(method.pde, space.geometry))
-        if not is_tetrahedral(space.geometry.whole.skeleton) and (
-            mesh := _parted_at_edges(space.geometry.whole, lines)
-        ):
+        geometry = space.geometry.whole
+        if not is_tetrahedral(geometry.skeleton) and (mesh := _parted_at_edges(geometry, lines)):
             space = method.space(mesh)
             lines = SingularLines(Data(method.pde, space.geometry))
         return _bare(space.geometry.whole, lines)

@@ -10,6 +10,8 @@ from ..scheme.discretization import Discretization, Guess
 from ..scheme.flow import Flow
 from ..space.quadrature import cell_rule, face_rule, points_per_cell
 
+POINTS_PER_FACE = 30  # about, to size chunks by
+
 
 def transferred(flow: Flow, discrete: Discretization) -> Guess:
     """Each new face and cell projects the polynomials of the old cell that holds it."""
@@ -30,6 +32,6 @@ def transferred(flow: Flow, discrete: Discretization) -> Guess:
         values = flow.at(flow.pressure, parent[rule.entity], rule.points)
         pressure[cells] = operators.cell_basis.take(cells).project(rule, values, degree)[..., 0]
 
-    map_chunks(on_faces, chunks(np.arange(geometry.face_count), 30 * operators.cell_size))
+    map_chunks(on_faces, chunks(np.arange(geometry.face_count), POINTS_PER_FACE * operators.cell_size))
     operators.over_cells(on_cells, points_per_cell(geometry, 2 * degree) * operators.cell_size)
     return Guess(velocity, discrete.comm.sum(pressure), flow.viscosity.field, parent)

@@ -124,9 +124,9 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     force = case.get("force")
     if by_region := _values_of("force", regions):
         force = {REST: case.get("force", 0)} | by_region
-    permeability = ({REST: case["permeability"]} if "permeability" in case else {}) | _values_of(
-        "permeability", regions
-    )
+    permeability = _values_of("permeability", regions)
+    if "permeability" in case:
+        permeability = {REST: case["permeability"]} | permeability
     arguments: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
     arguments |= {key: case.get(key) for key in ("stress", "constants", "axisymmetric")}
     arguments["permeability"] = permeability

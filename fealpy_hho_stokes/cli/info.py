@@ -45,9 +45,8 @@ def _faces_line(geometry: Geometry, name: str, faces: Array) -> str:
     box = f"{_tidy(corners.min(axis=0), extent)} to {_tidy(corners.max(axis=0), extent)}"
     kind = "curved faces" if np.isin(faces, geometry.labels.curved_faces).any() else "faces"
     measure = f"{MEASURES[geometry.dim - 2]} {size(geometry, faces):.6g}"
-    return (
-        f"  {name:12} {len(faces):6} {kind}, {measure}, within {box}, centre {_tidy(centre(geometry, faces), extent)}"
-    )
+    middle = _tidy(centre(geometry, faces), extent)
+    return f"  {name:12} {len(faces):6} {kind}, {measure}, within {box}, centre {middle}"
 
 
 def _true_measures(geometry: Geometry) -> Array:

@@ -97,9 +97,8 @@ def _mask(values: Array, fluid: float | Sequence[float] | None) -> Array:
 def _periodic_flags(periodic: bool | Collection[str], dim: int) -> Array:
     if isinstance(periodic, (bool, np.bool_)):
         return np.full(dim, periodic)
-    axis_of = {name: side // 2 for side, name in enumerate(SIDE_NAMES[dim])} | dict(
-        zip("xyz", range(dim), strict=False)
-    )
+    axis_of = {name: side // 2 for side, name in enumerate(SIDE_NAMES[dim])}
+    axis_of |= {name: axis for axis, name in enumerate("xyz"[:dim])}
     return np.isin(range(dim), [axis_of[one_of("periodic axis or side", name, axis_of)] for name in periodic])
 
 

@@ -39,9 +39,8 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     fields["strain_rate"] = np.sqrt(fields["strain_rate"] ** 2 + 2 * hoop_strain**2)
     if flow.data.law:
         fields["shear_rate"] = fields["strain_rate"]
-        fields["viscosity"] = np.concatenate(
-            [flow.viscosity_at(cells[part], points[part, None])[:, 0] for part in parts]
-        )
+        viscosities = [flow.viscosity_at(cells[part], points[part, None])[:, 0] for part in parts]
+        fields["viscosity"] = np.concatenate(viscosities)
     return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
 
 

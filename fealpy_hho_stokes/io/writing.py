@@ -74,9 +74,8 @@ def write_grid(
         cells = vtu.cell_arrays(grid.cells, vtu.POLYGON)
     else:
         sides = geometry.skeleton.outward_loops(grid.owner)[0]
-        cells = vtu.cell_arrays(grid.cells, vtu.POLYHEDRON) | vtu.face_arrays(
-            sides, geometry.cell_faces.sizes[grid.owner]
-        )
+        cells = vtu.cell_arrays(grid.cells, vtu.POLYHEDRON)
+        cells |= vtu.face_arrays(sides, geometry.cell_faces.sizes[grid.owner])
     fields = packed(geometry, len(grid.points), len(grid.cells), with_cells=grid.are_pieces)
     cell_data = {name: values[grid.owner] for name, values in cell_data.items()} | {"cell": grid.owner}
     vtu.write_vtu(path, grid.points, cells, point_data, cell_data, fields)

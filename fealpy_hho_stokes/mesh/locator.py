@@ -101,7 +101,6 @@ class Locator:
         point = offset[pairs.row, None]
         weights = dot(weight_gradients, point - corners[pairs.values, :1])
         weights[:, 0] += 1
-        holds = (weights >= -np.minimum(slack[pairs.row, None] * norm(weight_gradients), LARGEST_WEIGHT_SLACK)).all(
-            axis=1
-        )
+        weight_slack = np.minimum(slack[pairs.row, None] * norm(weight_gradients), LARGEST_WEIGHT_SLACK)
+        holds = (weights >= -weight_slack).all(axis=1)
         return pairs.reduce(np.logical_or, holds)

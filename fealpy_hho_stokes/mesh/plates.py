@@ -57,9 +57,9 @@ def _with_inner_nodes(geometry: Geometry, cut: Array) -> NamedMesh | None:
             return _with_middles(geometry, keys[counts > 1])
     twins = opened.faces.set_keys()[geometry.face_count :]
     stuck = cut[ours.set_keys() == twins]
-    return (
-        refined(geometry, np.isin(np.arange(geometry.cell_count), geometry.face_cells[stuck])) if len(stuck) else None
-    )
+    if len(stuck) == 0:
+        return None
+    return refined(geometry, np.isin(np.arange(geometry.cell_count), geometry.face_cells[stuck]))
 
 
 def with_plates(geometry: Geometry, names: Collection[str]) -> NamedMesh:

@@ -63,9 +63,8 @@ def _draw_surfaces(ax: Axes3D, geometry: Geometry, groups: list[Array]) -> Array
 def _label(ax: Axes, names: list[str], points: Array) -> None:
     """The names stand in a column on each side, in the order of their points' heights, so that none overprints."""
     colours = _colours(len(names))
-    for column, side, members in zip(
-        LABEL_COLUMNS, ("right", "left"), np.array_split(points[:, 0].argsort(), 2), strict=True
-    ):
+    halves = np.array_split(points[:, 0].argsort(), 2)
+    for column, side, members in zip(LABEL_COLUMNS, ("right", "left"), halves, strict=True):
         for place, number in enumerate(members[points[members, 1].argsort()]):
             ax.annotate(
                 names[number],

@@ -25,9 +25,8 @@ def _panels(section: Section, has_goal: bool) -> tuple[Figure, dict[str, Axes]]:
     if section.geometry.dim == 3:
         figure = Figure(figsize=(14, 10), layout="constrained")
         mosaic = "wwf;wwp;cgm" if has_goal else "wwf;wwp;c.m"
-        return figure, figure.subplot_mosaic(
-            mosaic, width_ratios=[1, 1, 1.3], per_subplot_kw={"w": {"projection": "3d"}}
-        )
+        axes = figure.subplot_mosaic(mosaic, width_ratios=[1, 1, 1.3], per_subplot_kw={"w": {"projection": "3d"}})
+        return figure, axes
     if width > LONG * height:
         figure = Figure(figsize=(13, max(6, 2.4 + 21 * height / width)), layout="constrained")
         return figure, figure.subplot_mosaic("mc;mc;fc;fg;pg;pg" if has_goal else "mc;fc;pc", width_ratios=[2, 1])

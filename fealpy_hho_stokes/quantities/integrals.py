@@ -142,13 +142,11 @@ def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) 
     if len(faces) == 0:
         return np.zeros(3 * geometry.dim - 3)
     rule = true_rule(geometry, faces, flow.space.p + 1)
-    total = _power(
-        flow.geometry, conserved_traction(flow, rule) * rule.flat.weights[..., None], rule.flat.points, about
-    )
+    forces = conserved_traction(flow, rule) * rule.flat.weights[..., None]
+    total = _power(geometry, forces, rule.flat.points, about)
     if walls := ribbons_of(outer_walls, flow, faces):
-        total += _power(
-            flow.geometry, dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None]), walls.points, about
-        )
+        forces = dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None])
+        total += _power(geometry, forces, walls.points, about)
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
     if len(curved):
         total += _power_in_gap(flow, curved, about)

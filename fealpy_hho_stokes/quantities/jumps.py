@@ -21,6 +21,7 @@ SAMPLES = 16  # along each edge, to search for a jump within a face
 ZOOMS = 9  # each by SAMPLES, so a jump is what stays steep over 1e-11 of an edge
 # Both sides of a ridge are sampled at two distances, as shares of the way to their centroids.
 NEAREST, FARTHER, FARTHEST = 1e-9, 1e3, 0.1
+OFF_RIDGES = 1e-4  # of the way to a face's centroid. The ridges have a search of their own
 KEPT_SIZE = 0.9  # a jump keeps its size on the way to the ridge, and a steep profile does not
 MOST_NAMED = 4  # points in a message
 
@@ -97,9 +98,7 @@ def _within_faces(data: Data, condition: Condition, threshold: float) -> Jumps:
     geometry = data.geometry
     simplices = geometry.face_simplices.take(condition.faces)
     corners = geometry.node[geometry.simplex_nodes[simplices.values]]
-    corners = corners + 1e-4 * (
-        corners.mean(axis=1, keepdims=True) - corners
-    )  # off the ridges, which have their search
+    corners = corners + OFF_RIDGES * (corners.mean(axis=1, keepdims=True) - corners)
     first, second = np.triu_indices(geometry.dim, 1)
     faces = np.repeat(condition.faces[simplices.row], len(first))
     start = corners[:, first].reshape(-1, 1, geometry.dim)

@@ -12,6 +12,7 @@ from ..scheme.flow import Flow
 from ..space.basis import Polynomials
 from ..space.monomials import degrees, dimension, products
 
+ROUND_OFF = 1e-12  # in each face's flux, of the largest
 LARGEST_LEAK = 1e-4  # of the function's range. A loose linear tolerance leaks less, and a source in a hole more
 
 
@@ -55,13 +56,8 @@ def _at_nodes(flow: Flow) -> Array:
         psi = psi + psi[parent]
         parent = parent[parent]
 
-    round_off = (
-        1e-12
-        * geometry.girth(geometry.node).max()
-        * np.abs(flow.face_velocity[:, 0]).max()
-        * np.sqrt(geometry.face_measure.max())
-        * len(rise)
-    )
+    largest_flux = np.abs(flow.face_velocity[:, 0]).max() * np.sqrt(geometry.face_measure.max())
+    round_off = ROUND_OFF * len(rise) * largest_flux * geometry.girth(geometry.node).max()
     if np.abs(psi[end] - psi[start] - rise).max() > LARGEST_LEAK * np.ptp(psi) + round_off:
         raise ValueError("this flow has no stream function, since fluid enters or leaves through a hole")
     return psi
@@ -94,8 +90,7 @@ def stream_function(flow: Flow) -> Polynomials:
         coefficients[:, products(2, degree)[1 + axis], 0] += slopes[..., axis]
     psi = Polynomials(flow.velocity.frame, degree + 1, coefficients)
     nodes = geometry.cell_nodes
-    constant_at_nodes = (
-        _at_nodes(flow)[nodes.values] - flow.at(psi, nodes.row, geometry.node[nodes.values, None])[:, 0, 0]
-    )
+    without_constant = flow.at(psi, nodes.row, geometry.node[nodes.values, None])[:, 0, 0]
+    constant_at_nodes = _at_nodes(flow)[nodes.values] - without_constant
     coefficients[:, 0, 0] = nodes.sum(constant_at_nodes) / nodes.sizes
     return psi

@@ -81,9 +81,8 @@ def shear_on_faces(flow: Flow, faces: Array, points: Array) -> Array:
     normal *= (np.sign(dot(normal, geometry.face_normal[faces, None])) / norm(normal))[..., None]
     on_shape = points + displacement(geometry, faces, points)
     gradient = flow.gradient_at(cells, on_shape)
-    traction = flow.viscosity_at(cells, on_shape)[..., None] * dot(
-        gradient + gradient.swapaxes(2, 3), normal[:, :, None]
-    )
+    stress = flow.viscosity_at(cells, on_shape)[..., None, None] * (gradient + gradient.swapaxes(2, 3))
+    traction = dot(stress, normal[:, :, None])
     return dot(traction, normal)[..., None] * normal - traction
 
 

@@ -129,9 +129,8 @@ def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
     dim = batch.dim
     identity = np.eye(dim)
     slopes = viscosity.weighted(batch.cells, batch.measure.gradient(batch).swapaxes(1, 2).reshape(count, size, -1))
-    slopes = batch.measure.from_cell_moments(batch.cells, slopes * viscosity.relative(batch.cells)).reshape(
-        count, size, dim, -1
-    )
+    slopes = batch.measure.from_cell_moments(batch.cells, slopes * viscosity.relative(batch.cells))
+    slopes = slopes.reshape(count, size, dim, -1)
     viscous = np.einsum("ncja,ik->ncijak", slopes, identity)
     if viscosity.is_symmetric:
         viscous = viscous + viscous.swapaxes(2, 3)

@@ -40,7 +40,7 @@ LEAST_REMAINDER = 1e-10
 ABOVE_LINEAR_TOLERANCE = 10  # the iteration cannot get nearer than its linear solves do
 ADVICE = "A law that changes less abruptly with shear_rate converges sooner"
 ADVICE_WITH_FRICTION = (
-    "Where the friction is far above the viscous stress, its ν / K then hangs on a gradient that nothing smooths. "
+    "In a dense porous region, a friction that depends on the shear rate may have no steady flow. "
     "Give such a region a viscosity of its own, for the shear rate in its pores"
 )
 AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity

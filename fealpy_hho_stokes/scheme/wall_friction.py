@@ -27,6 +27,7 @@ class SlipWalls(NamedTuple):
 
 
 def slip_walls(boundary: Boundary, face_size: int) -> SlipWalls | None:
+    """A rule on all faces with a slip length, or None if there are none."""
     geometry = boundary.geometry
     faces = boundary.faces[boundary.where(lambda kind: kind.has_friction)]
     if len(faces) == 0:

@@ -145,9 +145,8 @@ class SaddleSystem:
                 components = np.eye(self.dim // block.width)
                 rows = unknowns_of(side[:, None], self.face_size * len(components))
                 block = replace(block, viscous=block.viscous.copy())
-                block.viscous[cell[:, None, None], rows[..., None], rows[:, None]] += np.kron(
-                    matrices[spring[cell, side]], components
-                )
+                springs = np.kron(matrices[spring[cell, side]], components)
+                block.viscous[cell[:, None, None], rows[..., None], rows[:, None]] += springs
             blocks.append(block)
         return replace(self, blocks=blocks)
 

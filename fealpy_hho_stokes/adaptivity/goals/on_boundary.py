@@ -72,9 +72,8 @@ class StressGoal(BoundaryGoal):
     def gross(self, flow: Flow) -> float:
         faces = self.faces(flow.geometry)
         forces = np.sqrt(flow.geometry.face_measure[faces] * squares(flow.traction[flow.boundary.rows(faces)]))
-        return self.largest_motion(flow.geometry) * float(
-            forces @ flow.geometry.girth(flow.geometry.face_center[faces])
-        )
+        girth = flow.geometry.girth(flow.geometry.face_center[faces])
+        return self.largest_motion(flow.geometry) * float(forces @ girth)
 
     def faces_read_off(self, flow: Flow) -> Array:
         """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""

@@ -57,6 +57,7 @@ class PointVelocity:
         return float(np.linalg.norm(self._velocity(flow)))
 
     def dual(self, discrete: Discretization) -> Forcing:
+        """A unit force at the point, which acts on r; or on Q v, where friction rules."""
         force = np.eye(discrete.geometry.dim)[self.axis]
         cell = self._cell(discrete.space)
         viscosity = discrete.viscosity

@@ -56,9 +56,8 @@ def _add_elements(mesh: NumberedMesh, numbers: Numbers) -> None:
     for (dim, count), elements in rows.items():
         kind = KIND_OF_SIZE[dim][count]
         table = np.array(elements)
-        order = (
-            "gmsh" if (kind, count) == ("quad", 9) else "unv"
-        )  # the format has no such element, so Gmsh keeps its order
+        # The format has no quadrilateral of nine nodes, so Gmsh writes one in its own order.
+        order = "gmsh" if (kind, count) == ("quad", 9) else "unv"
         mesh.elements.append(Elements(kind, table[:, 0], *corners_first(kind, table[:, 1:], order)))
 
 

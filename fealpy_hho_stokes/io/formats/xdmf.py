@@ -49,8 +49,8 @@ def _mixed(stream: list[int]) -> Iterator[tuple[str, Array, Array]]:
             count = max(stream[position], 1)
             position += 1
         found.setdefault((kind, count), []).append([number, *stream[position : position + count]])
-        position = position + count
-        number = number + 1
+        position += count
+        number += 1
     for (kind, _), rows in found.items():
         yield kind, np.array(rows)[:, 0], np.array(rows)[:, 1:]
 
