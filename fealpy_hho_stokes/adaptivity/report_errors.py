@@ -32,7 +32,7 @@ PART_IN_FLUX = 1
 PART_IN_STRESS_INTEGRAL = 1 / 10
 PART_IN_POINT_VELOCITY = 1
 PART_LOST_ACROSS_GAP = 1 / 3
-PART_IN_CURVED_STRESS = 1.25
+PART_IN_CURVED_STRESS = 1.75
 # A pressure far above its own variation, such as the atmosphere's, needs more digits to show that variation.
 USUAL_DIGITS, DIGITS_OF_HIGH_PRESSURE = 7, 10
 HIGH_PRESSURE = 100
