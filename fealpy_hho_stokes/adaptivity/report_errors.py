@@ -25,7 +25,7 @@ from .singular_ridges import cells_at_ridges, singular_ridges
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh
-# The parts of a cell's error that stay in a figure. With these, no error in `benchmarks/bars.py` is above its rule.
+# The parts of a cell's error that stay in a figure. They were set on all of `benchmarks/bars.py`.
 SAFETY = 4
 PART_IN_GAPS = 0.15
 PART_IN_FLUX = 1
