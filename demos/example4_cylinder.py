@@ -6,7 +6,8 @@ from fealpy_hho_stokes import HHOStokesModel, example
 from fealpy_hho_stokes.plotting import plot_mesh, plot_pressure
 
 args = options(__doc__, tol=(0.15, "the tolerance"), cells=(800, "cells of the first mesh"))
-pde, meshes = example("cylinder"), []
+pde = example("cylinder")
+meshes = []
 model = HHOStokesModel(pde=pde, mesh=pde.init_mesh(args.cells))
 history = model.run["adaptive"](tol=args.tol, callback=lambda model: meshes.append(model.mesh))
 print(history)

@@ -8,6 +8,8 @@ Across the face, ∂ₙ(u − r) is about −div r. That error acts on the dual'
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..base.arrays import Array, dot
@@ -19,8 +21,14 @@ from ..scheme.flow import Flow
 from ..space.gaps import true_rule
 
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
-USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by
+USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
+
+
+def _over_curved_faces(geometry: Geometry, integral: Callable[[Array], float]) -> float:
+    """|Σ integral(faces)|, with the curved faces taken a chunk at a time."""
+    face_chunks = chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE)
+    return abs(sum(map_chunks(integral, face_chunks)))
 
 
 def carried_velocity_error(flow: Flow, dual: Flow) -> float:
@@ -38,7 +46,7 @@ def carried_velocity_error(flow: Flow, dual: Flow) -> float:
         weights = rule.flat.weights * geometry.girth(rule.points)
         return float((weights * integrand / flow.viscosity.mean[cells, None]).sum())
 
-    return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
+    return _over_curved_faces(geometry, integral)
 
 
 def carried_flux_error(flow: Flow, dual: Flow) -> float:
@@ -58,7 +66,7 @@ def carried_flux_error(flow: Flow, dual: Flow) -> float:
         gap = dot(rule.shift, geometry.face_normal[flat.entity, None])
         return float((flat.weights * geometry.girth(in_gap) * gap * variation * divergence).sum())
 
-    return abs(sum(map_chunks(integral, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE))))
+    return _over_curved_faces(geometry, integral)
 
 
 def slenderness(geometry: Geometry) -> Array:

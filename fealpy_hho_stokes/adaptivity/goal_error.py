@@ -11,6 +11,8 @@ J(u) − J(u_h) is about the energy product of the errors in u and in z. The bar
     data         osc_T times the part of z of degree k + 1, which is all that the oscillation acts on; and the data
                  that are missed, or integrated wrongly, times all of z
 
+Where a friction has a viscosity ν(γ), the sum is scaled up by `_lagged_friction_factor`.
+
 A signed sum belongs to no cell. For marking, it is spread in proportion to the products of the two flows' norms.
 """
 
@@ -38,18 +40,20 @@ from .singular_ridges import cells_at_ridges, singular_ridges
 # These, and the terms' weights, keep the least bar at 1.2 times the error on the tuned half of `benchmarks/bars.py`.
 BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does
 AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
-IN_NECKS = 2.5
 CARRIED_VELOCITY = 6.0  # over k + 1
-CARRIED_FLUX = 2.0
 CARRIED_BY_CHANCE = 0.35
 PRESSURE_BY_CHANCE = 0.006  # times (k + 1)², which is how steeply a polynomial may grow across the gap
 CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 READ_OFF = 0.5
-USUAL_SOLVES = 6  # of Newton's method, where the friction's derivative is small
 DATA_SAFETY = 3.0  # two rules may differ by less than either errs
 SOLVE_ROUND_OFF = 100 * EPS  # of the product of the two flows' magnitudes
 VALUE_ROUND_OFF = 1e-12  # of the value, which is a sum over many faces
+
+# These were set on other problems than the tuned half, so that the bar holds there.
+IN_NECKS = 2.5  # times `neck_weights`, for bodies that nearly touch a wall
+CARRIED_FLUX = 2.0  # times `carried_flux_error`, for narrow curved passages
+USUAL_SOLVES = 6  # of Newton's method, where the friction's derivative is small
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +148,11 @@ def _cell_errors(goal: Goal, primal: Estimated, dual: Estimated, unresolved: Arr
 
 
 def _lagged_friction_factor(flow: Flow) -> float:
-    """The dual lacks the derivative of the friction's ν, as Newton's matrix does. Its solves show how much that is."""
+    """max(solves / USUAL_SOLVES, 1)², for a friction whose ν depends on the shear rate. It is 1 for other flows.
+
+    Newton's matrix leaves out the derivative of the friction's ν, and the dual is solved with that matrix. The more
+    that derivative matters, the more solves Newton's method takes, and the less the dual can be trusted.
+    """
     if not (flow.data.law and flow.viscosity.friction):
         return 1.0
     return max(flow.report.linear_solves / USUAL_SOLVES, 1) ** 2

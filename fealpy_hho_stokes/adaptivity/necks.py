@@ -18,9 +18,14 @@ RESOLVED = 0.25  # of a cell's energy. With a larger η, the cell lets through f
 
 
 def neck_weights(flow: Flow, dual: Flow) -> Array:
-    """(cells,): how many more times each cell's η_T η*_T counts in a goal. It is 0 outside the necks."""
+    """(cells,): how many more times each cell's η_T η*_T counts in a goal. It is 0 outside the necks.
+
+    weight = (L/w − 1) (1 + (e / RESOLVED)²). L/w is the dual's pressure variation over its energy, between 1 and the
+    cell's slenderness. e is η_T over the cell's energy, and at most 1.
+    """
     length_over_width = pressure_variations(dual) / np.maximum(estimate_of(dual).energy, TINY)
     length_over_width = np.clip(length_over_width, 1, slenderness(flow.geometry))
     estimate = estimate_of(flow)
-    relative_eta = estimate.eta / np.maximum(estimate.energy, np.maximum(estimate.eta, TINY))
+    energy_or_eta = np.maximum(estimate.energy, estimate.eta)
+    relative_eta = estimate.eta / np.maximum(energy_or_eta, TINY)
     return (length_over_width - 1) * (1 + (relative_eta / RESOLVED) ** 2)

@@ -161,12 +161,12 @@ class ToleranceStrategy:
         self._last = at_nodes
 
         at_singular_nodes = cells_at(geometry, levels)
-        marked = at_singular_nodes.copy()
-        smooth_shares = np.where(marked, 0, shares)
-        if marked.any():
+        smooth_shares = np.where(at_singular_nodes, 0, shares)
+        if at_singular_nodes.any():
             theta = _theta_for(smooth_shares.sum(), SMOOTH_PART * wanted, degree)
         else:
             theta = max(_theta_for(smooth_shares.sum(), wanted, degree), PAPERS_THETA)
+        marked = at_singular_nodes.copy()
         if theta > 0:
             marked |= mark(np.sqrt(smooth_shares), min(theta, LARGEST_THETA[geometry.dim]))
         plans = [Plan(marked, degree, levels)]

@@ -27,7 +27,8 @@ LEAST_CORNER_RATE = 0.25  # between slip walls λ can be near 0, but a lower rat
 LEAST_RATE = 1.0  # no corner of a wall is stronger than λ = 1/2, so a lower rate is chance
 LEAST_HALVINGS = 0.5  # cells that shrank less than this show no rate
 CELLS_PER_LEVEL = 10  # that a level adds at one node, about
-LARGEST_GROWTH, FEW_CELLS = 3, 2000  # the levels of one step add at most so many times the cells, or else so many
+LARGEST_GROWTH = 3  # the levels of one step add at most so many times the mesh's cells
+FEW_CELLS = 2000  # but they may always add so many, which are cheap to solve
 SAME_NODE = 1e-6  # of the cells' size
 
 
@@ -63,7 +64,10 @@ def _peaks(geometry: Geometry, share: Array) -> Array:
 
 
 def _nearest(node: Array, among: Array, points: Array) -> tuple[Array, Array]:
-    """The distance and the number of each point's nearest node `among` some. A file's unused nodes may lie on them."""
+    """For each point, the distance to the nearest of the nodes `among`, and that node's number.
+
+    Not all nodes are searched, since a file may have a node that no cell uses at the same place as a used one.
+    """
     distance, position = cKDTree(node[among]).query(points)
     return distance, among[position]
 
@@ -84,7 +88,8 @@ def _found_by_rate(
 ) -> tuple[Array, Array]:
     """The peaks away from the known `corners` whose share falls slowly, and their rates."""
     is_candidate = _peaks(geometry, now.share) & (now.share > NODES_PART * wanted)
-    at_corners = cells_at(geometry, np.isin(np.arange(len(now.node)), corners))
+    is_corner = np.isin(np.arange(len(now.node)), corners)
+    at_corners = cells_at(geometry, is_corner)
     is_candidate[geometry.cell_nodes.take(np.flatnonzero(at_corners)).values] = False
     nodes, rate = _observed_rates(before, now, np.flatnonzero(is_candidate))
     is_singular = rate < now.degree + SMOOTH_RATE_OVER_DEGREE

@@ -11,6 +11,11 @@ LEAST_SINGULAR_VALUE = 1e-10  # relative. Steps that are nearly dependent add on
 
 
 class Mixing:
+    """The next x is g(x) − Σ c_i Δg_i, where c minimises |r − Σ c_i Δr_i|.
+
+    r = g(x) − x is the residual, and Δ is the difference between one step and the next.
+    """
+
     def __init__(self) -> None:
         self._images: list[Array] = []
         self._residuals: list[Array] = []

@@ -65,7 +65,7 @@ class Newton:
         self.solve = solve
         self.tolerance = tolerance
         self.strains = Strains(discrete.data, discrete.operators, discrete.comm)
-        self.walls = slip_walls(discrete.forcing.boundary, discrete.operators.face_size)
+        self.slip_walls = slip_walls(discrete.forcing.boundary, discrete.operators.face_size)
         self.is_porous = bool(discrete.data.permeability)
 
     def _is_at_rest(self, flow: Flow, strain: Array) -> bool:
@@ -89,7 +89,7 @@ class Newton:
             return None
         origin = self.strains.of(without_forces.cell_velocity, without_forces.face_velocity)
         stresses = self.strains.newtonian_stresses(strain)
-        if self.is_porous or self.walls or self._is_at_rest(whole, strain - origin):
+        if self.is_porous or self.slip_walls or self._is_at_rest(whole, strain - origin):
             return self.strains.state(strain, stresses)
         return self.strains.state(self.strains.searched(origin, strain, stresses), stresses)
 
@@ -138,7 +138,7 @@ class Newton:
             return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
 
         mixing = Mixing()
-        slip_shear = SlipShear(self.walls, state.viscosity) if self.walls else None
+        slip_shear = SlipShear(self.slip_walls, state.viscosity) if self.slip_walls else None
         for count in range(first_solve, MOST_SOLVES + 1):
             progress.now.newton_step = count
             discrete, forcing = self._linearized(state)
@@ -163,7 +163,7 @@ class Newton:
                 ]
             if self.is_porous:  # there is no energy to search along, since the friction's ν lags
                 strain = mixing.following(state.strain, strain)
-            elif count > 1 and not self.walls:  # a guess meets no constraint, so no line through it does
+            elif count > 1 and not self.slip_walls:  # a guess meets no constraint, so no line through it does
                 strain = self.strains.searched(state.strain, strain, stresses)
             state = self.strains.state(strain, stresses)
             guess = Guess(flow.face_velocity, flow.cell_pressure, state.viscosity, np.arange(len(strain)))

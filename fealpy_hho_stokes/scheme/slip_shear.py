@@ -14,11 +14,16 @@ from .mixing import Mixing
 from .strain_states import FrozenViscosity
 from .wall_friction import SlipWalls
 
-SLOWNESS = 5  # a step goes about the part n of the way for a power law, so what is left is this many times its change
+# For a power law of index n, a step removes about the fraction n of the error. So the error is about 1/n times the
+# step's change, which this covers down to n = 0.2.
+SLOWNESS = 5
 
 
 def _log_shear_rates(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow | None) -> Array:
-    """log γ (s, q) on the walls, for a strain and its flow. Without the flow, the strain alone must do."""
+    """log γ (s, q) on the walls, with γ² = (the cell's 2|ε|², less its shear across the wall) + |u|²/λ² + floor².
+
+    Before the first solve there is no flow, and γ² = 2|ε|² + floor².
+    """
     rule = walls.rule
     dim = rule.points.shape[2]
     entries = frozen.strain(walls.cells, rule.points - frozen.geometry.cell_center[walls.cells, None])
@@ -29,7 +34,9 @@ def _log_shear_rates(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow | Non
         across -= dot(across, rule.normal)[..., None] * rule.normal
         velocity = transposed(walls.functions) @ flow.face_velocity[rule.flat.entity]
         velocity += flow.velocity_at(walls.cells, rule.points) - flow.velocity_at(walls.cells, rule.flat.points)
-        squared_rate = np.maximum(squared_rate - dot(across, across), 0) + dot(velocity, velocity) / walls.lengths**2
+        squared_stretching = np.maximum(squared_rate - dot(across, across), 0)
+        squared_shear = dot(velocity, velocity) / walls.lengths**2
+        squared_rate = squared_stretching + squared_shear
     return np.log(squared_rate + frozen.floor**2) / 2
 
 
@@ -47,11 +54,16 @@ class SlipShear:
         return self._law(self._walls.cells, self._walls.rule.points, np.exp(log_rates))
 
     def step(self, frozen: FrozenViscosity, flow: Flow) -> float:
-        """Go on from a solve's flow and its strain. Returns how much power the friction may still change by."""
+        """Go on from a solve's flow and its strain.
+
+        Returns how much the friction's power may still change: SLOWNESS ∫ λ γ² |ν(γ) − the solve's ν|.
+        """
         walls = self._walls
         log_rates = _log_shear_rates(walls, frozen, flow)
         weights = walls.rule.flat.weights * flow.geometry.girth(walls.rule.points)
-        power = weights * walls.lengths * np.exp(2 * log_rates) * np.abs(self._viscosity_at(log_rates) - self.viscosity)
+        squared_rates = np.exp(2 * log_rates)
+        viscosity_change = np.abs(self._viscosity_at(log_rates) - self.viscosity)
+        power = weights * walls.lengths * squared_rates * viscosity_change
         self._log_rates = self._mixing.following(self._log_rates, log_rates)
         self.viscosity = self._viscosity_at(self._log_rates)
         return SLOWNESS * float(power.sum())
