@@ -40,10 +40,11 @@ def first_mesh(table: Table, path: Path, statement: Statement) -> NamedMesh:
             size = positive_number("mesh_size", table["mesh_size"]) / scale
         if "within" in table:
             within = (checked_within(table["within"]).ravel() / scale).tolist()
+    cells = table.get("cells", "auto")
     with warnings.catch_warnings():
         if table.get("axisymmetric"):
             warnings.filterwarnings("ignore", f".*{AXISYMMETRIC}")
-        mesh = mesh_of_file(path, table.get("seams", "auto"), size, within)
+        mesh = mesh_of_file(path, table.get("seams", "auto"), size=size, within=within, cells=cells)
     if "scale" in table:
         mesh.node *= scale
         mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]

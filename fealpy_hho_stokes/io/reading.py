@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..base.checks import one_of
 from ..base.memory import refuse_beyond_memory
@@ -57,7 +58,7 @@ def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
 
 
 def mesh_drawing(
-    path: str | PathLike[str], size: float | None = None, within: Sequence[float] | None = None
+    path: str | PathLike[str], size: float | None = None, within: Sequence[float] | None = None, cells: str = "auto"
 ) -> NamedMesh:
     """Mesh a CAD drawing with Gmsh. The mesh is coarse, and carries the true shape.
 
@@ -66,6 +67,7 @@ def mesh_drawing(
         size: the largest cell, in the drawing's unit. The default is coarse, and follows the curvature.
         within: a box (x0, x1, y0, y1) or (x0, x1, y0, y1, z0, z1). The fluid is then that box without the drawing.
             Its sides are named as in `generators.boxes`, and the rest is "body". By default, the drawing is the fluid.
+        cells: "auto" takes prisms wherever a 3D part allows them. "tetrahedra" takes none.
 
     Returns:
         A mesh, as from `read_mesh`. Its boundaries have the drawing's names, or else are face1, face2 and so on.
@@ -73,20 +75,18 @@ def mesh_drawing(
     if isinstance(path, (str, PathLike)) and not is_drawing(path):
         cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes"
         raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else cause}")
-    return mesh_of_file(path, "auto", size, within)
+    return mesh_of_file(path, "auto", size=size, within=within, cells=cells)
 
 
-def mesh_of_file(
-    path: str | PathLike[str], seams: str, size: float | None = None, within: Sequence[float] | None = None
-) -> NamedMesh:
-    """The mesh of any file, whose name every error and warning starts with. `size` and `within` are a drawing's."""
+def mesh_of_file(path: str | PathLike[str], seams: str, **drawing: Any) -> NamedMesh:
+    """The mesh of any file, whose name every error and warning starts with. `drawing` as for `mesh_drawing`."""
     one_of("choice for seams", seams, SEAM_CHOICES)
     if not isinstance(path, (str, PathLike)):
         raise ValueError(f"read_mesh takes the path of a file, not {type(path).__name__}")
     try:
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always", UserWarning)
-            contents = _contents(Path(path), partial(drawing_contents, size=size, within=within))
+            contents = _contents(Path(path), partial(drawing_contents, **drawing))
             if seams == "auto" and contents.notes.get("slits"):  # our own file says that they are meant
                 seams = "keep"
             mesh = mend_mesh(mesh_of(contents), seams)

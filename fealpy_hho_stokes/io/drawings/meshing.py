@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.checks import positive_number
+from ...base.checks import one_of, positive_number
 from ...base.child import last_words, run_child
 from ...base.timing import timed
 from ...mesh.convert import geometry_of
@@ -23,7 +23,7 @@ from ...mesh.generation.grids import checked_box
 from ...mesh.repair.merging import ratios_of_gaps
 from ..building import mesh_of
 from ..contents import Contents
-from .request import ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
+from .request import CELL_CHOICES, ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
 from .scripts import CAD_SUFFIXES, ScriptCopier
 from .units import MILLIMETRE, unit_of
 
@@ -132,8 +132,11 @@ def checked_within(within: Sequence[float]) -> Array:
         ) from None
 
 
-def drawing_contents(path: Path, size: float | None = None, within: Sequence[float] | None = None) -> Contents:
+def drawing_contents(
+    path: Path, size: float | None = None, within: Sequence[float] | None = None, cells: str = "auto"
+) -> Contents:
     """The mesh of a drawing, in the drawing's own unit. `size` and `within` are in that unit too."""
+    one_of("choice for cells", cells, CELL_CHOICES)
     unit = unit_of(path)
     to_gmsh = unit.metres / MILLIMETRE.metres if unit else 1.0
     if size is not None:
@@ -141,6 +144,6 @@ def drawing_contents(path: Path, size: float | None = None, within: Sequence[flo
     box = None if within is None else to_gmsh * checked_within(within)
     with timed("mesh"), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        contents = _true_to_shape(Request(ScriptCopier(folder).copy(path), size, box), folder)
+        contents = _true_to_shape(Request(ScriptCopier(folder).copy(path), size, box, cells), folder)
     contents.node = contents.node / to_gmsh
     return contents
