@@ -11,8 +11,8 @@ import numpy as np
 from known_answers import HELD_OUT, TUNED
 
 from fealpy_hho_stokes import HHOStokesModel
-from fealpy_hho_stokes.adaptivity.goals import goal_from
-from fealpy_hho_stokes.adaptivity.report_errors import LikelyErrors
+from fealpy_hho_stokes.goals import goal_from
+from fealpy_hho_stokes.goals.report_errors import LikelyErrors
 
 MAX_DOFS = {2: 40_000, 3: 300_000}
 ROUND_OFF = 1e-10  # of the value. A smaller error says nothing of a bar

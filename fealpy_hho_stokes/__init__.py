@@ -19,9 +19,9 @@ from . import registration
 
 if TYPE_CHECKING:
     from .adaptivity.errors import Errors
-    from .adaptivity.estimator.residual import Estimate, StokesResidualEstimator
     from .adaptivity.marking import mark
     from .adaptivity.steps import Matrix, Step
+    from .estimator.residual import Estimate, StokesResidualEstimator
     from .history import History
     from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
     from .io.reading import mesh_drawing, read_mesh
@@ -75,7 +75,7 @@ _HOMES = {
     "Circle": "mesh.shapes.analytic",
     "Cylinder": "mesh.shapes.analytic",
     "Errors": "adaptivity.errors",
-    "Estimate": "adaptivity.estimator.residual",
+    "Estimate": "estimator.residual",
     "HHODivergenceIntegrator": "integrators",
     "HHOMassIntegrator": "integrators",
     "HHOSourceIntegrator": "integrators",
@@ -90,7 +90,7 @@ _HOMES = {
     "Sphere": "mesh.shapes.analytic",
     "Step": "adaptivity.steps",
     "StokesProblem": "problems.problem",
-    "StokesResidualEstimator": "adaptivity.estimator.residual",
+    "StokesResidualEstimator": "estimator.residual",
     "example": "problems.examples",
     "mark": "adaptivity.marking",
     "mend_mesh": "mesh.repair.mending",

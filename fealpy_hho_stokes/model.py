@@ -16,11 +16,7 @@ from scipy import sparse
 from tqdm import tqdm
 
 from .adaptivity.edge_layers import EdgeLayers
-from .adaptivity.estimator.protocol import Indicators
-from .adaptivity.estimator.residual import StokesResidualEstimator
 from .adaptivity.fitting import Fitting
-from .adaptivity.goals import goal_from
-from .adaptivity.goals.matrices import MatrixGoal
 from .adaptivity.loop import Loop
 from .adaptivity.marking import PAPERS_THETA, mark
 from .adaptivity.matrix_target import MatrixTarget
@@ -34,6 +30,10 @@ from .base.logs import model_logger
 from .base.options import SOLVERS
 from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
 from .base.variants import Variants
+from .estimator.protocol import Indicators
+from .estimator.residual import StokesResidualEstimator
+from .goals import goal_from
+from .goals.matrices import MatrixGoal
 from .history import History
 from .mesh.fealpy_meshes import dimension_of
 from .mesh.protocol import Mesh

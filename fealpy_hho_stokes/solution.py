@@ -12,12 +12,12 @@ from fealpy.functionspace import Function
 from numpy.typing import ArrayLike
 
 from .adaptivity.errors import Errors, true_errors
-from .adaptivity.estimator.residual import estimate_of
 from .base.arrays import Array
 from .base.checks import one_of
 from .base.fields import checked_points
 from .base.options import STRESSES
 from .base.threads import serial_blas
+from .estimator.residual import estimate_of
 from .problems.data import flow_rate_on, stated_conditions
 from .problems.protocol import StokesPDE
 from .problems.selection import REST, Key, select_cells, select_measured

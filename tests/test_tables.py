@@ -5,11 +5,11 @@ import pytest
 from support import estimate, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
-from fealpy_hho_stokes.adaptivity.estimator import residual
-from fealpy_hho_stokes.adaptivity.estimator.protocol import CellTerm
-from fealpy_hho_stokes.adaptivity.goals import GOALS
-from fealpy_hho_stokes.adaptivity.goals.force import Force
 from fealpy_hho_stokes.base.ragged import Ragged
+from fealpy_hho_stokes.estimator import residual
+from fealpy_hho_stokes.estimator.protocol import CellTerm
+from fealpy_hho_stokes.goals import GOALS
+from fealpy_hho_stokes.goals.force import Force
 from fealpy_hho_stokes.io.contents import Contents
 from fealpy_hho_stokes.io.formats import table
 from fealpy_hho_stokes.problems import problem

@@ -23,10 +23,10 @@ from ..mesh.refinement.layers import with_layer
 from ..mesh.refinement.projection import moved_onto_shapes
 from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
 from ..problems.data import Data
+from ..quantities.singular_ridges import singular_ridges
 from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
 from .planning import wanted_sum
-from .singular_ridges import singular_ridges
 from .target import Assessment
 
 FRACTION = 0.47  # of a layer, about, for the next. Thinner ones save cells, but their own error would rule

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import TINY, Array
+from ..goals.bar.total import Estimated
+from ..goals.matrices import MatrixGoal
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Forcing
-from .goal_error import Estimated
-from .goals.matrices import MatrixGoal
 from .steps import Matrix
 from .target import Assessment, Target
 

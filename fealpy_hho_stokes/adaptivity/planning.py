@@ -14,10 +14,10 @@ from ..mesh.curved.interfaces import curved_inner_faces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import flags_of, refined
+from ..quantities.singular_ridges import singular_corners
 from ..scheme.curved import gap_ratios
 from .marking import PAPERS_THETA, mark
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
-from .singular_ridges import singular_corners
 from .target import Assessment
 
 Marker = Callable[[Array], ArrayLike]

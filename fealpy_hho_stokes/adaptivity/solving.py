@@ -10,6 +10,11 @@ import numpy as np
 
 from ..base import progress
 from ..base.arrays import Array
+from ..estimator.protocol import Indicators
+from ..estimator.residual import estimate_of
+from ..goals.bar.norms import pressure_norm
+from ..goals.bar.total import Estimated
+from ..goals.bar.unresolved_data import unresolved_indicators
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow
 from ..scheme.method import Method
@@ -17,13 +22,8 @@ from ..scheme.solving import flows_of
 from ..solvers.communicator import Communicator
 from ..solvers.routes import ROUTES
 from ..space.spaces import HHOStokesSpace
-from .estimator.protocol import Indicators
-from .estimator.residual import estimate_of
-from .goal_error import Estimated
-from .norms import pressure_norm
 from .target import Assessment, Target
 from .transfer import transferred
-from .unresolved_data import unresolved_indicators
 
 LINEAR_PART = 0.02  # of the error that a step may reach: what an iterative solve may add by stopping early
 LARGEST_STEP_GAIN = 100  # no step is expected to divide the error by more

@@ -9,16 +9,16 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.digits import with_error
+from ..estimator.residual import estimate_of
+from ..goals.bar.agreement import Agreement
+from ..goals.bar.norms import magnitude
+from ..goals.bar.shape import facet_error
+from ..goals.bar.total import Estimated, GoalError, goal_error
+from ..goals.protocol import Goal
 from ..problems.data import Data
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
-from .agreement import Agreement
-from .estimator.residual import estimate_of
-from .goal_error import Estimated, GoalError, goal_error
-from .goals.protocol import Goal
-from .norms import magnitude
-from .shape_error import facet_error
 from .steps import Matrix
 
 ROUND_OFF = 1e-11  # of a flow's magnitude: what η comes to on exact polynomial flows

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..adaptivity.report_errors import LikelyErrors
 from ..base.arrays import Array, joined_indices, norm, place
 from ..base.digits import rounded, with_error
 from ..base.files import replacing
+from ..goals.report_errors import LikelyErrors
 from ..history import History
 from ..mesh.labels import REST
 from ..mesh.sections import upstream_side

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..adaptivity.goals import goal_from
 from ..adaptivity.steps import table_lines
 from ..base import progress
 from ..base.files import replacing
+from ..goals import goal_from
 from ..history import History
 from ..mesh.convert import geometry_of
 from ..mesh.ridges import facets_of_curves

@@ -7,11 +7,11 @@ from os import PathLike
 
 import numpy as np
 
-from ..adaptivity.estimator.residual import estimate_of
 from ..base.arrays import Array, ordered_keys, split_keys, squares, sum_by
 from ..base.checks import whole_number
 from ..base.options import MOST_SUBDIVISIONS
 from ..base.threads import chunks
+from ..estimator.residual import estimate_of
 from ..quantities.stream import stream_function
 from ..scheme.flow import Flow
 from ..space.basis import Polynomials

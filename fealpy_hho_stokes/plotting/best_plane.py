@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..adaptivity.estimator.residual import estimate_of
 from ..base.arrays import TINY, Array, norm
+from ..estimator.residual import estimate_of
 from ..scheme.flow import Flow
 from .section import AXES
 

@@ -15,8 +15,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from ..adaptivity.estimator.residual import estimate_of
 from ..base.arrays import Array, norm
+from ..estimator.residual import estimate_of
 from ..mesh.cells.lattice import lattice
 from ..mesh.cells.polygons import signed_volumes
 from ..mesh.convert import geometry_of

@@ -24,7 +24,7 @@ from support import needs_gmsh, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
 from fealpy_hho_stokes.adaptivity import goal_error
-from fealpy_hho_stokes.adaptivity.agreement import Agreement
+from fealpy_hho_stokes.goals.bar.agreement import Agreement
 
 LID = StokesProblem(dirichlet={"top": [1, 0], "*": 0})
 ON_CYLINDER = ("force", "cylinder", "x")

@@ -6,11 +6,11 @@ from support import assert_inside_bars, moved, needs_gmsh
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
 from fealpy_hho_stokes.adaptivity.edge_layers import SingularLines
-from fealpy_hho_stokes.adaptivity.singular_ridges import singular_ridges
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.mesh.meshes import mesh_from
 from fealpy_hho_stokes.mesh.refinement.layers import with_layer
 from fealpy_hho_stokes.problems.data import Data
+from fealpy_hho_stokes.quantities.singular_ridges import singular_ridges
 
 STICK_SLIP_FLUX = 0.14578044  # from NGSolve, with layers
 ENDS = {"inlet": 1, "outlet": 0}

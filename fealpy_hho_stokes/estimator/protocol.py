@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...base.arrays import Array, cholesky_pair, transposed
-from ...base.backend import as_numpy
-from ...scheme.flow import Flow
-from ...space.operators import CellOperators
+from ..base.arrays import Array, cholesky_pair, transposed
+from ..base.backend import as_numpy
+from ..scheme.flow import Flow
+from ..space.operators import CellOperators
 
 
 class HasEta(Protocol):

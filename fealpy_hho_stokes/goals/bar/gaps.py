@@ -12,13 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Array, dot
-from ..base.threads import chunks, map_chunks
-from ..mesh.geometry import Geometry
-from ..quantities.integrals import conserved_traction
-from ..scheme.curved import gap_ratios
-from ..scheme.flow import Flow
-from ..space.gaps import true_rule
+from ...base.arrays import Array, dot
+from ...base.threads import chunks, map_chunks
+from ...mesh.geometry import Geometry
+from ...quantities.integrals import conserved_traction
+from ...scheme.curved import gap_ratios
+from ...scheme.flow import Flow
+from ...space.gaps import true_rule
 
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by

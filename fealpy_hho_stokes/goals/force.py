@@ -7,11 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...mesh.geometry import Geometry
-from ...problems.conditions.protocol import BoundaryField
-from ...problems.selection import title
-from ...quantities import integrals
-from ...scheme.flow import Flow
+from ..mesh.geometry import Geometry
+from ..problems.conditions.protocol import BoundaryField
+from ..problems.selection import title
+from ..quantities import integrals
+from ..scheme.flow import Flow
 from .on_boundary import StressGoal
 from .protocol import AXES, axis_number
 

@@ -23,19 +23,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import EPS, Array, squares
-from ..scheme.curved import gap_ratios
-from ..scheme.flow import Flow
-from .estimator import residual
-from .estimator.protocol import Indicators
-from .estimator.residual import estimate_of, inner_products, residuals_of
-from .gap_error import carried_flux_error, carried_velocity_error, slenderness, traction_gaps
-from .goals.protocol import Goal
+from ...base.arrays import EPS, Array, squares
+from ...estimator import residual
+from ...estimator.protocol import Indicators
+from ...estimator.residual import estimate_of, inner_products, residuals_of
+from ...quantities.singular_ridges import cells_at_ridges, singular_ridges
+from ...scheme.curved import gap_ratios
+from ...scheme.flow import Flow
+from ..protocol import Goal
+from .gaps import carried_flux_error, carried_velocity_error, slenderness, traction_gaps
 from .necks import neck_weights
 from .norms import magnitude, pressure_variations, scaled_norms
-from .quadrature_error import quadrature_indicators
-from .shape_error import patch_error
-from .singular_ridges import cells_at_ridges, singular_ridges
+from .quadrature import quadrature_indicators
+from .shape import patch_error
 
 # These, and the terms' weights, keep the least bar at 1.2 times the error on the tuned half of `benchmarks/bars.py`.
 BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, squares
-from ...mesh.geometry import Geometry
-from ...problems.conditions.protocol import Condition, ConditionKind
-from ...problems.selection import title
-from ...quantities.jumps import Jumps
-from ...scheme.conserved import flux
-from ...scheme.flow import Flow
+from ..base.arrays import Array, squares
+from ..mesh.geometry import Geometry
+from ..problems.conditions.protocol import Condition, ConditionKind
+from ..problems.selection import title
+from ..quantities.jumps import Jumps
+from ..scheme.conserved import flux
+from ..scheme.flow import Flow
 from .on_boundary import BoundaryGoal
 
 

@@ -7,12 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...problems.data import flow_rate_on
-from ...problems.selection import title
-from ...scheme.discretization import Discretization
-from ...scheme.flow import Flow, Forcing
-from ...scheme.forcings import forcing_of
+from ..base.arrays import Array
+from ..problems.data import flow_rate_on
+from ..problems.selection import title
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
+from ..scheme.forcings import forcing_of
 from .mean_pressure import MeanPressure
 
 

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, stacked, sum_by
-from ...scheme.flow import Flow
-from ...space.gaps import true_rule
-from ...space.quadrature import Rule
+from ..base.arrays import Array, dot, stacked, sum_by
+from ..scheme.flow import Flow
+from ..space.gaps import true_rule
+from ..space.quadrature import Rule
 from .friction import layer_weights
 from .protocol import EstimatorTerm, LocalFlow, Residual
 

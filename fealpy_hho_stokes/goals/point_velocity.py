@@ -7,15 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, place
-from ...base.fields import checked_points
-from ...mesh.geometry import Geometry
-from ...quantities.jumps import Jumps
-from ...scheme.discretization import Discretization
-from ...scheme.flow import Flow, Forcing
-from ...scheme.forcings import forcing_of
-from ...scheme.load import PointLoad, SeepagePointLoad
-from ...space.spaces import HHOStokesSpace
+from ..base.arrays import Array, place
+from ..base.fields import checked_points
+from ..mesh.geometry import Geometry
+from ..quantities.jumps import Jumps
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
+from ..scheme.forcings import forcing_of
+from ..scheme.load import PointLoad, SeepagePointLoad
+from ..space.spaces import HHOStokesSpace
 from .protocol import AXES, axis_number
 
 # r at a point errs by about this times η_T h_T / ((k + 1) √(ν |T|)). It was set on flows with known answers.

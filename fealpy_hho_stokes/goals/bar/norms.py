@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, squares
-from ..scheme.flow import Flow
+from ...base.arrays import Array, squares
+from ...scheme.flow import Flow
 
 
 def scaled_norms(flow: Flow, coefficients: Array) -> Array:

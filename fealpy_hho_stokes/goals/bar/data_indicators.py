@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..mesh.curved.true_boundary import displacement
-from ..problems.conditions.protocol import Condition
-from ..scheme.flow import Flow
+from ...base.arrays import Array
+from ...mesh.curved.true_boundary import displacement
+from ...problems.conditions.protocol import Condition
+from ...scheme.flow import Flow
 
 Sampler = Callable[[Array, Array], Array]  # values (s, q, c), from cells or faces (s,) and points (s, q, d)
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...base.arrays import Array
-from ...mesh.geometry import Geometry
-from ...problems.conditions.protocol import BoundaryField
-from ...problems.selection import title
-from ...quantities import integrals
-from ...scheme.flow import Flow
+from ..base.arrays import Array
+from ..mesh.geometry import Geometry
+from ..problems.conditions.protocol import BoundaryField
+from ..problems.selection import title
+from ..quantities import integrals
+from ..scheme.flow import Flow
 from .on_boundary import StressGoal
 
 

@@ -8,15 +8,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, dot, squares
-from ...mesh.geometry import Geometry
-from ...problems.conditions.protocol import BoundaryField, Condition, ConditionKind
-from ...problems.selection import Key, select_measured
-from ...quantities.jumps import Jumps
-from ...scheme.discretization import Discretization
-from ...scheme.flow import Flow, Forcing
-from ...scheme.forcings import forcing_of
-from ...space.gaps import true_rule
+from ..base.arrays import Array, dot, squares
+from ..mesh.geometry import Geometry
+from ..problems.conditions.protocol import BoundaryField, Condition, ConditionKind
+from ..problems.selection import Key, select_measured
+from ..quantities.jumps import Jumps
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
+from ..scheme.forcings import forcing_of
+from ..space.gaps import true_rule
 
 # A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
 STRESS_READING = 0.5

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import TINY, Array, norm, squares
+from ..estimator.residual import estimate_of
 from ..mesh.ridges import boundary_ridges
 from ..problems.conditions.inflow import FlowRate
+from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
-from .estimator.residual import estimate_of
-from .gap_error import traction_gaps
-from .goal_error import AT_SINGULARITY
-from .necks import neck_weights
-from .quadrature_error import net_quadrature_errors
-from .shape_error import patch_error
-from .singular_ridges import cells_at_ridges, singular_ridges
+from .bar.gaps import traction_gaps
+from .bar.necks import neck_weights
+from .bar.quadrature import net_quadrature_errors
+from .bar.shape import patch_error
+from .bar.total import AT_SINGULARITY
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh

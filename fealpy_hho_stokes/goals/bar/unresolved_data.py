@@ -10,17 +10,17 @@ from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.threads import chunks, map_chunks
-from ..mesh.simplices import Simplices, cell_simplices
-from ..problems.conditions.protocol import Condition
-from ..scheme.flow import Flow
-from ..scheme.friction import Friction
-from ..scheme.viscosity import viscosity_at
-from ..space.basis import Basis
-from ..space.quadrature import Rule, cell_rule, face_rule
+from ...base.arrays import Array
+from ...base.threads import chunks, map_chunks
+from ...estimator.residual import estimate_of
+from ...mesh.simplices import Simplices, cell_simplices
+from ...problems.conditions.protocol import Condition
+from ...scheme.flow import Flow
+from ...scheme.friction import Friction
+from ...scheme.viscosity import viscosity_at
+from ...space.basis import Basis
+from ...space.quadrature import Rule, cell_rule, face_rule
 from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
-from .estimator.residual import estimate_of
 from .norms import scaled_norms
 
 POINTS = {1: 2**16, 2: 2**19, 3: 2**20}  # spread evenly over a line, an area or a volume: a fraction of a second

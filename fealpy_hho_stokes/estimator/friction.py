@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, stacked
-from ...scheme.flow import Flow
+from ..base.arrays import Array, dot, stacked
+from ..scheme.flow import Flow
 from .protocol import CellTerm, LocalFlow
 
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import TINY, Array
-from ..scheme.flow import Flow
-from .estimator.residual import estimate_of
-from .gap_error import slenderness
+from ...base.arrays import TINY, Array
+from ...estimator.residual import estimate_of
+from ...scheme.flow import Flow
+from .gaps import slenderness
 from .norms import pressure_variations
 
 RESOLVED = 0.25  # of a cell's energy. With a larger η, the cell lets through far more than the neck does

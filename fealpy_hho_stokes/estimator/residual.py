@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...base.arrays import Array, dot
-from ...base.threads import serial_blas
-from ...scheme.flow import Flow
+from ..base.arrays import Array, dot
+from ..base.threads import serial_blas
+from ..scheme.flow import Flow
 from .divergence import DivergenceTerm
 from .friction import FrictionTerm
 from .jump import JumpTerm

@@ -7,17 +7,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Array, squares
-from ...mesh.geometry import Geometry
-from ...problems.formulas import vector_field
-from ...problems.regions import CellField
-from ...problems.selection import REST
-from ...quantities.integrals import velocity_integral
-from ...quantities.jumps import Jumps
-from ...scheme.discretization import Discretization
-from ...scheme.flow import Flow, Forcing
-from ...scheme.forcings import forcing_of
-from ...scheme.load import Load
+from ..base.arrays import Array, squares
+from ..mesh.geometry import Geometry
+from ..problems.formulas import vector_field
+from ..problems.regions import CellField
+from ..problems.selection import REST
+from ..quantities.integrals import velocity_integral
+from ..quantities.jumps import Jumps
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
+from ..scheme.forcings import forcing_of
+from ..scheme.load import Load
 from .protocol import AXES, axis_number
 
 

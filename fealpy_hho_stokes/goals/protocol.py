@@ -9,12 +9,12 @@ from __future__ import annotations
 import numbers
 from typing import ClassVar, Protocol
 
-from ...base.arrays import Array
-from ...base.checks import one_of
-from ...mesh.geometry import Geometry
-from ...quantities.jumps import Jumps
-from ...scheme.discretization import Discretization
-from ...scheme.flow import Flow, Forcing
+from ..base.arrays import Array
+from ..base.checks import one_of
+from ..mesh.geometry import Geometry
+from ..quantities.jumps import Jumps
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Forcing
 
 AXES = "xyz"
 
