@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import TINY, Array
-from ..goals.bar.total import Estimated
+from ..goals.bar.protocol import Estimated
 from ..goals.matrices import MatrixGoal
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.discretization import Discretization

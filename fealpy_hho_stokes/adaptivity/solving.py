@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..estimator.protocol import Indicators
 from ..estimator.residual import estimate_of
 from ..goals.bar.norms import pressure_norm
-from ..goals.bar.total import Estimated
+from ..goals.bar.protocol import Estimated
 from ..goals.bar.unresolved_data import unresolved_indicators
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow

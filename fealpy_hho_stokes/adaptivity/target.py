@@ -12,8 +12,9 @@ from ..base.digits import with_error
 from ..estimator.residual import estimate_of
 from ..goals.bar.agreement import Agreement
 from ..goals.bar.norms import magnitude
+from ..goals.bar.protocol import Estimated, Evidence
 from ..goals.bar.shape import facet_error
-from ..goals.bar.total import Estimated, GoalError, goal_error
+from ..goals.bar.total import GoalError, goal_error
 from ..goals.protocol import Goal
 from ..problems.data import Data
 from ..quantities.jumps import Jumps
@@ -186,9 +187,9 @@ class Target:
         """By the goal's error bar. `linear_tolerance` is 0 for a solve to round-off."""
         assert self.goal is not None
         value = self.goal.value(primal.flow)
-        error = goal_error(self.goal, value, primal, dual, unresolved, linear_tolerance)
+        error = goal_error(Evidence(self.goal, value, primal, dual, unresolved, linear_tolerance))
         self.agreement.note(value, error.total)
-        error = replace(error, discretization=self.agreement.factor * error.discretization)
+        error = error.widened(self.agreement.factor)
         may_be_zero = self._may_be_zero(value, error, primal.flow, dual.flow)
         return replace(
             self.assess_flow(primal, jumps, unresolved),

@@ -21,7 +21,7 @@ from .bar.gaps import traction_gaps
 from .bar.necks import neck_weights
 from .bar.quadrature import net_quadrature_errors
 from .bar.shape import patch_error
-from .bar.total import AT_SINGULARITY
+from .bar.singular import AT_SINGULARITY
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh

@@ -23,7 +23,7 @@ from bodies import (
 from support import needs_gmsh, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
-from fealpy_hho_stokes.adaptivity import goal_error
+from fealpy_hho_stokes.adaptivity import target
 from fealpy_hho_stokes.goals.bar.agreement import Agreement
 
 LID = StokesProblem(dirichlet={"top": [1, 0], "*": 0})
@@ -251,6 +251,6 @@ def test_a_run_whose_bars_are_too_small_widens_them(monkeypatch):
         return history[-1].goal_error / abs(history[-1].goal_value - TORQUE)
 
     sound = last_ratio()
-    cell_errors = goal_error._cell_errors
-    monkeypatch.setattr(goal_error, "_cell_errors", lambda *given: cell_errors(*given) / (4 * sound))
+    goal_error = target.goal_error
+    monkeypatch.setattr(target, "goal_error", lambda evidence: goal_error(evidence).widened(1 / (4 * sound)))
     assert last_ratio() > 0.5

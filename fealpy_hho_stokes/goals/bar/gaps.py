@@ -14,12 +14,22 @@ import numpy as np
 
 from ...base.arrays import Array, dot
 from ...base.threads import chunks, map_chunks
+from ...estimator.residual import estimate_of
 from ...mesh.geometry import Geometry
 from ...quantities.integrals import conserved_traction
 from ...scheme.curved import gap_ratios
 from ...scheme.flow import Flow
 from ...space.gaps import true_rule
+from .data import DATA_SAFETY
+from .norms import pressure_variations, scaled_norms
+from .protocol import Evidence, spread
 
+CARRIED_VELOCITY = 6.0  # over k + 1
+CARRIED_FLUX = 2.0  # times `carried_flux_error`, for narrow curved passages
+CARRIED_BY_CHANCE = 0.35
+PRESSURE_BY_CHANCE = 0.006  # times (k + 1)², which is how steeply a polynomial may grow across the gap
+CARRIED_TRACTION = 3.0
+SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by
 USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
@@ -84,3 +94,29 @@ def traction_gaps(flow: Flow) -> Array:
         return np.zeros(geometry.cell_count)
     carries = np.isin(np.arange(geometry.cell_count), geometry.face_cells[faces, 0])
     return np.where(carries, (flow.space.p + 1) * gap_ratios(geometry), 0)
+
+
+class Gaps:
+    """A carried velocity errs against z's stress, and a carried traction against z itself."""
+
+    name = "gaps"
+
+    def size(self, evidence: Evidence) -> Array:
+        flow = evidence.flow
+        z = evidence.dual.flow
+        eta = evidence.primal.indicators.eta
+        order = flow.space.p + 1
+        in_gaps = eta * gap_ratios(flow.geometry)
+        products = in_gaps * estimate_of(z).energy
+        of_velocity = CARRIED_VELOCITY / order * carried_velocity_error(flow, z)
+        of_velocity += CARRIED_FLUX * carried_flux_error(flow, z)
+        of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
+        of_velocity += PRESSURE_BY_CHANCE * order**2 * float(np.linalg.norm(in_gaps * pressure_variations(z)))
+        # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
+        energies = estimate_of(flow).energy @ estimate_of(z).energy
+        of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
+        stress_error = np.hypot(eta, evidence.primal.indicators.oscillation)
+        long_faces = np.sqrt(slenderness(flow.geometry))  # a thin cell has more face for its volume
+        dual_size = long_faces * scaled_norms(z, z.cell_velocity) + evidence.goal.traction_weights(flow)
+        of_traction = stress_error * traction_gaps(flow) * dual_size
+        return spread(of_velocity, products) + CARRIED_TRACTION * of_traction

@@ -13,7 +13,9 @@ from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
 from .gaps import slenderness
 from .norms import pressure_variations
+from .protocol import Evidence
 
+IN_NECKS = 2.5  # times `neck_weights`, for bodies that nearly touch a wall
 RESOLVED = 0.25  # of a cell's energy. With a larger η, the cell lets through far more than the neck does
 
 
@@ -29,3 +31,10 @@ def neck_weights(flow: Flow, dual: Flow) -> Array:
     energy_or_eta = np.maximum(estimate.energy, estimate.eta)
     relative_eta = estimate.eta / np.maximum(energy_or_eta, TINY)
     return (length_over_width - 1) * (1 + (relative_eta / RESOLVED) ** 2)
+
+
+class Necks:
+    name = "necks"
+
+    def size(self, evidence: Evidence) -> Array:
+        return IN_NECKS * neck_weights(evidence.flow, evidence.dual.flow) * evidence.products

@@ -18,6 +18,7 @@ from ...mesh.curved.kinks import facet_deviations
 from ...mesh.curved.true_boundary import CARRIED, shape_numbers
 from ...scheme.flow import Flow
 from ...space.quadrature import face_rule
+from .protocol import Evidence
 
 NUMBERS_PER_FACE = 3000  # in the arrays of its rule, to size chunks by
 
@@ -72,3 +73,12 @@ def facet_error(flow: Flow, dual: Flow) -> float:
     deviation = facet_deviations(flow.geometry)
     faces = np.flatnonzero(deviation)
     return _error(flow, dual, faces, deviation[faces])
+
+
+class Shape:
+    """Only a truer mesh lessens it."""
+
+    name = "shape"
+
+    def size(self, evidence: Evidence) -> float:
+        return patch_error(evidence.flow, evidence.dual.flow)
