@@ -11,17 +11,19 @@ import numpy as np
 from ..base.arrays import Array, joined_indices
 from ..base.ragged import Ragged
 from ..mesh.geometry import Geometry
-from ..mesh.labels import Labels
 from ..mesh.repair.merging import in_parts
 from ..mesh.shapes.analytic import SHAPES
 from .contents import Contents, StoredParts, StoredPatches
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PREFIX = "hho_stokes:"
 
 
-def _version(labels: Labels, shapes: dict[str, list | None]) -> int:
+def _version(geometry: Geometry, shapes: dict[str, list | None]) -> int:
     """The oldest version that holds these labels, so that earlier releases can read as much as possible."""
+    labels = geometry.labels
+    if labels.patches and geometry.skeleton.faces.sizes[labels.patches.faces].max(initial=0) > geometry.dim:
+        return 4
     if labels.sections or labels.patches or labels.parts or "*" in shapes:
         return 3
     has_cylinder = any(shape and shape[0] == "Cylinder" for shape in shapes.values())
@@ -56,7 +58,7 @@ def packed(geometry: Geometry, points: int, cells: int, with_cells: bool) -> dic
     if labels.box_fraction != 1:
         notes["box_fraction"] = labels.box_fraction
     groups = {name: labels.shaped_faces(name) for name in labels.boundaries | labels.sections}
-    header = {"format": _version(labels, shapes), "dim": geometry.dim, "names": list(groups), "notes": notes}
+    header = {"format": _version(geometry, shapes), "dim": geometry.dim, "names": list(groups), "notes": notes}
     arrays = {"group_counts": _counts(groups)}
     arrays |= _loops("group", geometry.skeleton.faces.take(joined_indices(groups.values())))
     if with_cells:

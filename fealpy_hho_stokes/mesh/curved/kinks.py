@@ -70,11 +70,11 @@ def _kinks(patches: Patches, surface: Array) -> tuple[Array, Array]:
     return kink.reshape(count, dim), np.where(partner >= 0, partner // dim, -1).reshape(count, dim)
 
 
-def patch_deviations(patches: Patches, face: Array, order: Array, surface: Array) -> Array:
+def patch_deviations(patches: Patches, face: Array, order: Array, surface: Array, is_straight: Array) -> Array:
     """Lφ/(3q²) for each patch (n,), with L its width across each ridge.
 
     `face` (n,) tells which patches are halves of one quadrilateral, `order` is q, and `surface` numbers the drawing's
-    smooth surfaces, or is UNKNOWN.
+    smooth surfaces, or is UNKNOWN. A patch that `is_straight` is curved only from its first corner to its second.
     """
     corners = patches.node[patches.corners]
     dim = corners.shape[2]
@@ -90,7 +90,7 @@ def patch_deviations(patches: Patches, face: Array, order: Array, surface: Array
     from_kinks = (dim - 1) * mean / (3 * order**2)
 
     # A patch alone on its surface shows no kink. Take it for an arc, whose angle is 8 times its bulge over its length.
-    length = width.max(axis=1)
+    length = np.where(is_straight, width[:, 1], width.max(axis=1))
     arc_angle = 8 * norm(patches.displacement).max(axis=1) / length
     from_arc = length * (arc_angle / 4) ** (order + 1) / 4
     return np.where(ridges > 0, from_kinks, from_arc)

@@ -12,20 +12,41 @@ from ...base.checks import whole_number
 from ...base.ragged import Ragged
 from ..cells.skeleton import Skeleton
 from ..convert import geometry_of
-from ..labels import Labels
 from ..meshes import NamedMesh, mesh_from
 from ..protocol import Mesh
 from ..shapes.analytic import Circle, Extruded
+from ..shapes.patches import Patches
 from .grids import UNIT_CUBE, checked_box, checked_counts, refuse_too_many_cells, squares, with_side_names
 
+UNIT_HEIGHT = (0, 1)
 
-def extrude(mesh: Mesh, layers: int, z: Sequence[float] = (0, 1), caps: Sequence[str] = ("base", "lid")) -> NamedMesh:
+
+def _levels(layers: int | Sequence[float], z: Sequence[float], cells: int) -> Array:
+    """The z of all floors of so many `cells`, ascending."""
+    if np.ndim(layers) > 0:
+        if not np.array_equal(z, UNIT_HEIGHT):
+            raise ValueError("give the heights either as layers or as z, not as both")
+        return _levels(1, np.asarray(layers).tolist(), cells)
+    count = whole_number("layers", layers, 1)
+    heights = np.asarray(z, dtype=float)
+    if heights.ndim != 1 or len(heights) < 2 or not np.isfinite(heights).all() or (np.diff(heights) <= 0).any():
+        raise ValueError(f"the heights must be two or more numbers, each larger than the one before, not {z!r}")
+    refuse_too_many_cells(cells * count * (len(heights) - 1))
+    return np.append(np.linspace(heights[:-1], heights[1:], count, endpoint=False, axis=1), heights[-1])
+
+
+def extrude(
+    mesh: Mesh,
+    layers: int | Sequence[float] = 1,
+    z: Sequence[float] = UNIT_HEIGHT,
+    caps: Sequence[str] = ("base", "lid"),
+) -> NamedMesh:
     """Layers of prisms over a 2D mesh.
 
     Parameters:
         mesh: the 2D mesh. The walls keep its boundaries' names and shapes, and the prisms its regions.
-        layers: how many.
-        z: the lowest and the highest z.
+        layers: how many lie between each two heights. A list stands for `z`, with one layer between each two.
+        z: the heights, ascending: the lowest, the highest, and any between them.
         caps: the names of the two ends.
 
     Returns:
@@ -33,9 +54,10 @@ def extrude(mesh: Mesh, layers: int, z: Sequence[float] = (0, 1), caps: Sequence
 
     >>> extrude(squares(2), layers=3).number_of_cells()
     12
+    >>> extrude(squares(2), z=[0, 0.1, 1]).number_of_cells()
+    8
     """
     base = geometry_of(mesh)
-    layers = whole_number("layers", layers, 1)
     if base.polygons is None:
         raise ValueError("only a 2D mesh can be extruded")
     if len(caps) != 2 or set(caps) & set(base.labels.boundaries):
@@ -43,9 +65,8 @@ def extrude(mesh: Mesh, layers: int, z: Sequence[float] = (0, 1), caps: Sequence
     nodes = len(base.node)
     cells = base.cell_count
     polygons = base.polygons
-    refuse_too_many_cells(cells * layers)
-    low, high = checked_box(z, 1)[0]
-    heights = np.linspace(low, high, layers + 1)
+    heights = _levels(layers, z, cells)
+    layers = len(heights) - 1
     node = np.column_stack([np.tile(base.node, (layers + 1, 1)), np.repeat(heights, nodes)])
 
     layer = np.arange(layers)[:, None, None]
@@ -68,22 +89,17 @@ def extrude(mesh: Mesh, layers: int, z: Sequence[float] = (0, 1), caps: Sequence
         name: shape if isinstance(shape, Circle) else Extruded(shape) for name, shape in labels.projections.items()
     }
     skeleton = Skeleton(node, faces, np.concatenate([wall_cells, floor_cells]))
-    skeleton, labels = _with_extruded_patches(skeleton, replace(labels, projections=dict(shapes)))
-    return mesh_from(skeleton, None, labels)
+    patches = labels.patches and _extruded_patches(skeleton, labels.patches)
+    return mesh_from(skeleton, None, replace(labels, projections=dict(shapes), patches=patches))
 
 
-def _with_extruded_patches(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
-    """`labels` still has the patches of the plane. Those in space need triangles."""
-    if labels.patches is None:
-        return skeleton, labels
-    skeleton, parent = skeleton.with_triangles(labels.patches.faces)
-    flat = labels.patches.inherited(parent)
+def _extruded_patches(skeleton: Skeleton, flat: Patches) -> Patches | None:
+    """The patches of the walls, from those of the plane."""
 
     def displacement(points: Array) -> Array:
         return np.pad(flat(flat.faces, points[..., :2]), ((0, 0), (0, 0), (0, 1)))
 
-    patches = flat.refitted(skeleton, displacement)
-    return skeleton, replace(labels.inherited(parent), patches=patches)
+    return flat.refitted(skeleton, displacement)
 
 
 def boxes(n: int | Sequence[int], box: Sequence[float] = UNIT_CUBE) -> NamedMesh:

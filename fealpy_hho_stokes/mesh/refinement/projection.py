@@ -9,10 +9,12 @@ import numpy as np
 
 from ...base.arrays import Array, norm, place
 from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton, warped_faces
+from ..cells.polygons import rounding
+from ..cells.skeleton import WARP_TOLERANCE, Skeleton, warped_faces
 from ..geometry import Geometry
 from ..labels import Labels
 from ..repair.folds import with_folds_merged
+from ..shapes.patches import spanning_corners
 from .relaxation import Cones, with_followers
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
@@ -105,22 +107,39 @@ def polygons_moved_onto_shapes(skeleton: Skeleton, polygons: Ragged, labels: Lab
     return skeleton, geometry.polygons, labels
 
 
+def _distorted_faces(skeleton: Skeleton, labels: Labels, shift: Array) -> Array:
+    """The faces that a shift warps, and those with a patch on which it is not affine."""
+    if skeleton.dim == 2:
+        return np.empty(0, dtype=int)
+    warped = warped_faces(skeleton.node + shift, skeleton.faces)
+    if labels.patches is None:
+        return warped
+    faces = labels.patches.faces[skeleton.faces.sizes[labels.patches.faces] > 3]
+    loops = skeleton.faces.take(faces)
+    corners = spanning_corners(skeleton.node, loops)
+    edges = skeleton.node[corners[:, 1:]] - skeleton.node[corners[:, :1]]
+    gradient = np.linalg.pinv(edges) @ (shift[corners[:, 1:]] - shift[corners[:, :1]])
+    first = corners[loops.row, 0]
+    affine = shift[first] + np.einsum(
+        "ni,nij->nj", skeleton.node[loops.values] - skeleton.node[first], gradient[loops.row]
+    )
+    misfit = loops.reduce(np.maximum, norm(shift[loops.values] - affine))
+    return np.union1d(warped, faces[misfit > WARP_TOLERANCE * norm(edges).max(axis=1) + rounding(skeleton.node, loops)])
+
+
 def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
-    """The skeleton with its nodes moved, as far as their cells allow, and its warped faces split."""
-    if labels.patches and skeleton.dim == 3:
-        faces = labels.patches.faces
-        skeleton, parent = skeleton.with_triangles(faces[skeleton.faces.sizes[faces] > 3])
+    """The skeleton with its nodes moved, as far as their cells allow, and the faces that this distorts split."""
+    wanted = projected_nodes(skeleton, labels) - skeleton.node
+    if not wanted.any():
+        return _shifted(skeleton, labels, wanted)
+    distorted = _distorted_faces(skeleton, labels, wanted)
+    while True:  # nodes that are held back distort further faces
+        skeleton, parent = skeleton.with_triangles(distorted)
         labels = labels.inherited(parent)
-    shift = projected_nodes(skeleton, labels) - skeleton.node
-    if not shift.any():
-        return _shifted(skeleton, labels, shift)
-    if skeleton.dim == 3:
-        # Any parts of the shifts must leave the faces flat, so try the whole, and parts that follow no pattern.
-        arbitrary_parts = np.sin(np.arange(len(shift)))[:, None]
-        warped = [warped_faces(skeleton.node + part * shift, skeleton.faces) for part in (1, arbitrary_parts)]
-        skeleton, parent = skeleton.with_triangles(np.union1d(*warped))
-        labels = labels.inherited(parent)
-    shift, held = _possible_shift(Geometry(skeleton), labels, shift)
+        shift, held = _possible_shift(Geometry(skeleton), labels, wanted)
+        distorted = _distorted_faces(skeleton, labels, shift)
+        if len(distorted) == 0:
+            break
     _warn_of_held_nodes(skeleton.node[held])
     return _shifted(skeleton, labels, shift)
 

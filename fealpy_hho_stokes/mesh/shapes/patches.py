@@ -8,8 +8,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...base.arrays import Array, inherited
+from ...base.arrays import Array, inherited, norm
+from ...base.ragged import Ragged
 from ..cells.lattice import lattice
+from ..cells.polygons import argmax_by_row
 from ..cells.skeleton import Skeleton
 
 AFFINE_TOLERANCE = 1e-9  # nodes that a linear map misses by less, relatively, were moved by that map
@@ -49,9 +51,27 @@ def _derivatives(variables: int, degree: int) -> Array:
     return 2.0 * (powers[:, None] == lowered[:, None]).all(axis=-1) * powers.T[:, None]
 
 
+def spanning_corners(node: Array, faces: Ragged) -> Array:
+    """(n, d): the nodes of each face that is a simplex. Of any other, three that span a large triangle."""
+    corners = faces.values[faces.start[:-1, None] + np.arange(node.shape[1])]
+    polygons = np.flatnonzero(faces.sizes > node.shape[1])
+    if len(polygons):
+        loops = faces.take(polygons)
+        points = node[loops.values]
+        one = argmax_by_row(loops, norm(points - node[loops.first][loops.row]))
+        offset = points - points[one][loops.row]
+        other = argmax_by_row(loops, norm(offset))
+        apex = argmax_by_row(loops, norm(np.cross(offset, offset[other][loops.row])))
+        corners[polygons] = loops.values[np.stack([apex, one, other], axis=1)]
+    return corners
+
+
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Each patch lies over a flat simplex, and serves all faces within that simplex."""
+    """Each patch is given over a flat simplex, and serves faces in that simplex's plane.
+
+    A face may reach beyond the simplex: the wall of a prism is one quadrilateral, with a patch over three corners.
+    """
 
     of_face: Array  # (faces,) the patch, or -1
     node: Array  # the mesh's nodes when the patches were made
@@ -61,11 +81,11 @@ class Patches:
     deviation: Array  # (n,) how far each may lie from the smooth shape that it stands for
 
     def refitted(self, skeleton: Skeleton, displacement: Callable[[Array], Array]) -> Patches | None:
-        """One patch over each of our faces, which must be simplices. `displacement` takes their lattices (n, q, d)."""
+        """One patch over each of our faces. `displacement` takes the lattices of their simplices (n, q, d)."""
         faces = self.faces
         if len(faces) == 0:
             return None
-        corners = skeleton.faces.take(faces).values.reshape(len(faces), -1)
+        corners = spanning_corners(skeleton.node, skeleton.faces.take(faces))
         of_face = np.full(len(skeleton.faces), -1)
         of_face[faces] = np.arange(len(faces))
         points = lattice(skeleton.dim - 1, self.degree)[0] @ skeleton.node[corners]
@@ -111,7 +131,7 @@ class Patches:
         return replace(self, of_face=inherited(self.of_face, parent))
 
     def following(self, skeleton: Skeleton, shift: Array) -> Patches | None:
-        """The same shape over the faces of `skeleton`, once its nodes have moved by `shift`."""
+        """The same shape over the faces of `skeleton`, once its nodes have moved by a `shift`, affine on each."""
         faces = self.faces
         refitted = self.refitted(skeleton, lambda points: self(faces, points))
         if refitted is None:
