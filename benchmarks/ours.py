@@ -23,7 +23,7 @@ from fealpy_hho_stokes import (
     refine,
 )
 from fealpy_hho_stokes.base import timing
-from fealpy_hho_stokes.base.ragged import Ragged
+from fealpy_hho_stokes.core.ragged import Ragged
 from fealpy_hho_stokes.mesh.meshes import NamedPolygonMesh
 
 TO_1E_8 = {"stabilization": "scaled", "solver": "iterative", "linear_tolerance": 1e-8}

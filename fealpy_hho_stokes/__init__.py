@@ -19,11 +19,12 @@ from . import registration
 
 if TYPE_CHECKING:
     from .adaptivity.errors import Errors
-    from .adaptivity.marking import mark
     from .adaptivity.steps import Matrix, Step
+    from .core.integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
+    from .core.marking import mark
+    from .core.spaces import PressureSpace
     from .estimator.residual import Estimate, StokesResidualEstimator
     from .history import History
-    from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
     from .io.reading import mesh_drawing, read_mesh
     from .io.writing import write_mesh
     from .mesh.meshes import PolyhedronMesh
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from .problems.examples import example
     from .problems.problem import StokesProblem
     from .solution import Solution
-    from .space.spaces import HHOStokesSpace, PressureSpace
+    from .space.spaces import HHOStokesSpace
     from .tensors import permeability_tensor, resistance_matrix
 
 __version__ = "0.1.0"
@@ -76,23 +77,23 @@ _HOMES = {
     "Cylinder": "mesh.shapes.analytic",
     "Errors": "adaptivity.errors",
     "Estimate": "estimator.residual",
-    "HHODivergenceIntegrator": "integrators",
-    "HHOMassIntegrator": "integrators",
-    "HHOSourceIntegrator": "integrators",
+    "HHODivergenceIntegrator": "core.integrators",
+    "HHOMassIntegrator": "core.integrators",
+    "HHOSourceIntegrator": "core.integrators",
     "HHOStokesModel": "model",
     "HHOStokesSpace": "space.spaces",
-    "HHOViscousIntegrator": "integrators",
+    "HHOViscousIntegrator": "core.integrators",
     "History": "history",
     "Matrix": "adaptivity.steps",
     "PolyhedronMesh": "mesh.meshes",
-    "PressureSpace": "space.spaces",
+    "PressureSpace": "core.spaces",
     "Solution": "solution",
     "Sphere": "mesh.shapes.analytic",
     "Step": "adaptivity.steps",
     "StokesProblem": "problems.problem",
     "StokesResidualEstimator": "estimator.residual",
     "example": "problems.examples",
-    "mark": "adaptivity.marking",
+    "mark": "core.marking",
     "mend_mesh": "mesh.repair.mending",
     "mesh_drawing": "io.reading",
     "permeability_tensor": "tensors",

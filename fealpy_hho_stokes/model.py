@@ -18,25 +18,26 @@ from tqdm import tqdm
 from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.fitting import Fitting
 from .adaptivity.loop import Loop
-from .adaptivity.marking import PAPERS_THETA, mark
 from .adaptivity.matrix_target import MatrixTarget
 from .adaptivity.planning import FIRST_DEGREE, DegreeStrategy, Marker, MarkerStrategy, Strategy, ToleranceStrategy
 from .adaptivity.solving import StepSolver
 from .adaptivity.steps import table_lines
 from .adaptivity.target import Target
-from .base.arrays import Array
-from .base.checks import one_of, positive_number, whole_number
 from .base.logs import model_logger
 from .base.options import SOLVERS
 from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
 from .base.variants import Variants
+from .core.arrays import Array
+from .core.checks import one_of, positive_number, whole_number
+from .core.fealpy_meshes import dimension_of
+from .core.marking import PAPERS_THETA, mark
 from .estimator.protocol import Indicators
 from .estimator.residual import StokesResidualEstimator
 from .goals import goal_from
 from .goals.matrices import MatrixGoal
 from .history import History
-from .mesh.fealpy_meshes import dimension_of
 from .mesh.protocol import Mesh
+from .method import Method
 from .model_options import AUTO, DEFAULTS, Option, checked_degree, checked_options, is_auto
 from .problems.data import viscosity_of, warn_of_cuts, warn_of_open_sections
 from .problems.examples import example
@@ -44,7 +45,6 @@ from .problems.protocol import StokesPDE
 from .problems.selection import Key
 from .scheme.flow import Flow
 from .scheme.linear_system import linear_system
-from .scheme.method import Method
 from .scheme.solving import flows_of
 from .solution import Solution
 from .solvers.routes import communicator_for

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .base.checks import flag, one_of, positive_number, whole_number
-from .base.options import MAX_DEGREE, SOLVERS, STABILIZATIONS
+from .base.checks import flag
+from .base.options import SOLVERS, STABILIZATIONS
+from .core.checks import MAX_DEGREE, one_of, positive_number, whole_number
 
 AUTO = "auto"
 LOOSEST_LINEAR_TOLERANCE = 0.01

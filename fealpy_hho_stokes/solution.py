@@ -12,11 +12,12 @@ from fealpy.functionspace import Function
 from numpy.typing import ArrayLike
 
 from .adaptivity.errors import Errors, true_errors
-from .base.arrays import Array
-from .base.checks import one_of
-from .base.fields import checked_points
 from .base.options import STRESSES
 from .base.threads import serial_blas
+from .core.arrays import Array
+from .core.basis import Polynomials
+from .core.checks import one_of
+from .core.fields import checked_points
 from .estimator.residual import estimate_of
 from .problems.data import flow_rate_on, stated_conditions
 from .problems.protocol import StokesPDE
@@ -30,7 +31,6 @@ from .scheme.discretization import Discretization
 from .scheme.flow import Flow
 from .scheme.given_flow import flow_of_unknowns
 from .solvers.communicator import Communicator
-from .space.basis import Polynomials
 from .space.spaces import HHOStokesSpace
 
 if TYPE_CHECKING:

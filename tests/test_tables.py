@@ -5,7 +5,7 @@ import pytest
 from support import estimate, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
-from fealpy_hho_stokes.base.ragged import Ragged
+from fealpy_hho_stokes.core.ragged import Ragged
 from fealpy_hho_stokes.estimator import residual
 from fealpy_hho_stokes.estimator.protocol import CellTerm
 from fealpy_hho_stokes.goals import GOALS

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, components, dot, norm, pair_keys, split_keys
+from ..core.arrays import Array, components, dot, norm, pair_keys, split_keys
 from ..mesh.cells.cutting import cut_cells
 from ..mesh.convert import geometry_of
 from ..mesh.curved.true_boundary import rim_displacement
@@ -22,9 +22,9 @@ from ..mesh.meshes import NamedMesh, mesh_from
 from ..mesh.refinement.layers import with_layer
 from ..mesh.refinement.projection import moved_onto_shapes
 from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
+from ..method import Method
 from ..problems.data import Data
 from ..quantities.singular_ridges import singular_ridges
-from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
 from .planning import wanted_sum
 from .target import Assessment

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.threads import chunks, map_chunks
+from ..base.threads import map_chunks
+from ..core.arrays import Array, chunks
+from ..core.basis import basis_from
+from ..core.monomials import dimension
+from ..core.quadrature import Rule, cell_rule, points_per_cell
 from ..estimator.residual import estimate_of
 from ..scheme.flow import Flow
 from ..solvers.communicator import Communicator
-from ..space.basis import basis_from
-from ..space.monomials import dimension
-from ..space.quadrature import Rule, cell_rule, points_per_cell
 
 EXTRA_DEGREE = 6  # of the rule for the errors, beyond 2k
 

@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from ..mesh.refinement.refine import refined
 from ..mesh.repair.merging import with_thin_cells_merged
+from ..method import Method
+from ..physics.curved.boundary import gap_ratios, largest_gap_ratio, too_coarse_for_gaps
 from ..problems.data import stated_conditions
-from ..scheme.curved import gap_ratios, largest_gap_ratio, too_coarse_for_gaps
-from ..scheme.method import Method
 from ..solvers.krylov import SolverError
 from ..space.spaces import HHOStokesSpace
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..base import progress
 from ..mesh.geometry import Geometry
 from ..mesh.refinement.refine import too_small_to_refine
+from ..method import Method
 from ..scheme.flow import Flow
-from ..scheme.method import Method
 from ..space.spaces import HHOStokesSpace
 from .edge_layers import EdgeLayers
 from .endings import Ending, forced_ending, natural_ending, with_facet_error

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import TINY, Array
+from ..core.arrays import TINY, Array
 from ..goals.bar.protocol import Estimated
 from ..goals.matrices import MatrixGoal
 from ..quantities.jumps import Jumps, find_jumps

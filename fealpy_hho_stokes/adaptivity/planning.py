@@ -9,14 +9,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import TINY, Array
+from ..core.arrays import TINY, Array
+from ..core.marking import PAPERS_THETA, flags_of, mark
 from ..mesh.curved.interfaces import curved_inner_faces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
-from ..mesh.refinement.refine import flags_of, refined
+from ..mesh.refinement.refine import refined
+from ..physics.curved.boundary import gap_ratios
 from ..quantities.singular_ridges import singular_corners
-from ..scheme.curved import gap_ratios
-from .marking import PAPERS_THETA, mark
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
 from .target import Assessment
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import progress
-from ..base.arrays import Array
+from ..core.arrays import Array
 from ..estimator.protocol import Indicators
 from ..estimator.residual import estimate_of
 from ..goals.bar.norms import pressure_norm
 from ..goals.bar.protocol import Estimated
 from ..goals.bar.unresolved_data import unresolved_indicators
+from ..method import Method
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.flow import Flow
-from ..scheme.method import Method
 from ..scheme.solving import flows_of
 from ..solvers.communicator import Communicator
 from ..solvers.routes import ROUTES

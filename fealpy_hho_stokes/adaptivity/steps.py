@@ -8,9 +8,9 @@ from dataclasses import asdict, dataclass, fields
 from os import PathLike
 from pathlib import Path
 
-from ..base.arrays import Array
 from ..base.digits import with_error
 from ..base.files import decoded, replacing
+from ..core.arrays import Array
 from .errors import Errors
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..base.arrays import Array
 from ..base.digits import with_error
+from ..core.arrays import Array
 from ..estimator.residual import estimate_of
 from ..goals.bar.agreement import Agreement
 from ..goals.bar.norms import magnitude

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.threads import chunks, map_chunks
+from ..base.threads import map_chunks
+from ..core.arrays import Array, chunks
+from ..core.quadrature import cell_rule, face_rule, points_per_cell
 from ..scheme.discretization import Discretization, Guess
 from ..scheme.flow import Flow
-from ..space.quadrature import cell_rule, face_rule, points_per_cell
 
 POINTS_PER_FACE = 30  # about, to size chunks by
 

@@ -6,7 +6,7 @@ import logging
 
 from fealpy.logs import TqdmLoggingHandler, handler
 
-from .checks import one_of
+from ..core.checks import one_of
 
 LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR", "CRITICAL")
 

@@ -4,7 +4,6 @@ STABILIZATIONS = ("classic", "split", "scaled")
 STRESSES = ("gradient", "symmetric")
 SOLVERS = ("auto", "direct", "iterative", "scipy", "petsc")
 SEAM_CHOICES = ("auto", "join", "keep")
-MAX_DEGREE = {2: 8, 3: 5}  # by dimension. Beyond it, the monomials begin to lose digits
 SIDE_NAMES = {2: ("left", "right", "bottom", "top"), 3: ("left", "right", "front", "back", "bottom", "top")}  # of a box
 MOST_SUBDIVISIONS = 32  # per edge, in a file for ParaView: finer than a screen shows
 

@@ -8,18 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .arrays import Array
-from .backend import backend_name, using_backend
+from ..core.arrays import Item, Result
+from ..core.backend import backend_name, using_backend
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-CHUNK_NUMBERS = 400_000  # a chunk's largest array: NumPy's overhead is small, and the cache still helps
 MOST_THREADS = 8  # by default. Beyond that, Python's lock leaves little to gain
 _state = threading.local()
 
@@ -80,9 +74,3 @@ def map_chunks(function: Callable[[Item], Result], items: Iterable[Item], thread
         function = using_backend(backend_name())(function)
     with serial_blas():
         return list(_pool(workers, os.getpid()).map(function, items))
-
-
-def chunks(indices: Array, numbers_each: float) -> list[Array]:
-    """Split indices into equal runs whose arrays hold about CHUNK_NUMBERS numbers."""
-    count = min(len(indices), int(np.ceil(len(indices) * numbers_each / CHUNK_NUMBERS)))
-    return np.array_split(indices, count) if count else []

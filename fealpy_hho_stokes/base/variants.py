@@ -7,7 +7,7 @@ from typing import Any
 
 from fealpy.decorator.variantmethod import VariantHandler, Variantmethod
 
-from .checks import one_of
+from ..core.checks import one_of
 
 
 class BoundVariants(VariantHandler):

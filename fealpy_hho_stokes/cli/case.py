@@ -11,18 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..adaptivity.steps import Step
-from ..base.checks import flag, whole_number
+from ..base.checks import flag
 from ..base.files import decoded
 from ..base.options import MOST_SUBDIVISIONS
+from ..core.checks import whole_number
 from ..io.reading import is_drawing
 from ..mesh.protocol import Mesh
+from ..method import geometry_for
 from ..problems.conditions import KINDS
 from ..problems.data import Data, stated_conditions
 from ..problems.formulas import Names, with_constants
 from ..problems.problem import StokesProblem
 from ..problems.protocol import StokesPDE
 from ..problems.selection import REST
-from ..scheme.method import geometry_for
 from .first_mesh import first_mesh, only_fluid
 from .labelling import SHAPE_KEYS, Labelling
 from .output import SUFFIXES, Output

@@ -5,8 +5,8 @@ from __future__ import annotations
 import warnings
 from pathlib import Path
 
-from ..base.checks import positive_number
 from ..base.options import SIDE_NAMES
+from ..core.checks import positive_number
 from ..io.contents import AXISYMMETRIC
 from ..io.drawings.meshing import checked_within
 from ..io.images import from_image, is_image

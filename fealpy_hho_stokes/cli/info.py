@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices, place
+from ..core.arrays import Array, joined_indices, place
 from ..io.drawings.units import Unit, unit_of
 from ..mesh.curved.interfaces import cut_open
 from ..mesh.geometry import Geometry

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..base.arrays import Array, Field
 from ..base.checks import quoted_text
-from ..base.fields import sample
+from ..core.arrays import Array, Field
+from ..core.fields import sample
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.labels import REST

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, joined_indices, norm, place
 from ..base.digits import rounded, with_error
 from ..base.files import replacing
+from ..core.arrays import Array, joined_indices, norm, place
 from ..goals.report_errors import LikelyErrors
 from ..history import History
 from ..mesh.labels import REST

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.checks import one_of, quoted_text
+from ..base.checks import quoted_text
+from ..core.arrays import Array
+from ..core.checks import one_of
 from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")

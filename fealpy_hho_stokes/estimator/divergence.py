@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..base.arrays import Array
+from ..core.arrays import Array
+from ..core.estimator import divergence_of
 from .protocol import CellTerm, LocalFlow
 
 
@@ -13,6 +12,6 @@ class DivergenceTerm(CellTerm):
     weight_in_goal = 5.0
 
     def on_batch(self, local: LocalFlow) -> Array:
-        divergence = np.einsum("nici->nc", local.gradient)[..., None] + local.hoop_strain.sum(axis=2, keepdims=True)
+        divergence = divergence_of(local.gradient)[..., None] + local.hoop_strain.sum(axis=2, keepdims=True)
         divergence[:, 0] = 0  # the scheme fixes the mean, and a dual flow may have one
         return local.weighted(divergence)

@@ -7,29 +7,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, dot, stacked, sum_by
+from ..core.arrays import Array, dot, sum_by
+from ..core.estimator import jumps_of
+from ..core.quadrature import Rule
+from ..physics.porous.estimator import layer_weights
 from ..scheme.flow import Flow
 from ..space.gaps import true_rule
-from ..space.quadrature import Rule
-from .friction import layer_weights
 from .protocol import EstimatorTerm, LocalFlow, Residual
 
 CURVED_EXTRA_DEGREE = 6  # of the rule on a true shape, beyond 2k: r² takes two of them
 
 
-def _signed_traces(local: LocalFlow) -> Array:
-    """r on each face (n, m, g, d), with the sign that it has in the jump."""
-    batch = local.batch
-    traces = (stacked(batch.traces) @ local.reconstruction).reshape(*batch.traces.shape[:3], -1)
-    return traces * batch.sign[..., None, None]
-
-
-def _flat_jumps(flow: Flow, batches: list[LocalFlow]) -> Array:
+def _flat_jumps(flow: Flow) -> Array:
     """The coefficients (faces, g, d) of [r], as if all faces were flat."""
     geometry = flow.geometry
     boundary = flow.boundary
-    traces = flow.operators.map(_signed_traces, batches)
-    jump = flow.comm.sum(flow.operators.on_faces(traces, boundary.velocity.shape[1:]))
+    jump = flow.comm.sum(jumps_of(flow.operators, flow.reconstruction))
     jump[boundary.faces] -= boundary.velocity
     has_data = ~boundary.where(lambda kind: kind.is_shared)
     jump[boundary.faces[has_data]] = jump[boundary.faces[has_data]] @ boundary.given[has_data]
@@ -76,7 +69,7 @@ class JumpTerm(EstimatorTerm):
     def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
         """The weighted jumps on the faces of each cell."""
         geometry = flow.geometry
-        jumps = _flat_jumps(flow, batches)
+        jumps = _flat_jumps(flow)
         missed = np.zeros(geometry.face_count)
         missed[flow.boundary.faces] = flow.boundary.missed_velocity
         if len(geometry.labels.curved_faces):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..base.arrays import Array, cholesky_pair, transposed
-from ..base.backend import as_numpy
+from ..core.arrays import Array, cholesky_pair, transposed
+from ..core.backend import as_numpy
+from ..core.estimator import gradient_of
+from ..core.operators import CellOperators
 from ..scheme.flow import Flow
-from ..space.operators import CellOperators
 
 
 class HasEta(Protocol):
@@ -51,7 +52,7 @@ class Indicators(NamedTuple):
 
 
 class LocalFlow:
-    """A flow on one batch of cells, with what several terms need. Shapes are as in `space.operators`."""
+    """A flow on one batch of cells, with what several terms need. Shapes are as in `core.operators`."""
 
     def __init__(self, flow: Flow, batch: CellOperators) -> None:
         self.flow = flow
@@ -68,8 +69,7 @@ class LocalFlow:
     @cached_property
     def gradient(self) -> Array:
         """∇r (n, d, c, d), with ∂ⱼrᵢ at [:, j, :, i]."""
-        dim = self.batch.dim
-        return self.batch.gradient_of(self.reconstruction).reshape(len(self.reconstruction), dim, -1, dim)
+        return gradient_of(self.batch, self.reconstruction)
 
     @cached_property
     def hoop_strain(self) -> Array:

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..base.arrays import Array, dot
 from ..base.threads import serial_blas
+from ..core.arrays import Array, dot
+from ..physics.porous.estimator import FrictionTerm
 from ..scheme.flow import Flow
 from .divergence import DivergenceTerm
-from .friction import FrictionTerm
 from .jump import JumpTerm
 from .protocol import CellTerm, EstimatorTerm, LocalFlow, Residual
 from .stabilization import StabilizationTerm

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 from .protocol import CellTerm, LocalFlow
 
 

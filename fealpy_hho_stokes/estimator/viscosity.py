@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
+from ..core.quadrature import cell_rule
 from ..scheme.flow import Flow
-from ..space.quadrature import cell_rule
 from .protocol import CellTerm, LocalFlow
 
 WEIGHT_WITH_SHEAR_LAW = 5.0  # there the flow and its dual err alike, so nothing cancels; and Newton's matrix is softer

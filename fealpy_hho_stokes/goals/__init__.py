@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..base.checks import one_of
+from ..core.checks import one_of
 from .driving_pressure import DrivingPressure
 from .flux import Flux
 from .force import Force

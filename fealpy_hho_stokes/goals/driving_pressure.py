@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 from ..problems.data import flow_rate_on
 from ..problems.selection import title
 from ..scheme.discretization import Discretization

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array, squares
+from ..core.arrays import Array, squares
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import Condition, ConditionKind
 from ..problems.selection import title

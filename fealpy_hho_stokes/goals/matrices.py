@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol, runtime_checkable
 import numpy as np
 from scipy.linalg import qr
 
-from ..base.fields import checked_points
+from ..core.fields import checked_points
 from ..mesh.repair.periodic import translation
 from ..problems.selection import Key, select_some, title
 from ..scheme.discretization import Discretization

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField
 from ..problems.selection import title

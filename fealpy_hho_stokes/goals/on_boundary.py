@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array, dot, squares
+from ..core.arrays import Array, dot, squares
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition, ConditionKind
 from ..problems.selection import Key, select_measured

@@ -7,14 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array, place
-from ..base.fields import checked_points
+from ..core.arrays import Array, place
+from ..core.fields import checked_points
 from ..mesh.geometry import Geometry
+from ..physics.porous.load import SeepagePointLoad
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
 from ..scheme.forcings import forcing_of
-from ..scheme.load import PointLoad, SeepagePointLoad
+from ..scheme.load import PointLoad
 from ..space.spaces import HHOStokesSpace
 from .protocol import AXES, axis_number
 

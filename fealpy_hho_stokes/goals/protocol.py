@@ -9,8 +9,8 @@ from __future__ import annotations
 import numbers
 from typing import ClassVar, Protocol
 
-from ..base.arrays import Array
-from ..base.checks import one_of
+from ..core.arrays import Array
+from ..core.checks import one_of
 from ..mesh.geometry import Geometry
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization

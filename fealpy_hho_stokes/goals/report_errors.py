@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import TINY, Array, norm, squares
+from ..core.arrays import TINY, Array, norm, squares
 from ..estimator.residual import estimate_of
 from ..mesh.ridges import boundary_ridges
+from ..physics.curved.boundary import gap_ratios
 from ..problems.conditions.inflow import FlowRate
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
-from ..scheme.curved import gap_ratios
 from ..scheme.flow import Flow
 from .bar.gaps import traction_gaps
 from .bar.necks import neck_weights

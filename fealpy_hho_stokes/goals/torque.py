@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField
 from ..problems.selection import title
 from ..quantities import integrals
 from ..scheme.flow import Flow
-from ..scheme.free_motions import rigid_motions
+from ..space.rates import rigid_motions
 from .on_boundary import StressGoal
 from .protocol import AXES, axis_number
 

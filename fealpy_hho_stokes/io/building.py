@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.checks import positive_number
-from ..base.ragged import Ragged
+from ..core.arrays import Array
+from ..core.checks import positive_number
+from ..core.ragged import Ragged
+from ..core.skeleton import Skeleton, checked_nodes, skeleton_of_polygons
 from ..mesh.cells.parts import Parts
 from ..mesh.cells.polygons import checked_polygons
-from ..mesh.cells.skeleton import Skeleton, checked_nodes
 from ..mesh.convert import plane_nodes
 from ..mesh.curved.kinks import UNKNOWN
 from ..mesh.curved.lagrange import placed_patches, with_patches
 from ..mesh.labels import Labels
-from ..mesh.meshes import NamedMesh, flattened, mesh_from, skeleton_of_polygons, skeleton_of_polyhedra
+from ..mesh.meshes import NamedMesh, flattened, mesh_from, skeleton_of_polyhedra
 from ..mesh.shapes.analytic import SHAPES
 from .contents import Contents, StoredParts
 

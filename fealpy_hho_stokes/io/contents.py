@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.ragged import Ragged
-from ..mesh.cells.elements import KINDS, HighOrderCells, solid_sides, without_collapsed_sides
+from ..core.arrays import Array
+from ..core.ragged import Ragged
+from ..core.skeleton import solid_sides
+from ..mesh.cells.elements import KINDS, HighOrderCells, without_collapsed_sides
 from ..mesh.cells.node_orders import corners_first
 
 AXISYMMETRIC = "it is the half section of a body of revolution"

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, joined_indices, ordered_keys
+from ..core.arrays import Array, joined_indices, ordered_keys
 from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import NamedMesh

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image, ImageSequence
 
-from ..base.arrays import Array
-from ..base.backend import as_numpy
-from ..base.checks import one_of, positive_number
 from ..base.memory import refuse_beyond_memory
 from ..base.options import SIDE_NAMES
+from ..core.arrays import Array
+from ..core.backend import as_numpy
+from ..core.checks import one_of, positive_number
 from ..mesh.generation.images import mesh_of_mask
 from ..mesh.meshes import NamedMesh
 

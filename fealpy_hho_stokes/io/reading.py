@@ -10,9 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..base.checks import one_of
 from ..base.memory import refuse_beyond_memory
 from ..base.options import SEAM_CHOICES
+from ..core.checks import one_of
 from ..mesh.meshes import NamedMesh
 from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of

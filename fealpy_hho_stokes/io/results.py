@@ -7,14 +7,13 @@ from os import PathLike
 
 import numpy as np
 
-from ..base.arrays import Array, ordered_keys, split_keys, squares, sum_by
-from ..base.checks import whole_number
 from ..base.options import MOST_SUBDIVISIONS
-from ..base.threads import chunks
+from ..core.arrays import Array, chunks, ordered_keys, split_keys, squares, sum_by
+from ..core.basis import Polynomials
+from ..core.checks import whole_number
 from ..estimator.residual import estimate_of
 from ..quantities.stream import stream_function
 from ..scheme.flow import Flow
-from ..space.basis import Polynomials
 from .vtu import in_space
 from .writing import grid_for, write_grid
 

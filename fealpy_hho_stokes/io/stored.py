@@ -8,8 +8,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices
-from ..base.ragged import Ragged
+from ..core.arrays import Array, joined_indices
+from ..core.ragged import Ragged
 from ..mesh.geometry import Geometry
 from ..mesh.repair.merging import in_parts
 from ..mesh.shapes.analytic import SHAPES

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.arrays import Array
 from ..base.files import replacing
-from ..base.ragged import Ragged
+from ..core.arrays import Array
+from ..core.ragged import Ragged
 
 TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}

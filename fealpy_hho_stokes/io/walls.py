@@ -6,7 +6,7 @@ from os import PathLike
 
 import numpy as np
 
-from ..base.ragged import Ragged
+from ..core.ragged import Ragged
 from ..mesh.cells.lattice import lattice
 from ..mesh.curved.true_boundary import displacement
 from ..quantities.wall_shear import shear_on_faces, wall_faces

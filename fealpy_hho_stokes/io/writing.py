@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array
 from ..base.memory import refuse_beyond_memory
-from ..base.ragged import Ragged
+from ..core.arrays import Array
+from ..core.ragged import Ragged
+from ..core.simplices import cell_simplices
 from ..mesh.cells.lattice import lattice
 from ..mesh.cells.polygons import oriented
 from ..mesh.convert import geometry_of
 from ..mesh.curved.bending import bending
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
-from ..mesh.simplices import cell_simplices
 from . import vtu
 from .stored import packed
 

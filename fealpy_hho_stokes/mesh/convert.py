@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import copy
+from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.backend import as_numpy
-from ..base.ragged import Ragged
+from ..core.arrays import Array
+from ..core.backend import as_numpy
+from ..core.fealpy_meshes import LAGRANGE_MESHES, dimension_of, is_kind, numbered_as, polygons_of, shells_of
+from ..core.ragged import Ragged
+from ..core.skeleton import Skeleton, checked_nodes, skeleton_of_polygons
+from .cells.elements import HighOrderCells, bilinear
 from .cells.polygons import checked_polygons
 from .cells.shells import skeleton_of_shells
-from .cells.skeleton import Skeleton, checked_nodes
 from .curved.lagrange import with_patches
-from .fealpy_meshes import dimension_of, faces_of, high_order_cells, polygons_of, shells_of
 from .geometry import Geometry
 from .labels import Labels
-from .meshes import NamedMesh, PolyhedronMesh, flattened, skeleton_of_polygons
+from .meshes import NamedMesh, PolyhedronMesh, flattened
 from .protocol import Mesh
 from .seams import refuse_seams
 
@@ -39,6 +41,18 @@ def plane_nodes(node: Array, used: Array, advice: str | None = None) -> Array:
     return np.delete(node, constant[-1], axis=1)
 
 
+def high_order_cells(mesh: Any) -> list[HighOrderCells]:
+    """The cells of FEALPy's Lagrange meshes, with the places of their nodes."""
+    if not is_kind(mesh, *LAGRANGE_MESHES):
+        return []
+    nodes = as_numpy(mesh.entity("cell"))
+    order = int(mesh.p)
+    if is_kind(mesh, "LagrangeTriangleMesh"):
+        index = [(order - i, i - j, j) for i in range(order + 1) for j in range(i + 1)]
+        return [HighOrderCells("triangle", nodes, np.array(index) / order)]
+    return [HighOrderCells("quad", nodes, bilinear(*np.indices((order + 1, order + 1)).reshape(2, -1) / order))]
+
+
 def _skeleton_of(mesh: Mesh) -> tuple[Skeleton, Ragged | None]:
     """A mesh's faces under its own numbers, and in 2D its polygons."""
     node = as_numpy(mesh.entity("node")).astype(float)
@@ -57,10 +71,8 @@ def _skeleton_of(mesh: Mesh) -> tuple[Skeleton, Ragged | None]:
         cell = np.repeat(np.arange(len(counts)), counts)
         skeleton, _ = skeleton_of_shells(checked_nodes(node, sides.values, 3), sides, cell, consistent)
 
-    listed_faces = faces_of(mesh)
-    order = skeleton.find_faces(listed_faces.take(np.flatnonzero(listed_faces.sizes > 0)))
-    if len(order) == len(listed_faces) == len(skeleton.faces) and (order >= 0).all():
-        return skeleton.with_faces(order), polygons
+    if numbered := numbered_as(mesh, skeleton):
+        return numbered, polygons
     if getattr(mesh, "boundaries", None) or getattr(mesh, "sections", None):
         raise ValueError("the mesh's faces do not match its cells, so its `boundaries` cannot be placed")
     return skeleton, polygons

@@ -1,173 +1,72 @@
-"""Measures, centroids, normals and inertia frames of faces and cells, in local coordinates."""
+"""The core's measures of a mesh, with its names and shapes, its periodic faces, and cells of any shape."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, cholesky_pair, components, dot, norm, place, transposed
-from ..base.ragged import Ragged
-from .cells.polygons import area_vectors, rounding, tangents, triangulate
-from .cells.skeleton import Skeleton
+from ..base.threads import map_chunks
+from ..core import geometry as core
+from ..core.arrays import Array, Item, Result, components
+from ..core.polygons import argmax_by_row
+from ..core.ragged import Ragged
+from ..core.simplices import Simplices, cell_simplices
+from ..core.skeleton import Skeleton
+from .cells.cutting import cut_cells
+from .cells.polygons import signed_volumes, triangulate
 from .labels import Labels
 
 ON_AXIS = 1e-6  # of a face's length: mesh files round their nodes
 
 
-def diameters(node: Array, point_sets: Ragged) -> Array:
-    """The largest distance within each row of nodes."""
-    result = np.zeros(len(point_sets))
-    coordinates = np.ascontiguousarray(node.T)
-    for rows, positions in point_sets.by_size():
-        points = coordinates[:, point_sets.values[positions].T]
-        longest = np.zeros(len(rows))
-        for i in range(1, positions.shape[1]):
-            np.maximum(longest, ((points[:, :i] - points[:, i, None]) ** 2).sum(axis=0).max(axis=0), out=longest)
-        result[rows] = np.sqrt(longest)
-    return result
-
-
-class Geometry:
-    """A snapshot of a mesh with flat faces, which later changes to the mesh leave alone.
-
-    A frame maps an offset from the centroid to coordinates ξ = offset @ frame, in which the
-    face or cell has the identity as its covariance. Its axes map back. A face's centroid is kept as a node,
-    its anchor, plus a small offset, since their sum would lose the digits that tiny cells need.
-
-    A side is one face as one cell sees it. `side_height` is that cell's centroid's distance from its plane.
-    """
+class Geometry(core.Geometry):
+    """A snapshot of a mesh with its labels. Its cells may wind, and its chunks of work run on threads."""
 
     def __init__(self, skeleton: Skeleton, polygons: Ragged | None = None) -> None:
         """Measures all faces and cells, or raises a ValueError that names a faulty cell."""
-        self.skeleton = skeleton
-        self.polygons = polygons  # 2D only: the nodes of each cell, counterclockwise
+        super().__init__(skeleton, polygons)
         self.labels = Labels()
         self.face_twin = np.arange(len(skeleton.faces))  # of two periodic faces, both name the first
-        self.dim = skeleton.dim
-        self.node = skeleton.node
-        self.cell_faces = skeleton.cell_faces
-        self.face_cells = skeleton.face_cells
-        self.cell_count = skeleton.cell_count
-        self.face_count = len(skeleton.faces)
-        self.boundary_faces = np.flatnonzero(skeleton.is_boundary)
         self.outer_faces = self.boundary_faces  # those without the two sides of interfaces, once those are cut open
         self.uncut: Geometry | None = None  # the geometry before that
         self.radial_axis: int | None = None  # the coordinate ρ, if a 2D mesh is half a section of a body of revolution
-        self._measure_faces()
-        self._measure_cells()
+        self.measure_type: type | None = None  # how the scheme integrates there, in place of `core.measure`
 
-    def _measure_faces(self) -> None:
-        """From the simplices that tile each face.
+    def map_chunks(
+        self, function: Callable[[Item], Result], items: Iterable[Item], threaded: bool = True
+    ) -> list[Result]:
+        return map_chunks(function, items, threaded)
 
-        Over a simplex with the corners v, x xᵀ has the mean (Σ v vᵀ + Σv Σvᵀ)/(d (d + 1)).
-        """
-        faces = self.skeleton.faces
-        dim = self.dim
-        area = area_vectors(self.node, faces)
-        self.face_measure = norm(area)
-        self.face_normal = area / self.face_measure[:, None]
-        self.face_anchor = self.node[faces.first]
-        self.face_diameter = diameters(self.node, faces)
-        self.face_simplices, self.simplex_nodes, self.simplex_measure = self._tile_faces()
+    def tile_winding_faces(self, faces: Array) -> tuple[Array, Array]:
+        return triangulate(self.node, self.skeleton.faces.take(faces))
 
-        # In coordinates along each face's tangents.
-        along = tangents(self.node, faces, self.face_normal)
-        face = self.face_simplices.row
-        share = self.simplex_measure / self.face_simplices.sum(self.simplex_measure)[face]
-        corners = (self.node[self.simplex_nodes] - self.face_anchor[face, None]) @ transposed(along)[face]
-        corner_sum = np.einsum("svi->si", corners)
-        centroid = self.face_simplices.sum(share[:, None] * corner_sum) / dim
-        corners = corners - centroid[face, None]
-        corner_sum = corner_sum - dim * centroid[face]
-        second_moment = transposed(corners) @ corners + corner_sum[:, :, None] * corner_sum[:, None]
-        covariance = self.face_simplices.sum(second_moment * share[:, None, None]) / (dim * (dim + 1))
-        lower, inverse = cholesky_pair(covariance)
-        self.face_offset = np.einsum("ft,fti->fi", centroid, along)
-        self.face_axes = transposed(lower) @ along
-        self.face_frame = transposed(inverse @ along)
-
-    def _tile_faces(self) -> tuple[Ragged, Array, Array]:
-        """The simplices of each face; their nodes (n, d); and their measures."""
-        faces = self.skeleton.faces
-        if self.dim == 2:
-            numbers = np.arange(len(faces))
-            return Ragged(numbers, np.ones_like(numbers)), faces.values.reshape(-1, 2), self.face_measure
-
-        def measure(nodes: Array, face: Array) -> Array:
-            a, b, c = self.node[nodes.T]
-            return dot(np.cross(b - a, c - a), self.face_normal[face]) / 2
-
-        # A fan from each face's first node serves, unless it folds over.
-        inner = np.flatnonzero((faces.column > 0) & (faces.column < faces.sizes[faces.row] - 1))
-        face = faces.row[inner]
-        nodes = np.stack([faces.first[face], faces.values[inner], faces.values[inner + 1]], axis=1)
-        area = measure(nodes, face)
-        folded = np.unique(face[area < -(rounding(self.node, faces) * self.face_diameter)[face]])
-        if len(folded):
-            triangles, parent = triangulate(self.node, faces.take(folded))
-            kept = ~np.isin(face, folded)
-            nodes = np.concatenate([nodes[kept], triangles])
-            face = np.concatenate([face[kept], folded[parent]])
-            area = measure(nodes, face)
-        solid = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
-        order = solid[np.argsort(face[solid], kind="stable")]
-        return Ragged(np.arange(len(order)), np.bincount(face[order], minlength=len(faces))), nodes[order], area[order]
-
-    def _measure_cells(self) -> None:
-        """Moments of a cell from those of its faces: ∫_T m = Σ_F height ∫_F m / (d + degree of m)."""
-        sides = self.cell_faces
-        dim = self.dim
-        face = sides.values
-        cell = sides.row
-        anchor = self.face_anchor[face]
-        offset = self.face_offset[face]
-        measure = self.face_measure[face]
-        normal = self.face_normal[face] * self.skeleton.side_sign[:, None]
-        apex = self.face_anchor[sides.first]
-        arm = anchor - apex[cell] + offset
-        cone = dot(arm, normal) * measure
-        self.cell_measure = sides.sum(cone) / dim
-        with np.errstate(invalid="ignore", divide="ignore"):
-            self.cell_center = apex + sides.sum(cone[:, None] * arm) / ((dim + 1) * self.cell_measure[:, None])
-            arm = anchor - self.cell_center[cell] + offset
-            self.side_height = dot(arm, normal)
-            second_moment = (transposed(self.face_axes) @ self.face_axes)[face] + arm[:, :, None] * arm[:, None]
-            second_moment *= (self.side_height * measure / ((dim + 2) * self.cell_measure[cell]))[:, None, None]
-        self.cell_axes, inverse = cholesky_pair(sides.sum(second_moment))
-        self.cell_frame = transposed(inverse)
-        faulty = ~(np.isfinite(inverse).all(axis=(1, 2)) & (self.cell_measure > 0))
-        if faulty.any():
-            bad = np.argmax(faulty)
-            raise ValueError(f"cell {bad} near {place(apex[bad])} is empty, too thin or crosses itself")
-
-    @cached_property
-    def cell_nodes(self) -> Ragged:
-        return self.skeleton.cell_nodes if self.polygons is None else self.polygons
-
-    @cached_property
-    def cell_diameter(self) -> Array:
-        return diameters(self.node, self.cell_nodes)
-
-    @property
-    def face_center(self) -> Array:
-        return self.face_anchor + self.face_offset
+    def tile_winding_cells(self, cells: Array) -> Simplices:
+        """A polygon is triangulated. A polyhedron is cut along the face that hides most from its centroid."""
+        if self.polygons is not None:
+            triangles, owner = triangulate(self.node, self.polygons.take(cells))
+            corners = self.node[triangles] - self.cell_center[cells[owner], None]
+            return Simplices(owner, corners, signed_volumes(corners[:, 1:] - corners[:, :1]))
+        sides = self.cell_faces.positions(cells)
+        face = self.cell_faces.values[sides.values]
+        face = face[argmax_by_row(sides, -self.side_height[sides.values] * self.face_measure[face])]
+        skeleton, _, parent = cut_cells(
+            self.skeleton.detached(cells),
+            np.arange(len(cells)),
+            self.face_anchor[face],
+            self.face_normal[face],
+            self.cell_diameter[cells],
+        )
+        pieces = Geometry(skeleton)
+        piece, corners, volume = cell_simplices(pieces, np.arange(pieces.cell_count))
+        shift = pieces.cell_center - self.cell_center[cells[parent]]
+        return Simplices(parent[piece], corners + shift[piece, None], volume)
 
     @cached_property
     def side_clearance(self) -> Array:
         """The centroid's distance inside each side's plane, in the cell's frame: √3 in a box, above 1 if convex."""
         return np.sqrt(3) * self.side_height / self.side_half_width
-
-    @cached_property
-    def side_half_width(self) -> Array:
-        """Each cell's half-width across each of its faces: √3 times the standard deviation of x·n."""
-        normal = self.face_normal[self.cell_faces.values]
-        return np.sqrt(3) * norm(np.einsum("si,sij->sj", normal, self.cell_axes[self.cell_faces.row]))
-
-    @cached_property
-    def is_star_shaped(self) -> Array:
-        """Whether all of each cell can be seen from its centroid."""
-        return self.cell_faces.reduce(np.minimum, self.side_height) > 0
 
     @cached_property
     def cell_piece(self) -> Array:
@@ -211,9 +110,3 @@ class Geometry:
             return np.zeros(self.face_count, dtype=bool)
         ends = np.abs(self.node[self.skeleton.faces.values, self.radial_axis]).reshape(-1, 2)
         return ends.max(axis=1) <= ON_AXIS * self.face_measure
-
-    def cones(self, cells: Array) -> tuple[Array, Array, Array]:
-        """The face simplices of some cells: the position of their cell in `cells`, their side, and their number."""
-        sides = self.cell_faces.positions(cells)
-        simplices = self.face_simplices.take(self.cell_faces.values[sides.values])
-        return sides.row[simplices.row], sides.values[simplices.row], simplices.values

@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, joined_indices
-from ..base.backend import as_numpy
+from ..core.arrays import Array, joined_indices
+from ..core.backend import as_numpy
+from ..core.skeleton import Skeleton
 from .cells.parts import Parts
-from .cells.skeleton import Skeleton
 from .protocol import Mesh, Shape
 from .shapes.patches import Patches
 

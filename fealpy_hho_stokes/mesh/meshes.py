@@ -13,12 +13,12 @@ from fealpy.mesh.mesh_base import Mesh
 from fealpy.mesh.utils import estr2dim
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, norm, split_keys
-from ..base.backend import as_numpy, using_backend
-from ..base.ragged import Ragged
-from .cells.polygons import checked_polygons
+from ..core.arrays import Array, norm, split_keys
+from ..core.backend import as_numpy, using_backend
+from ..core.ragged import Ragged
+from ..core.skeleton import Skeleton, checked_nodes, skeleton_of_polygons, warped_faces
+from .cells.polygons import checked_polygons, with_triangles
 from .cells.shells import skeleton_of_shells
-from .cells.skeleton import Skeleton, checked_nodes, join_sides, warped_faces
 from .geometry import Geometry
 from .labels import Labels
 from .protocol import Shape
@@ -26,12 +26,6 @@ from .protocol import Shape
 ALL = slice(None)
 Index = slice | int | Array
 MeshClass = TypeVar("MeshClass", bound=type)
-
-
-def skeleton_of_polygons(node: Array, polygons: Ragged) -> tuple[Skeleton, Array]:
-    """Match the edges of counterclockwise polygons. Also returns the face that follows each of their nodes."""
-    edges = np.stack([polygons.values, polygons.values[polygons.next]], axis=1)
-    return join_sides(node, Ragged.from_rows(edges), polygons.row)
 
 
 def skeleton_of_polyhedra(node: ArrayLike, sides: Ragged, counts: Array) -> Skeleton:
@@ -43,7 +37,7 @@ def skeleton_of_polyhedra(node: ArrayLike, sides: Ragged, counts: Array) -> Skel
 
 def flattened(skeleton: Skeleton) -> tuple[Skeleton, Array]:
     """Split warped faces into triangles. Also returns all faces' parents."""
-    return skeleton.with_triangles(warped_faces(skeleton.node, skeleton.faces))
+    return with_triangles(skeleton, warped_faces(skeleton.node, skeleton.faces))
 
 
 def _face_to_cell(face_cells: Array, cell_faces: Ragged) -> Array:

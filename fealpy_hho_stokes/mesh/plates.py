@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices, split_keys
+from ..core.arrays import Array, joined_indices, split_keys
+from ..core.skeleton import Skeleton
 from .cells.polygons import with_nodes_inserted
-from .cells.skeleton import Skeleton
 from .convert import geometry_of
 from .curved.interfaces import opened_along
 from .geometry import Geometry

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, dot, lookup, ordered_keys
+from ..core.arrays import Array, dot, lookup, ordered_keys
 from .geometry import Geometry
 
 SMALL_ANGLES = np.radians([0.05, 35])  # between facets of a curve. Less is a rounded plane, and more a true corner

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, place
+from ..core.arrays import Array, place
+from ..core.locator import Locator
 from .geometry import Geometry
-from .locator import Locator
 
 INSIDE = 0.2917  # of the way from a face to its cell's centroid: an odd share, which meets no inner face
 GAP = 1e-4  # parts closer than this, relative to the size of a face, touch

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, components, dot, norm, sum_by
+from ..core.arrays import Array, components, dot, norm, sum_by
 from .geometry import Geometry
 from .ridges import boundary_ridges
 

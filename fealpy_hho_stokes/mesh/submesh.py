@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices
-from .cells.skeleton import Skeleton
+from ..core.arrays import Array, joined_indices
+from ..core.skeleton import Skeleton
 from .convert import geometry_of
 from .geometry import Geometry
 from .meshes import NamedMesh, mesh_from

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import TINY, Array, norm
+from ..core.arrays import TINY, Array, norm
 from ..estimator.residual import estimate_of
 from ..scheme.flow import Flow
 from .section import AXES

@@ -15,7 +15,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from ..base.arrays import Array, norm
+from ..core.arrays import Array, norm
 from ..estimator.residual import estimate_of
 from ..mesh.cells.lattice import lattice
 from ..mesh.cells.polygons import signed_volumes

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d import Axes3D, proj3d
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from ..base.arrays import Array, norm
 from ..base.files import replacing
+from ..core.arrays import Array, norm
 from ..mesh.curved.bending import bent_pieces
 from ..mesh.geometry import Geometry
 from .perspective import AZIMUTH, ELEVATION, look_at, shaded, surface_of

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from ..base.arrays import TINY, Array, dot, norm
+from ..core.arrays import TINY, Array, dot, norm
 from ..mesh.cells.lattice import lattice
 from ..mesh.curved.bending import bending
 from ..mesh.geometry import Geometry

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.checks import one_of
+from ..core.arrays import Array
+from ..core.checks import one_of
+from ..core.simplices import cell_simplices
 from ..mesh.curved.bending import bent_pieces
 from ..mesh.geometry import Geometry
-from ..mesh.simplices import cell_simplices
 
 AXES = ("x", "y", "z")
 Plane = tuple[str, float] | None

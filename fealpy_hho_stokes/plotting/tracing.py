@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, norm
-from ..mesh.locator import Locator
+from ..core.arrays import Array, norm
+from ..core.locator import Locator
 from ..scheme.flow import Flow
 
 LINES = 36

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, Field, dot
-from ..base.checks import positive_number
-from ..base.fields import as_rows, call, checked_values, sample
 from ..base.options import STRESSES
+from ..core.arrays import Array, Field, dot
+from ..core.checks import positive_number
+from ..core.fields import as_rows, call, checked_values, sample
 from ..mesh.geometry import Geometry
 from .conditions.inflow import FlowRate, Inflow
 from .conditions.interface import Interface

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from fealpy.mesh import HexahedronMesh, PolygonMesh, QuadrangleMesh, TetrahedronMesh, TriangleMesh, UniformMesh
 
-from ..base.arrays import Array, Field
-from ..base.checks import one_of, positive_number, whole_number
-from ..base.ragged import Ragged
 from ..base.variants import Variants
+from ..core import corner
+from ..core.arrays import Array, Field
+from ..core.checks import one_of, positive_number, whole_number
+from ..core.ragged import Ragged
+from ..core.skeleton import skeleton_of_polygons
 from ..mesh.cells.polygons import triangulate
 from ..mesh.convert import geometry_of
 from ..mesh.generation.extrusion import boxes, extrude
@@ -21,11 +23,10 @@ from ..mesh.generation.grids import checked_counts, squares
 from ..mesh.generation.voronoi_polygons import voronoi
 from ..mesh.generation.voronoi_polyhedra import voronoi_box
 from ..mesh.geometry import Geometry
-from ..mesh.meshes import mesh_from, skeleton_of_polygons
+from ..mesh.meshes import mesh_from
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import refine, with_projections
 from ..mesh.shapes.analytic import Circle
-from . import corner
 from .formulas import NAMES
 from .manufactured import manufacture
 from .problem import StokesProblem

@@ -17,10 +17,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 
-from ..base.arrays import Array, Field
-from ..base.checks import one_of
-from ..base.fields import call
-from ..base.threads import Result
+from ..core.arrays import Array, Field, Result
+from ..core.checks import one_of
+from ..core.fields import call
 
 COORDINATES = sympy.symbols("x y z", real=True)
 NAMES = {**{str(symbol): symbol for symbol in COORDINATES}, "pi": math.pi, "e": math.e}

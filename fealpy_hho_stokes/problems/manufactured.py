@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import sympy
 
-from .axis import AXES
 from .conditions.protocol import boundary_keys
 from .conditions.traction import Traction
 from .conditions.velocity import Velocity
@@ -13,7 +12,7 @@ from .formulas import COORDINATES, Formula, Names, expression, expressions
 from .regions import ByRegion
 from .selection import REST
 from .shear_law import SHEAR_RATE, ShearLaw
-from .statement import Statement
+from .statement import AXES, Statement
 
 # The divergence is tried at random points. A few may lie near a singularity, where round-off is large.
 TRIAL_POINTS, ALLOWED_FAILURES = 64, 4

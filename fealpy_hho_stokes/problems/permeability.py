@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..base.arrays import Array, Field, place
-from ..base.checks import positive_number
+from ..core.arrays import Array, Field, place
+from ..core.checks import positive_number
 from ..mesh.geometry import Geometry
 from .formulas import Names, scalar_field
 from .regions import ByRegion, CellField, by_region

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from fealpy.decorator import cartesian
 
-from ..base.arrays import Array, Field
-from ..base.checks import one_of, positive_number
-from ..base.fields import sample, thread_safe
 from ..base.options import STRESSES
+from ..core.arrays import Array, Field
+from ..core.checks import one_of, positive_number
+from ..core.fields import sample, thread_safe
 from ..mesh.geometry import Geometry
-from .axis import AXES
 from .conditions import KINDS
 from .conditions.periodic import periodic_pairs
 from .conditions.protocol import Entry
@@ -25,7 +24,7 @@ from .permeability import permeability_by_region
 from .regions import ByRegion, by_region
 from .selection import REST, Key, title
 from .shear_law import ShearLaw, shear_law
-from .statement import Statement
+from .statement import AXES, Statement
 
 
 def viscosity_by_region(given: object, names: Names = NAMES) -> ByRegion:

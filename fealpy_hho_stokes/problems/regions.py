@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, Field, place
-from ..base.fields import sample
+from ..core import coefficients as core
+from ..core.arrays import Array, Field, place
+from ..core.quadrature import cell_rule
 from ..mesh.geometry import Geometry
-from ..space.quadrature import cell_rule
 from .formulas import is_polynomial
 from .selection import REST, Key, select_cells
 
@@ -28,13 +28,8 @@ def by_region(name: str, given: object, parse: Callable[[str, object], Field | f
 
 
 @dataclass(frozen=True, eq=False)
-class CellField:
-    """A function that may jump between cells: cell i takes `parts[part[i]]`."""
-
-    name: str
-    shape: tuple[int, ...]
-    parts: list[Field | float]
-    part: Array
+class CellField(core.CellField):
+    """A function whose parts are those of named regions."""
 
     @classmethod
     def on(cls, geometry: Geometry, name: str, shape: tuple[int, ...], given: ByRegion) -> CellField:
@@ -69,17 +64,3 @@ class CellField:
     @property
     def is_polynomial(self) -> bool:
         return all(map(is_polynomial, self.parts))
-
-    def _values(self, i: int, points: Array) -> Array:
-        part = self.parts[i]
-        return sample(self.name, part, points, self.shape) if callable(part) else np.full(points.shape[:-1], part)
-
-    def __call__(self, cells: Array, points: Array) -> Array:
-        """The values (s, q, *shape) at points (s, q, d) of cells (s,)."""
-        if len(self.parts) == 1:
-            return self._values(0, points)
-        values = np.empty(points.shape[:-1] + self.shape)
-        part = self.part[cells]
-        for i in np.unique(part):
-            values[part == i] = self._values(i, points[part == i])
-        return values

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..base.arrays import Array, Field, place
-from ..base.fields import sample
+from ..core.arrays import Array, Field, place
+from ..core.fields import sample
 from ..mesh.cells.lattice import lattice
 from ..mesh.geometry import Geometry
 from ..mesh.labels import REST

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import sympy
 
-from ..base.arrays import Array
-from ..base.fields import as_rows, call, checked_values
+from ..core.arrays import Array
+from ..core.fields import as_rows, call, checked_values
 from .formulas import COORDINATES, Names, expression
 from .regions import CellField
 

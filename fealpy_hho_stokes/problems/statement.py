@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..base.arrays import Array, Field, joined_indices
+from ..core.arrays import Array, Field, joined_indices
+from ..core.quadrature import face_rule
 from ..mesh.geometry import Geometry
-from ..space.quadrature import face_rule
 from .conditions.inflow import FlowRate, Inflow
 from .conditions.protocol import Condition, Entry
 from .conditions.slip import Slip
@@ -19,6 +19,9 @@ from .selection import REST, Key, describe_faces, names_in, select, select_cells
 
 # Periodic sides whose sizes differ by more than this share were surely not meant as a pair.
 PERIODIC_SIZE_MISMATCH = 0.05
+
+
+AXES = ("x", "y")  # that a body of revolution may turn about
 
 
 @dataclass

@@ -10,16 +10,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.arrays import Array, dot, norm, transposed
-from ..base.threads import chunks
+from ..core.arrays import Array, chunks, dot, norm, transposed
+from ..core.quadrature import cell_rule, points_per_cell
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition
 from ..scheme.conserved import EXTRA_DEGREE, on_ribbons, ribbons_of
 from ..scheme.flow import Flow
-from ..scheme.free_motions import rigid_motions
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
-from ..space.quadrature import cell_rule, points_per_cell
+from ..space.rates import rigid_motions
 from ..space.volume import NUMBERS_PER_POINT, in_gaps
 
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import EPS, Array, joined_indices, norm, place
+from ..core.arrays import EPS, Array, joined_indices, norm, place
+from ..core.quadrature import face_rule
 from ..mesh.curved.true_boundary import displacement, rim_displacement
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import boundary_ridges
 from ..problems.conditions.protocol import Condition
 from ..problems.data import Data
-from ..space.quadrature import face_rule
 
 SMALLEST = 1e-4  # of the largest given speed
 SMALLEST_ON_PATCHES = 2e-2  # data that fit a part miss its mesh of higher order a little

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, dot, norm
+from ..core.arrays import Array, dot, norm
 from ..mesh.cells.polygons import spanned
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import SMALL_ANGLES, Ridges, boundary_ridges

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..base.arrays import Array, components
+from ..core.arrays import Array, components
+from ..core.basis import Polynomials
+from ..core.monomials import degrees, dimension, products
 from ..mesh.geometry import Geometry
 from ..scheme.flow import Flow
-from ..space.basis import Polynomials
-from ..space.monomials import degrees, dimension, products
 
 ROUND_OFF = 1e-12  # in each face's flux, of the largest
 LARGEST_LEAK = 1e-4  # of the function's range. A loose linear tolerance leaks less, and a source in a hole more

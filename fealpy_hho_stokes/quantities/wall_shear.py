@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..base.arrays import Array, dot, norm
+from ..core.arrays import Array, dot, norm
 from ..mesh.cells.polygons import spanned
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry

@@ -11,13 +11,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, dot, sum_by, transposed
-from ..base.threads import chunks
+from ..core.arrays import Array, chunks, dot, sum_by, transposed
+from ..core.basis import Basis
+from ..core.spaces import EXTRA_DEGREE_ON_FACES
 from ..problems.conditions.protocol import Condition, ConditionKind
-from ..space.basis import Basis
 from ..space.gaps import TrueRule, slivers, true_rule
 from ..space.operators import Operators
-from ..space.spaces import EXTRA_DEGREE_ON_FACES
 
 
 def turning(kind: ConditionKind, true_normal: Array, flat_normal: Array) -> Array:

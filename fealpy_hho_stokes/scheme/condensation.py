@@ -1,4 +1,4 @@
-"""Static condensation of the cell velocities. Shapes are as in `space.operators`.
+"""Static condensation of the cell velocities. Shapes are as in `core.operators`.
 
 The equations (42) of one cell, in its velocity u_T, its faces' velocities u_F and its pressure p, have the matrix
 
@@ -17,9 +17,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, cholesky_pair, stacked, transposed
+from ..core.arrays import Array, cholesky_pair, stacked, transposed
+from ..core.operators import CellOperators
 from ..solvers.system import Block
-from ..space.operators import CellOperators
 from .form import local_matrices
 from .viscosity import Viscosity
 

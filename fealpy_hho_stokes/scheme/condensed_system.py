@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array, sum_by
+from ..core.arrays import Array, sum_by
+from ..physics.curved.boundary import CurvedBoundary
+from ..physics.free_motions.motions import FreeMotions
+from ..physics.slip_length.walls import with_wall_friction
 from ..solvers.communicator import Communicator
 from ..solvers.krylov import SolverError
 from ..solvers.system import SaddleSystem
 from ..space.operators import Operators
 from .boundary import Boundary
 from .condensation import Condensation
-from .curved import CurvedBoundary
 from .flow import Forcing, Unknowns
-from .free_motions import FreeMotions
 from .viscosity import Viscosity
-from .wall_friction import with_wall_friction
 
 STRONG_FRICTION = 100  # α h²/ν. It holds a face's normal velocity alone, which a scalar Laplacian cannot mimic
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..base.arrays import Array, dot
+from ..core.arrays import Array, dot
 from ..mesh.geometry import Geometry
 from ..space.gaps import Ribbons, outer_walls
 from .flow import Flow

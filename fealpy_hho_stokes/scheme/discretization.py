@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import progress
-from ..base.arrays import TINY, Array, dot
 from ..base.timing import timed
+from ..core.arrays import TINY, Array, dot
+from ..physics.free_motions.motions import FreeMotions
 from ..problems.data import Data
 from ..problems.protocol import StokesPDE
 from ..problems.regions import CellField
@@ -28,7 +29,6 @@ from .boundary import Boundary
 from .condensed_system import CondensedSystem
 from .flow import Flow, Forcing, SolveReport, Unknowns, cell_polynomials
 from .flux_balance import balance_flux
-from .free_motions import FreeMotions
 from .load import Load
 from .robust_load import RobustLoad
 from .sizing import routes_that_fit

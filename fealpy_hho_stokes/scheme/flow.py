@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, dot
+from ..core.arrays import Array, dot
+from ..core.basis import Polynomials
+from ..core.coefficients import viscosity_at
 from ..mesh.geometry import ON_AXIS, Geometry
 from ..problems.data import Data
 from ..solvers.communicator import Communicator
-from ..space.basis import Polynomials
 from ..space.operators import Operators
 from ..space.rates import seepage
 from ..space.spaces import HHOStokesSpace
 from .boundary import Boundary
 from .load import Load
-from .viscosity import Viscosity, viscosity_at
+from .viscosity import Viscosity
 
 
 class Forcing(NamedTuple):

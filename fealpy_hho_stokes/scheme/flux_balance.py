@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.arrays import Array, norm
+from ..core.arrays import Array, norm
+from ..core.spaces import EXTRA_DEGREE_ON_FACES
 from ..problems.conditions.protocol import Condition
 from ..space.operators import Operators
-from ..space.spaces import EXTRA_DEGREE_ON_FACES
 from .boundary import Boundary
 
 # Shares of the flow through the boundary.

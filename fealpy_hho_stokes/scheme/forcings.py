@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import joined_indices
+from ..core.arrays import joined_indices
 from ..problems.conditions.protocol import Condition
 from .boundary import Boundary
 from .discretization import Discretization

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
+from ..core.operators import CellOperators
+from ..physics.shear.strain_states import Strains
 from ..solvers.communicator import Communicator
-from ..space.operators import CellOperators
 from ..space.spaces import HHOStokesSpace
 from .flow import Flow, Forcing, SolveReport
 from .form import local_matrices
-from .strain_states import Strains
 from .viscosity import Viscosity
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, assembled
+from ..core.arrays import Array, assembled
 from ..problems.data import Data
 from ..problems.protocol import StokesPDE
 from ..solvers.communicator import Communicator

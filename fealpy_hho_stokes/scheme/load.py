@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, squares
+from ..core.arrays import Array, squares
+from ..core.coefficients import force_degree, projected_force
+from ..core.operators import CellOperators
+from ..core.quadrature import Rule, cell_rule
 from ..mesh.geometry import Geometry
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
-from ..space.operators import CellOperators, Operators
-from ..space.quadrature import Rule, cell_rule, points_per_cell
+from ..space.operators import Operators
 from ..space.rates import cell_part, seepage
 from .boundary import Boundary
-
-EXTRA_DEGREE = 4  # of the rule for f, beyond 2k: it then sees the first parts of f that the projection misses
-FEW_CELLS = 100  # so few cells resolve f less well, and get two degrees more
 
 
 class Load:
@@ -31,22 +30,9 @@ class Load:
         geometry = operators.geometry
         self.moments = np.zeros((geometry.cell_count, operators.cell_size, geometry.dim))
         self.missed = np.zeros(geometry.cell_count)
-        self.quadrature_degree = 2 * operators.degree + EXTRA_DEGREE
-        if geometry.cell_count < FEW_CELLS:
-            self.quadrature_degree += 2
-        if source is None:
-            return
-
-        def integrate(cells: Array) -> None:
-            rule = self.rule(geometry, cells)
-            force = source(rule.entity, rule.points)
-            basis = operators.cell_basis.take(cells)
-            self.moments[cells], self.missed[cells] = basis.split(rule, force, operators.degree)
-
-        points = points_per_cell(geometry, self.quadrature_degree)
-        operators.over_cells(integrate, points * (operators.cell_size + geometry.dim))
-        self.moments = comm.sum(self.moments)
-        self.missed = comm.sum(self.missed)
+        self.quadrature_degree = force_degree(operators)
+        if source is not None:
+            self.moments, self.missed = map(comm.sum, projected_force(source, operators))
 
     def rule(self, geometry: Geometry, cells: Array) -> Rule:
         """Where the force is sampled."""
@@ -96,16 +82,4 @@ class PointLoad(Load):
         load = super().tested(batch)
         rows = batch.cells == self._cell
         load[rows] += batch.reconstruction[rows].swapaxes(1, 2) @ self._moments
-        return load
-
-
-class SeepagePointLoad(PointLoad):
-    """The same force on Q v. Where friction rules, r has parts that meet none, and a force on r would drive those."""
-
-    def tested(self, batch: CellOperators) -> Array:
-        load = np.zeros((len(batch.cells), batch.size, batch.dim))
-        rows = np.flatnonzero(batch.cells == self._cell)
-        if len(rows):
-            on_unknowns = np.einsum("ci,ncia->na", self._moments[: batch.cell_size], seepage(batch.take(rows)))
-            load[rows] = on_unknowns.reshape(len(rows), batch.size, batch.dim)
         return load

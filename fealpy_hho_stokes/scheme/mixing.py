@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 
 DEPTH = 20  # earlier steps that are kept
 LEAST_SINGULAR_VALUE = 1e-10  # relative. Steps that are nearly dependent add only noise

@@ -12,15 +12,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, dot, squares, stacked, sum_by, transposed
-from ..base.ragged import Ragged
+from ..core.arrays import Array, dot, squares, stacked, sum_by, transposed
+from ..core.basis import Polynomials, basis_from
+from ..core.monomials import degrees, monomials
+from ..core.operators import CellOperators
+from ..core.quadrature import Rule, cell_rule, face_rule, simplex_rule
+from ..core.ragged import Ragged
 from ..mesh.geometry import Geometry
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
-from ..space.basis import Polynomials, basis_from
-from ..space.monomials import degrees, monomials
-from ..space.operators import CellOperators, Operators
-from ..space.quadrature import Rule, cell_rule, face_rule, simplex_rule
+from ..space.operators import Operators
 from .boundary import Boundary
 from .load import Load
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..base.memory import memory_limit, refuse_beyond_memory
+from ..core.monomials import dimension
 from ..problems.data import Data
 from ..solvers.routes import ROUTES, Size, routes_for
-from ..space.monomials import dimension
 from ..space.spaces import HHOStokesSpace
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..physics.flow_rates.superposition import FlowRates
+from ..physics.shear.newton import Newton
 from .discretization import Discretization, Guess
 from .flow import Flow, Forcing
-from .flow_rates import FlowRates
-from .newton import Newton
 
 
 def _linear_flows(

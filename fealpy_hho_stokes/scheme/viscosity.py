@@ -1,4 +1,4 @@
-"""The viscosity on each cell. Shapes are as in `space.operators`."""
+"""The viscosity on each cell. Shapes are as in `core.operators`."""
 
 from __future__ import annotations
 
@@ -6,49 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array, place, transposed
+from ..core.arrays import Array
+from ..core.coefficients import EXTRA_DEGREE, viscous_masses
+from ..physics.porous.friction import Friction
 from ..problems.permeability import Permeability
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
-from ..space.quadrature import cell_rule, points_per_cell
-from .friction import Friction
-
-EXTRA_DEGREE = 4  # of the rule for a varying viscosity, beyond the 2k that a constant one needs
-CORNER_INSET = 1e-4  # of the way to the centroid. A corner itself may belong to a neighbour with another formula
-
-
-def viscosity_at(viscosity: CellField, cells: Array, points: Array) -> Array:
-    """ν (s, q) at points (s, q, d) of cells (s,), or a ValueError where it is not positive."""
-    values = viscosity(cells, points)
-    if not (values > 0).all():
-        worst = np.unravel_index(values.argmin(), values.shape)
-        raise ValueError(f"the viscosity must be positive, but is {values[worst]:.3g} at {place(points[worst])}")
-    return values
-
-
-def weighted_masses(viscosity: CellField, operators: Operators) -> Array:
-    """(cells, c, c): the products (ν φ, ψ)_T of the basis functions, on the operators' cells."""
-    geometry = operators.geometry
-    size = operators.cell_size
-    degree = 2 * operators.degree + EXTRA_DEGREE
-    mass = np.zeros((geometry.cell_count, size, size))
-
-    def integrate(cells: Array) -> None:
-        """Fill in the matrices of some cells, and check that ν is positive on them."""
-        rule = cell_rule(geometry, cells, degree)
-        functions = operators.cell_basis(rule.entity, rule.offset)[:, :size]
-        weights = rule.weights * geometry.girth(rule.points) * viscosity_at(viscosity, rule.entity, rule.points)
-        mass[cells] = rule.sum((functions * weights[:, None]) @ transposed(functions))
-
-        # Quadrature keeps away from the corners, where a formula may turn negative.
-        corners = geometry.cell_nodes.take(cells)
-        cell = cells[corners.row]
-        near_corner = (1 - CORNER_INSET) * geometry.node[corners.values] + CORNER_INSET * geometry.cell_center[cell]
-        viscosity_at(viscosity, cell, near_corner[:, None])
-
-    operators.over_cells(integrate, 2 * size * points_per_cell(geometry, degree))
-    return mass
 
 
 class Viscosity:
@@ -86,7 +50,7 @@ class Viscosity:
         geometry = self.geometry = operators.geometry
         self.girth = geometry.girth(geometry.cell_center)
         if any(map(callable, field.parts)) or geometry.radial_axis is not None:
-            mass = comm.sum(weighted_masses(field, operators)) / self.girth[:, None, None]
+            mass = comm.sum(viscous_masses(field, operators, geometry.girth)) / self.girth[:, None, None]
             self.mean = mass[:, 0, 0].copy()
             self.mass = mass / self.mean[:, None, None]
         else:

@@ -6,13 +6,13 @@ import warnings
 
 import numpy as np
 
-from ..base.arrays import Array, joined_indices, norm, place, sum_by
+from ..core.arrays import Array, joined_indices, norm, place, sum_by
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import facets_of_curves
+from ..physics.curved.boundary import too_coarse_for_gaps
 from ..problems.data import Data
 from ..problems.selection import describe_faces
 from ..space.gaps import true_rule
-from .curved import too_coarse_for_gaps
 
 LEAST_TILT = 1e-6  # in radians, between the true normal and the flat one. Less is the rounding of a mesh file
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array
 from ..base.threads import serial_blas
+from ..core.arrays import Array
 from ..mesh.geometry import Geometry
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import Array, adder, assembled, lookup, unknowns_of
+from ..core.arrays import Array, adder, assembled, lookup, unknowns_of
 from .krylov import Operator, SolverError
 from .ordering import dissection_order
 from .system import SaddleSystem

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..base import progress
-from ..base.arrays import EPS, Array
+from ..core.arrays import EPS, Array
 from .system import SaddleSystem
 
 Operator = Callable[[Array], Array]

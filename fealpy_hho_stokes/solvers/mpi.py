@@ -14,9 +14,9 @@ import pymetis
 from mpi4py import MPI
 from scipy import sparse
 
-from ..base.arrays import Array, ordered_keys, split_keys
-from ..base.ragged import Ragged
 from ..base.threads import one_thread
+from ..core.arrays import Array, ordered_keys, split_keys
+from ..core.ragged import Ragged
 from ..mesh.geometry import Geometry
 from .communicator import Communicator
 from .krylov import SolverError

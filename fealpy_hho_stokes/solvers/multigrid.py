@@ -13,8 +13,8 @@ import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import Array, adder, joined_indices, stacked, transposed
 from ..base.threads import map_chunks, thread_count
+from ..core.arrays import Array, adder, joined_indices, stacked, transposed
 from .communicator import Communicator
 from .factors import face_matrix, for_all_components
 from .krylov import Operator

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..core.arrays import Array
 
 DEEPEST = 50  # levels of cuts. Each takes a bit of a 64-bit key
 FEW_UNCUT = 0.3  # faces per cell. With fewer left inside the parts, further cuts save no fill

@@ -10,8 +10,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..base import progress
-from ..base.arrays import Array, assembled, transposed, unknowns_of
 from ..base.timing import timed
+from ..core.arrays import Array, assembled, transposed, unknowns_of
 from .krylov import ACCEPTED, Operator, SolverError, row_weights
 from .mpi import MpiCommunicator
 from .rotations import with_rotations

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, cholesky_pair, transposed
+from ..core.arrays import Array, cholesky_pair, transposed
 from .communicator import Communicator
 from .factors import face_solver
 from .krylov import Operator

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import TINY, Array, assembled, components, unknowns_of
+from ..core.arrays import TINY, Array, assembled, components, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
 from .system import SaddleSystem

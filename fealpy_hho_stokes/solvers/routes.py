@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..base.arrays import Array
 from ..base.timing import timed
+from ..core.arrays import Array
 from .communicator import Communicator
 from .factors import face_solver
 from .krylov import BASIS_BYTES, Operator, SolverError, gmres

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from ..base.arrays import TINY, Array, assembled, cholesky_pair, norm, transposed, unknowns_of
+from ..core.arrays import TINY, Array, assembled, cholesky_pair, norm, transposed, unknowns_of
 from .communicator import Communicator
 from .krylov import Operator
 from .system import SaddleSystem, as_columns

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..base.arrays import Array, adder, joined_indices, lookup, transposed, unknowns_of
-from ..base.threads import Result, map_chunks
+from ..base.threads import map_chunks
+from ..core.arrays import Array, Result, adder, joined_indices, lookup, transposed, unknowns_of
 
 THREADED_SIZE = 50_000  # a product with fewer unknowns takes less time than starting threads
 

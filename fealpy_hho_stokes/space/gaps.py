@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, dot, norm, stacked
+from ..core.arrays import Array, dot, norm, stacked
+from ..core.quadrature import Rule, face_rule, simplex_rule
 from ..mesh.cells.polygons import spanned
 from ..mesh.curved.true_boundary import CARRIED, FLAT, displacement, rim_displacement, shape_numbers
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import Ridges, boundary_ridges
-from .quadrature import Rule, face_rule, simplex_rule
 
 STEP = 1e-3  # of a face's axis. In differences of fourth order, it balances truncation against round-off
 LEAST_RIDGE_DEGREE = 13  # seven Gauss points along a ridge differentiate a patch of order 6 exactly

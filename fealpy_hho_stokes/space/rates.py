@@ -1,12 +1,19 @@
-"""Two more operators on a batch of cells, for all components at once. Shapes are as in `operators`."""
+"""Rigid motions, and more operators on a batch of cells, for all components at once. Shapes are as in `operators`."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, stacked, transposed
-from .monomials import dimension
-from .operators import CellOperators
+from ..core.arrays import Array, stacked, transposed
+from ..core.monomials import dimension
+from ..core.operators import CellOperators
+
+
+def rigid_motions(arm: Array) -> Array:
+    """(..., motions, d): the translations, and then the rotations about the axes, at points `arm` from the centre."""
+    dim = arm.shape[-1]
+    turns = [arm[..., ::-1] * [-1, 1]] if dim == 2 else [np.cross(axis, arm) for axis in np.eye(3)]
+    return np.stack([*(np.broadcast_to(axis, arm.shape) for axis in np.eye(dim)), *turns], axis=-2)
 
 
 def cell_part(batch: CellOperators) -> Array:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.threads import chunks
+from ..core.arrays import Array, chunks
+from ..core.quadrature import cell_rule, points_per_cell
 from ..mesh.geometry import Geometry
 from .gaps import true_rule
-from .quadrature import cell_rule, points_per_cell
 
 GAP_EXTRA_DEGREE = 6  # of the rule under a curved face: the gap's shape is no polynomial
 NUMBERS_PER_POINT, NUMBERS_PER_FACE = 30, 20_000  # in a caller's arrays, to size chunks by

@@ -6,7 +6,7 @@ from support import ROOT, gmsh, needs_gmsh, polygon_mesh
 
 from fealpy_hho_stokes import Circle, HHOStokesModel, Sphere, StokesProblem, generators, mesh_drawing, read_mesh, refine
 from fealpy_hho_stokes.adaptivity import solving
-from fealpy_hho_stokes.scheme.curved import gap_ratios
+from fealpy_hho_stokes.physics.curved.boundary import gap_ratios
 from fealpy_hho_stokes.solvers.krylov import SolverError
 
 COUETTE = StokesProblem(dirichlet={"rotor": ["-y", "x"], "case": 0})

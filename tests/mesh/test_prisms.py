@@ -3,7 +3,7 @@ import pytest
 from support import ROOT
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh, write_mesh
-from fealpy_hho_stokes.base.ragged import Ragged
+from fealpy_hho_stokes.core.ragged import Ragged
 from fealpy_hho_stokes.io.building import mesh_of
 from fealpy_hho_stokes.io.contents import Contents
 from fealpy_hho_stokes.mesh.cells.elements import HighOrderCells, bilinear

@@ -30,8 +30,8 @@ from support import ROOT, figures, gmsh, needs_gmsh, solve
 from fealpy_hho_stokes import Circle, HHOStokesModel, StokesProblem, generators, read_mesh, refine, write_mesh
 from fealpy_hho_stokes.io.formats.gmsh_elements import element_type, weights_of
 from fealpy_hho_stokes.mesh.convert import geometry_of
+from fealpy_hho_stokes.physics.curved.boundary import gap_ratios
 from fealpy_hho_stokes.quantities.integrals import size
-from fealpy_hho_stokes.scheme.curved import gap_ratios
 
 R2 = "(x^2 + y^2)"
 # Each meets its condition on the circle of radius 2: a swirl without shear there, and a source with a ripple.

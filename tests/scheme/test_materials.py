@@ -283,7 +283,7 @@ def test_a_stress_that_falls_is_refused():
 
 
 def test_an_iteration_that_fails_keeps_the_last_step(monkeypatch):
-    from fealpy_hho_stokes.scheme import newton
+    from fealpy_hho_stokes.physics.shear import newton
 
     pde = StokesProblem("shear_rate^-0.6", dirichlet={"*": 0}, **ENDS)
     model = HHOStokesModel(pde=pde, mesh=generators.triangles(2))

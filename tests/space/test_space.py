@@ -7,7 +7,7 @@ from fealpy.functionspace import FunctionSpace
 from support import MESHES, polynomial_flow, solve
 
 from fealpy_hho_stokes import HHOStokesSpace, generators, refine
-from fealpy_hho_stokes.space.quadrature import simplex_rule
+from fealpy_hho_stokes.core.quadrature import simplex_rule
 
 
 @pytest.mark.parametrize(("dim", "highest"), [(1, 28), (2, 26), (3, 16)])

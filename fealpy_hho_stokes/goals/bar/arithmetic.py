@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import EPS
+from ...core.arrays import EPS
 from ...estimator.residual import estimate_of
 from .norms import magnitude
 from .protocol import Evidence

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, squares
+from ...core.arrays import Array, squares
 from ...estimator.residual import estimate_of
 from .norms import scaled_norms
 from .protocol import Evidence

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...mesh.curved.true_boundary import displacement
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow

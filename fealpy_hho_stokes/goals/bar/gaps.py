@@ -12,12 +12,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.arrays import Array, dot
-from ...base.threads import chunks, map_chunks
+from ...base.threads import map_chunks
+from ...core.arrays import Array, chunks, dot
 from ...estimator.residual import estimate_of
 from ...mesh.geometry import Geometry
+from ...physics.curved.boundary import gap_ratios
 from ...quantities.integrals import conserved_traction
-from ...scheme.curved import gap_ratios
 from ...scheme.flow import Flow
 from ...space.gaps import true_rule
 from .data import DATA_SAFETY

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import TINY, Array
+from ...core.arrays import TINY, Array
 from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
 from .gaps import slenderness

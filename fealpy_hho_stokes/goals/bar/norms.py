@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, squares
+from ...core.arrays import Array, squares
 from ...scheme.flow import Flow
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...estimator.protocol import Indicators
 from ...scheme.flow import Flow
 from ..protocol import Goal

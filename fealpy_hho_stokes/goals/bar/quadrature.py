@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, dot, squares
-from ...base.threads import chunks
+from ...core.arrays import Array, chunks, dot, squares
+from ...core.basis import Basis
+from ...core.quadrature import Rule, cell_rule, face_rule, points_per_cell
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
-from ...space.basis import Basis
-from ...space.quadrature import Rule, cell_rule, face_rule, points_per_cell
 from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
 
 # The degrees that the finer rules add to the scheme's. On a line, one rule may err at a step just as ours does.

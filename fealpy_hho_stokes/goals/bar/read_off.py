@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from .protocol import Evidence
 
 READ_OFF = 0.5

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...estimator import residual
 from ...estimator.residual import estimate_of, inner_products, residuals_of
 from .protocol import Evidence, spread

@@ -12,12 +12,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, norm
-from ...base.threads import chunks
+from ...core.arrays import Array, chunks, norm
+from ...core.quadrature import face_rule
 from ...mesh.curved.kinks import facet_deviations
 from ...mesh.curved.true_boundary import CARRIED, shape_numbers
 from ...scheme.flow import Flow
-from ...space.quadrature import face_rule
 from .protocol import Evidence
 
 NUMBERS_PER_FACE = 3000  # in the arrays of its rule, to size chunks by

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...quantities.singular_ridges import cells_at_ridges, singular_ridges
 from .protocol import Evidence
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...scheme.flow import Flow
 from .arithmetic import LinearSolve, RoundOff
 from .data import MissedData

@@ -10,16 +10,16 @@ from functools import partial
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.threads import chunks, map_chunks
+from ...base.threads import map_chunks
+from ...core.arrays import Array, chunks
+from ...core.basis import Basis
+from ...core.coefficients import viscosity_at
+from ...core.quadrature import Rule, cell_rule, face_rule
+from ...core.simplices import Simplices, cell_simplices
 from ...estimator.residual import estimate_of
-from ...mesh.simplices import Simplices, cell_simplices
+from ...physics.porous.friction import Friction
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
-from ...scheme.friction import Friction
-from ...scheme.viscosity import viscosity_at
-from ...space.basis import Basis
-from ...space.quadrature import Rule, cell_rule, face_rule
 from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
 from .norms import scaled_norms
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from ...base.arrays import Array, lookup
-from ...base.ragged import Ragged
+from ...core.arrays import Array, lookup
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS, HighOrderCells
 from ..contents import Contents
 from ..formats.gmsh_elements import element_type, weights_of

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import gmsh
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from .model import bounds, diagonal
 
 SAME = 1e-5  # of the drawing's size

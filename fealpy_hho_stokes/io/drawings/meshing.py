@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.checks import one_of, positive_number
 from ...base.child import last_words, run_child
 from ...base.timing import timed
+from ...core.arrays import Array
+from ...core.checks import one_of, positive_number
 from ...mesh.convert import geometry_of
 from ...mesh.curved.true_boundary import face_gaps
 from ...mesh.generation.grids import checked_box

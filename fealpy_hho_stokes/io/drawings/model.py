@@ -8,8 +8,8 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from ...base.arrays import Array
 from ...base.options import SIDE_NAMES
+from ...core.arrays import Array
 
 Entity = tuple[int, int]  # Gmsh's dimension and tag
 FLAT = 1e-5  # of a drawing's size. OpenCASCADE's bounding boxes are a little too large

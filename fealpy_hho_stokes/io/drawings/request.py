@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 
 CELL_CHOICES = ("auto", "tetrahedra")  # prisms wherever the part allows them, or none
 REQUEST_FILE = "request"

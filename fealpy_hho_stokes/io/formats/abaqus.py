@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.numbered import Elements, NumberedMesh

@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ..contents import Contents
 
 

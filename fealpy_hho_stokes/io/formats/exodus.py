@@ -12,8 +12,8 @@ import h5py
 import numpy as np
 from scipy.io import netcdf_file
 
-from ...base.arrays import Array
 from ...base.files import decoded
+from ...core.arrays import Array
 from ...mesh.cells.elements import KINDS
 from ...mesh.cells.node_orders import corners_first
 from ..contents import Contents

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
 from ...base.files import decoded, wide_encoding
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ..contents import Contents
 from ..parsing.face_lists import add_walls, from_faces
 from ..parsing.tokens import Numbers, positions_of

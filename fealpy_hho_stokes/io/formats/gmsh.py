@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
 from ...base.files import decoded, wide_encoding
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.tokens import BinaryNumbers, Numbers, positions_of, whole

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import NamedTuple
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...mesh.cells.elements import KINDS, node_weights
 from ...mesh.cells.node_orders import NODE_ORDERS
 

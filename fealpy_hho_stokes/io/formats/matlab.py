@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ..contents import Contents
 from ..parsing.tokens import positions_of, whole
 

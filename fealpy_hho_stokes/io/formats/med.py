@@ -7,8 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ...base.arrays import Array
 from ...base.files import decoded
+from ...core.arrays import Array
 from ...mesh.cells.node_orders import corners_first
 from ..contents import Contents
 from ..parsing.numbered import Elements, NumberedMesh

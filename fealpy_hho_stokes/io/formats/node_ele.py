@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import node_weights
 from ..contents import Contents
 from ..parsing.plain_text import as_ragged, counted_lists, text_without_comments

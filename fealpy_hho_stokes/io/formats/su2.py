@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...base.arrays import Array
 from ...base.files import decoded
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.tokens import Numbers

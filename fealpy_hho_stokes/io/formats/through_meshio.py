@@ -9,8 +9,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.refusals import ADVICE, unreadable

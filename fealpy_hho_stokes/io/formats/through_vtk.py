@@ -14,10 +14,10 @@ from vtkmodules.vtkFiltersCore import vtkAppendFilter
 from vtkmodules.vtkIOLegacy import vtkDataSetReader
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader, vtkXMLImageDataReader
 
-from ...base.arrays import Array
-from ...base.checks import positive_number
 from ...base.memory import refuse_beyond_memory
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.checks import positive_number
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS, bilinear
 from ..contents import Contents
 from ..parsing.refusals import unreadable

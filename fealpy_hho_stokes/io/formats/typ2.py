@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.ragged import Ragged
+from ...core.ragged import Ragged
 from ..contents import Contents
 from ..parsing.plain_text import as_ragged, counted_lists, text_without_comments
 from ..parsing.tokens import Numbers, positions_of

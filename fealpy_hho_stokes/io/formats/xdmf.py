@@ -12,8 +12,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, lookup
-from ...base.ragged import Ragged
+from ...core.arrays import Array, lookup
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from ..parsing.tags import NO_GROUPS, TAG_ARRAY, tagged_groups

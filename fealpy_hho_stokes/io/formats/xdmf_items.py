@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import h5py
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 
 INCLUDE = "{http://www.w3.org/2001/XInclude}include"
 LONGEST_CHAIN = 16  # of references to references

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, ordered_keys, split_keys
-from ...base.ragged import Ragged
+from ...core.arrays import Array, ordered_keys, split_keys
+from ...core.ragged import Ragged
 from ..contents import Contents
 
 MOST_EDGES = 1000  # of a polygon. More mean a damaged file, on which the walk below would take long

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ...mesh.cells.elements import KINDS
 from ..contents import Contents
 from .tokens import positions_of

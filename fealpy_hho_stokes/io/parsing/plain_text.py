@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Array
 from ...base.files import decoded
-from ...base.ragged import Ragged
-from ..parsing.tokens import Numbers, whole
+from ...core.arrays import Array
+from ...core.ragged import Ragged
+from .tokens import Numbers, whole
 
 
 def text_without_comments(path: Path) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 from ..contents import Contents
 
 TAG_ARRAY = re.compile(

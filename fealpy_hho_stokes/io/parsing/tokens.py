@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array, lookup
+from ...core.arrays import Array, lookup
 
 LARGEST_WHOLE = 2.0**53  # floats hold every whole number below this
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dDqQ](?=[-+]?\d)|(?<=\d)(?=[-+]\d{3}\b))")

@@ -6,11 +6,12 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, components, dot, lookup, norm, ordered_keys
-from ...base.ragged import Ragged, follow_loops
-from .polygons import area_vectors, delaunay_triangles, is_convex, plane_points, with_nodes_inserted
+from ...core.arrays import Array, components, dot, lookup, norm, ordered_keys
+from ...core.polygons import area_vectors
+from ...core.ragged import Ragged, follow_loops
+from ...core.skeleton import Skeleton
+from .polygons import delaunay_triangles, is_convex, plane_points, with_nodes_inserted, with_triangles
 from .shells import edges_of_cells
-from .skeleton import Skeleton
 
 # A node this near a plane is on it: by the cell's size, and by the rounding of its coordinates.
 ON_PLANE, ROUNDING = 1e-11, 2e-14
@@ -46,7 +47,7 @@ def _with_convex_faces(skeleton: Skeleton, planes: Planes, side: int) -> tuple[S
     faces, loops, _, height = planes.facing(skeleton, side)
     faces = faces[_crossed(loops, height)]
     loops = skeleton.faces.take(faces)
-    return skeleton.with_triangles(faces[~is_convex(plane_points(skeleton.node, loops), loops)])
+    return with_triangles(skeleton, faces[~is_convex(plane_points(skeleton.node, loops), loops)])
 
 
 def _with_crossing_nodes(skeleton: Skeleton, planes: Planes, side: int) -> Skeleton:

@@ -10,22 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
+from ...core.skeleton import SOLIDS
 
-
-def _prism(n: int) -> list[list[int]]:
-    return [list(range(n))[::-1], list(range(n, 2 * n))] + [[i, (i + 1) % n, n + (i + 1) % n, n + i] for i in range(n)]
-
-
-SOLIDS = {
-    "tetra": [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]],
-    "pyramid": [[3, 2, 1, 0], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
-    "wedge": _prism(3),
-    "hexahedron": _prism(4),
-    "penta_prism": _prism(5),
-    "hexa_prism": _prism(6),
-}
 FACES = {"triangle": [[0, 1], [1, 2], [2, 0]], "quad": [[0, 1], [1, 2], [2, 3], [3, 0]], **SOLIDS}
 # Each kind's dimension and corners.
 KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)} | {
@@ -37,13 +25,6 @@ class HighOrderCells(NamedTuple):
     kind: str
     nodes: Array  # (n, nodes)
     weights: Array  # (nodes, corners); zero for nodes inside a solid, which do not shape the boundary
-
-
-def solid_sides(kind: str, corners: Array) -> tuple[Ragged, Array]:
-    """The faces of all solids (n, corners), and the number of each one's."""
-    faces = Ragged.from_rows(SOLIDS[kind])
-    sides = Ragged(corners[:, faces.values].ravel(), np.tile(faces.sizes, len(corners)))
-    return sides, np.full(len(corners), len(faces))
 
 
 def without_collapsed_sides(sides: Ragged, counts: Array) -> tuple[Ragged, Array]:

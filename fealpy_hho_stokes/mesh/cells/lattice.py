@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from .polygons import oriented
 
 

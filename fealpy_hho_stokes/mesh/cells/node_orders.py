@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from .elements import KINDS
 
 # meshio, Abaqus and XDMF follow VTK.

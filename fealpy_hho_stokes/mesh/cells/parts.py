@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
+from ...core.arrays import Array
+from ...core.ragged import Ragged
 
 
 @dataclass(frozen=True, eq=False)

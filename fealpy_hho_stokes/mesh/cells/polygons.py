@@ -1,4 +1,4 @@
-"""Loops of nodes, in the plane or in space: areas, checks and triangulations."""
+"""Loops of nodes, in the plane or in space: checks and triangulations."""
 
 from __future__ import annotations
 
@@ -6,51 +6,13 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ...base.arrays import EPS, Array, dot, lookup, norm, pair_keys, place
-from ...base.ragged import Ragged
+from ...core.arrays import Array, dot, lookup, norm, pair_keys, place
+from ...core.polygons import area_vectors, cross2, fan_areas, local_points, rounding, tangents, turns
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 
 STRAIGHT = 1e-9  # a smaller turn, in radians, is round-off
 LEAST_QUALITY = 1e-6  # of a fan's worst triangle: twice its area over the sum of its squared sides
-
-
-def cross2(a: Array, b: Array) -> Array:
-    """The cross products (...) of plane vectors (..., 2)."""
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def local_points(node: Array, loops: Ragged) -> Array:
-    """Each loop's points less its first, so that areas do not cancel far from the origin."""
-    return node[loops.values] - np.repeat(node[loops.first], loops.sizes, axis=0)
-
-
-def rounding(node: Array, loops: Ragged) -> Array:
-    """How far rounding may have moved the nodes of each loop."""
-    return 32 * EPS * loops.reduce(np.maximum, np.abs(node).max(axis=1)[loops.values])
-
-
-def area_vectors(node: Array, faces: Ragged) -> Array:
-    """Measure times unit normal, of edges in 2D or of loops in 3D."""
-    if node.shape[1] == 2:
-        return (node[faces.values[1::2]] - node[faces.values[::2]])[:, ::-1] * [1, -1]
-    points = local_points(node, faces)
-    return faces.sum(np.cross(points, points[faces.next])) / 2
-
-
-def tangents(node: Array, faces: Ragged, normal: Array) -> Array:
-    """Orthonormal tangents (n, d - 1, d). The first runs along the face, which keeps slivers well conditioned."""
-    if node.shape[1] == 2:
-        return (normal[:, ::-1] * [-1, 1])[:, None]
-    points = local_points(node, faces)
-    along = points[argmax_by_row(faces, dot(points, points))]
-    along -= dot(along, normal)[:, None] * normal
-    along /= norm(along)[:, None]
-    return np.stack([along, np.cross(normal, along)], axis=1)
-
-
-def argmax_by_row(rows: Ragged, score: Array) -> Array:
-    """The position of each row's first highest score."""
-    best = score == rows.reduce(np.maximum, score)[rows.row]
-    return rows.reduce(np.minimum, np.where(best, np.arange(len(score)), len(score)))
 
 
 def plane_points(node: Array, loops: Ragged) -> Array:
@@ -60,13 +22,6 @@ def plane_points(node: Array, loops: Ragged) -> Array:
         return points
     area = area_vectors(node, loops)
     return dot(tangents(node, loops, area / norm(area)[:, None])[loops.row], points[:, None])
-
-
-def turns(points: Array, loops: Ragged) -> Array:
-    """The angle by which each loop turns left at each of its plane points."""
-    after = points[loops.next] - points
-    before = after[loops.previous]
-    return np.arctan2(cross2(before, after), dot(before, after))
 
 
 def is_convex(points: Array, loops: Ragged) -> Array:
@@ -96,7 +51,7 @@ def checked_polygons(node: Array, cells: Ragged) -> Ragged:
     if (cells.sizes < 3).any():
         raise ValueError(f"cell {np.argmax(cells.sizes < 3)} is empty: it has fewer than 3 distinct nodes")
     points = local_points(node, cells)
-    fan = cross2(points, points[cells.next])
+    fan = fan_areas(node, cells)
     area = cells.sum(fan)
     reach = cells.reduce(np.maximum, norm(points))
     round_off = reach * (rounding(node, cells) / 16 + 1e-14 * reach)
@@ -148,6 +103,14 @@ def triangulate(node: Array, loops: Ragged) -> tuple[Array, Array]:
     parent = np.concatenate(parents)
     order = np.argsort(parent, kind="stable")
     return np.concatenate(triangles)[order], parent[order]
+
+
+def with_triangles(skeleton: Skeleton, faces: Array) -> tuple[Skeleton, Array]:
+    """Replace some faces by triangles. Also returns all faces' parents."""
+    if len(faces) == 0:
+        return skeleton, np.arange(len(skeleton.faces))
+    triangles, parent = triangulate(skeleton.node, skeleton.faces.take(faces))
+    return skeleton.with_pieces(Ragged.from_rows(triangles), faces[parent])
 
 
 def convex_pieces(points: Array) -> list[list[int]]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, components, dot, norm, ordered_keys, place, sum_by
-from ...base.ragged import Ragged
-from .polygons import area_vectors, local_points, self_crossing, with_hanging_nodes
-from .skeleton import Skeleton, join_sides
+from ...core.arrays import Array, components, norm, ordered_keys, place, sum_by
+from ...core.polygons import area_vectors, local_points
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton, join_sides, shell_volumes
+from .polygons import self_crossing, with_hanging_nodes
 
 ON_EDGE = 1e-9  # of its length: a node this near an edge hangs on it
 # An area or a volume below this share of what its size suggests is round-off.
@@ -71,11 +72,8 @@ def skeleton_of_shells(node: Array, sides: Ragged, cell: Array, consistent: bool
     area = area_vectors(node, sides)
     reach = sides.reduce(np.maximum, norm(local_points(node, sides)))
     refuse(np.flatnonzero(norm(area) <= NO_AREA * reach**2), "has an empty or self-crossing face, with no area")
-    apex = node[sides.first[np.searchsorted(cell, cell)]]
-    cones = dot(sides.sum(node[sides.values] - apex[sides.row]) / sides.sizes[:, None], area)
-    count = cell[-1] + 1
-    volume = sum_by(cell, cones, count)
-    scale = sum_by(cell, norm(area) * reach, count)
+    volume = shell_volumes(node, sides, cell, area)
+    scale = sum_by(cell, norm(area) * reach, len(volume))
     refuse(np.flatnonzero((np.abs(volume) <= NO_VOLUME * scale)[cell]), "is empty: it has no volume")
     skeleton, face = join_sides(node, sides.flipped(volume[cell] < 0), cell)
     polygons = np.flatnonzero(skeleton.faces.sizes > 3)

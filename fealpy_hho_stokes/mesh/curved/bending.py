@@ -7,8 +7,8 @@ import itertools
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, lookup
-from ...base.ragged import Ragged
+from ...core.arrays import Array, lookup
+from ...core.ragged import Ragged
 from ..cells.lattice import lattice
 from ..geometry import Geometry
 from .true_boundary import displacement

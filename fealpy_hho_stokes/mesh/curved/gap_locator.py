@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, dot, norm
-from ...base.ragged import Ragged
+from ...core.arrays import Array, dot, norm
+from ...core.locator import Locator
+from ...core.ragged import Ragged
 from ..geometry import Geometry
-from ..locator import Locator
 from .true_boundary import displacement, face_gaps
 
 REACH = 0.8  # of a face's diameter: its gap lies within this distance of its centre

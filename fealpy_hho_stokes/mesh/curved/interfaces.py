@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, components, joined_indices, lookup, ordered_keys
-from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array, components, joined_indices, lookup, ordered_keys
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 from ..geometry import Geometry
 
 

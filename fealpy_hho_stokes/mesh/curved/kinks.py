@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import TINY, Array, dot, lookup, norm, ordered_keys, pair_keys
+from ...core.arrays import TINY, Array, dot, lookup, norm, ordered_keys, pair_keys
 from ..geometry import Geometry
 from ..ridges import boundary_ridges, facets_of_curves
 from ..shapes.patches import Patches

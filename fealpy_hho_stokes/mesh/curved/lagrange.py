@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...base.arrays import Array, dot, lookup, norm
-from ...base.ragged import Ragged
+from ...core.arrays import Array, dot, lookup, norm
+from ...core.polygons import area_vectors
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 from ..cells.elements import FACES, KINDS, HighOrderCells, bilinear
 from ..cells.lattice import lattice
-from ..cells.polygons import area_vectors, spanned
-from ..cells.skeleton import Skeleton
+from ..cells.polygons import spanned
 from ..labels import Labels
 from ..shapes.patches import Patches
 from .kinks import UNKNOWN, patch_deviations

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, norm
-from ...base.fields import sample
+from ...core.arrays import Array, dot, norm
+from ...core.fields import sample
 from ..cells.lattice import lattice
 from ..geometry import Geometry
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.checks import whole_number
-from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array
+from ...core.checks import whole_number
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 from ..convert import geometry_of
 from ..meshes import NamedMesh, mesh_from
 from ..protocol import Mesh

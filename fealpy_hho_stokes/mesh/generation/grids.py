@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 from fealpy.mesh import PolygonMesh, QuadrangleMesh, TriangleMesh
 
-from ...base.arrays import Array
-from ...base.backend import using_backend
-from ...base.checks import whole_number
 from ...base.memory import refuse_beyond_memory
 from ...base.options import SIDE_NAMES
-from ..fealpy_meshes import rows_of
+from ...core.arrays import Array
+from ...core.backend import using_backend
+from ...core.checks import whole_number
+from ...core.fealpy_meshes import rows_of
 from ..meshes import NamedMesh, NamedPolygonMesh
 from ..protocol import Mesh
 

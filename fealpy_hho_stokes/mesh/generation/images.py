@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 from scipy import ndimage
 
-from ...base.arrays import Array, components
 from ...base.options import SIDE_NAMES
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array, components
+from ...core.skeleton import Skeleton
 from ..labels import Labels
 from ..meshes import NamedMesh, mesh_from
 from ..repair.merging import polygons_of

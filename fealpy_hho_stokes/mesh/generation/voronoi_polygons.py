@@ -9,11 +9,13 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, cKDTree
 
-from ...base.arrays import Array, dot, norm
-from ...base.checks import whole_number
-from ...base.ragged import Ragged
-from ..cells.polygons import as_shapely, cross2, local_points, self_crossing, turns
-from ..meshes import NamedMesh, NamedPolygonMesh, skeleton_of_polygons
+from ...core.arrays import Array, dot, norm
+from ...core.checks import whole_number
+from ...core.polygons import cross2, local_points, turns
+from ...core.ragged import Ragged
+from ...core.skeleton import skeleton_of_polygons
+from ..cells.polygons import as_shapely, self_crossing
+from ..meshes import NamedMesh, NamedPolygonMesh
 from ..protocol import Shape
 from ..refinement.refine import with_projections
 from ..shapes.analytic import Circle

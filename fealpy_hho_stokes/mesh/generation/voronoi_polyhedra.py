@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import Voronoi, cKDTree
 
-from ...base.arrays import Array, components, dot
-from ...base.checks import whole_number
-from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array, components, dot
+from ...core.checks import whole_number
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 from ..geometry import Geometry
 from ..labels import Labels
 from ..meshes import NamedMesh, flattened, mesh_from

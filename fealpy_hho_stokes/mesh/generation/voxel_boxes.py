@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...base.arrays import Array
-from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 
 MARGIN_PART = 4  # a box keeps this part of its size away from the walls, and one voxel at least
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, components, inherited, lookup, ordered_keys, split_keys
-from ...base.ragged import Ragged, follow_loops
+from ...core.arrays import Array, components, inherited, lookup, ordered_keys, split_keys
+from ...core.ragged import Ragged, follow_loops
+from ...core.skeleton import Skeleton
 from ..cells.cutting import separated
 from ..cells.polygons import with_nodes_inserted
-from ..cells.skeleton import Skeleton
 from ..labels import Labels
 from ..meshes import flattened
 from .projection import moved_onto_shapes

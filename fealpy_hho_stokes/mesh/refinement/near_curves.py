@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, inherited
-from ...base.ragged import Ragged
-from ..cells.skeleton import Skeleton
+from ...core.arrays import Array, inherited
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
+from ..cells.polygons import with_triangles
 from ..geometry import Geometry
 from .tetrahedra import bisected, edge_keys_of
 
@@ -30,7 +31,7 @@ def _tetrahedra(geometry: Geometry, triangles: Skeleton) -> tuple[Array, Array]:
 def refine_curved(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
     """The refined skeleton, and the parents of its faces and cells. All cells must be star-shaped."""
     old = geometry.skeleton
-    triangles, whole_face = old.with_triangles(np.flatnonzero(old.faces.sizes > 3))
+    triangles, whole_face = with_triangles(old, np.flatnonzero(old.faces.sizes > 3))
     corners, cell = _tetrahedra(geometry, triangles)
     curved = geometry.labels.curved_faces
     marked_curved = np.flatnonzero(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, inherited, norm
+from ...core.arrays import Array, dot, inherited, norm
+from ...core.polygons import argmax_by_row
+from ...core.skeleton import Skeleton
 from ..cells.cutting import cut_cells
-from ..cells.polygons import argmax_by_row
-from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
 
 SIZE_JUMP = 1.5  # a neighbour this much larger than a marked cell is refined too, which bounds its faces

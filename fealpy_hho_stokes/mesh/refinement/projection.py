@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, norm, place
-from ...base.ragged import Ragged
-from ..cells.polygons import rounding
-from ..cells.skeleton import WARP_TOLERANCE, Skeleton, warped_faces
+from ...core.arrays import Array, norm, place
+from ...core.polygons import rounding
+from ...core.ragged import Ragged
+from ...core.skeleton import WARP_TOLERANCE, Skeleton, warped_faces
+from ..cells.polygons import with_triangles
 from ..geometry import Geometry
 from ..labels import Labels
 from ..repair.folds import with_folds_merged
@@ -134,7 +135,7 @@ def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Lab
         return _shifted(skeleton, labels, wanted)
     distorted = _distorted_faces(skeleton, labels, wanted)
     while True:  # nodes that are held back distort further faces
-        skeleton, parent = skeleton.with_triangles(distorted)
+        skeleton, parent = with_triangles(skeleton, distorted)
         labels = labels.inherited(parent)
         shift, held = _possible_shift(Geometry(skeleton), labels, wanted)
         distorted = _distorted_faces(skeleton, labels, shift)

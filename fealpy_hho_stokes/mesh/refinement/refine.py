@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, lookup, pair_keys, place
-from ...base.backend import as_numpy
+from ...core.arrays import Array, lookup, pair_keys, place
+from ...core.marking import flags_of
 from ..convert import geometry_of
 from ..geometry import Geometry
 from ..meshes import NamedMesh, NamedPolygonMesh, mesh_from
@@ -41,21 +41,6 @@ def refine(mesh: Mesh, is_marked: ArrayLike | None = None) -> NamedMesh:
     """
     geometry = geometry_of(mesh)
     return refined(geometry, flags_of(is_marked, geometry.cell_count))
-
-
-def flags_of(is_marked: ArrayLike | None, count: int) -> Array:
-    """A flag for each of `count` cells, from a user's flags or indices."""
-    given = np.ones(count, dtype=bool) if is_marked is None else as_numpy(is_marked)
-    if given.dtype == bool and given.shape == (count,):
-        return given
-    is_list = given.ndim == 1 and (given.size == 0 or given.dtype.kind in "iu")
-    flags = np.isin(np.arange(count), given if is_list else [])
-    if not is_list or flags.sum() != len(given):  # repeats suggest flags written as 0 and 1
-        raise ValueError(
-            f"is_marked must be {count} booleans, one per cell, or distinct cell indices; "
-            f"got {given.dtype} of shape {given.shape}"
-        )
-    return flags
 
 
 def too_small_to_refine(geometry: Geometry) -> Array:

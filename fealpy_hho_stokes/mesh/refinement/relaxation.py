@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, dot, joined_indices, norm, sum_by
+from ...core.arrays import Array, dot, joined_indices, norm, sum_by
+from ...core.skeleton import Skeleton
 from ..cells.polygons import signed_volumes, volume_gradients
-from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
 from ..labels import Labels
 

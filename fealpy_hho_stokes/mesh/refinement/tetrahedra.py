@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, components, first_of_each, lookup, norm, pair_keys, split_keys
-from ...base.ragged import Ragged
+from ...core.arrays import Array, components, first_of_each, lookup, norm, pair_keys, split_keys
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton, join_sides
 from ..cells.polygons import signed_volumes
-from ..cells.skeleton import Skeleton, join_sides
 from ..geometry import Geometry
 from ..repair.periodic import edge_twins
 

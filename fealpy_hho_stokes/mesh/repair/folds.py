@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ..geometry import Geometry
 from .merging import MOST_ROUNDS, first_choices, join_simply, removable_faces, with_pairs_merged
 

@@ -8,14 +8,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...base.arrays import Array, components, first_of_each, lookup, norm, ordered_keys, pair_keys
 from ...base.options import SEAM_CHOICES
-from ...base.ragged import Ragged
+from ...core.arrays import Array, components, first_of_each, lookup, norm, ordered_keys, pair_keys
+from ...core.ragged import Ragged
+from ...core.skeleton import skeleton_of_polygons
 from ..cells.polygons import checked_polygons, with_hanging_nodes
 from ..cells.shells import skeleton_of_shells
 from ..convert import geometry_of
 from ..geometry import Geometry
-from ..meshes import NamedMesh, flattened, mesh_from, skeleton_of_polygons
+from ..meshes import NamedMesh, flattened, mesh_from
 from ..protocol import Mesh
 from ..seams import GAP, describe, seam_faces
 

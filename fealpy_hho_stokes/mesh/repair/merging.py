@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array, joined_indices, lookup, ordered_keys, transposed
-from ...base.ragged import Ragged, follow_loops
+from ...core.arrays import Array, joined_indices, lookup, ordered_keys, transposed
+from ...core.ragged import Ragged, follow_loops
+from ...core.skeleton import Skeleton
 from ..cells.parts import Parts
-from ..cells.skeleton import Skeleton
 from ..curved.true_boundary import face_gaps
 from ..geometry import Geometry
 from ..meshes import NamedMesh, mesh_from

@@ -8,13 +8,12 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ...base.arrays import EPS, Array, components, dot, first_of_each, norm, pair_keys, place
-from ...base.ragged import Ragged
+from ...core.arrays import EPS, Array, components, dot, first_of_each, norm, pair_keys, place
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton, skeleton_of_polygons
 from ..cells.polygons import as_shapely, with_hanging_nodes, with_nodes_inserted
-from ..cells.skeleton import Skeleton
 from ..geometry import Geometry
 from ..labels import Labels
-from ..meshes import skeleton_of_polygons
 
 # In a parent face's frame, where its size is about 1: the grid that overlaps snap to, and the least area that counts.
 SNAP, LEAST_OVERLAP = 1e-13, 1e-9

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.arrays import Array, Field, norm
+from ...core.arrays import Array, Field, norm
 
 
 def _vector(value: Iterable[float]) -> tuple[float, ...]:

@@ -8,11 +8,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...base.arrays import Array, inherited, norm
-from ...base.ragged import Ragged
+from ...core.arrays import Array, inherited, norm
+from ...core.polygons import argmax_by_row
+from ...core.ragged import Ragged
+from ...core.skeleton import Skeleton
 from ..cells.lattice import lattice
-from ..cells.polygons import argmax_by_row
-from ..cells.skeleton import Skeleton
 
 AFFINE_TOLERANCE = 1e-9  # nodes that a linear map misses by less, relatively, were moved by that map
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ..formulas import Names, constant
 from .protocol import ConditionKind, Entry, boundary_values
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ..formulas import Names
 from .protocol import ConditionKind, Entry
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ...mesh.geometry import Geometry
 from ..formulas import Names
 from .protocol import Condition, ConditionKind, Entry

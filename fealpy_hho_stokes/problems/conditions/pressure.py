@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array, Field
-from ...base.fields import sample
+from ...core.arrays import Array, Field
+from ...core.fields import sample
 from ..formulas import Names, is_polynomial, scalar_field
 from .protocol import ConditionKind, Entry, boundary_values
 

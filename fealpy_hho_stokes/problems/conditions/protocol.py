@@ -13,8 +13,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ...base.arrays import Array, Field
-from ...base.fields import sample
+from ...core.arrays import Array, Field
+from ...core.fields import sample
 from ...mesh.geometry import Geometry
 from ..formulas import Names
 from ..selection import Key, title

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 from ..formulas import Names, constant, zero
 from .protocol import ConditionKind, Entry, boundary_values
 from .velocity import Velocity

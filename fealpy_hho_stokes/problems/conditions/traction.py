@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...base.arrays import Array, Field, dot
-from ...base.fields import sample
+from ...core.arrays import Array, Field, dot
+from ...core.fields import sample
 from ..formulas import Names, is_polynomial, vector_field
 from ..selection import Key
 from .protocol import ConditionKind, Entry, VectorData, boundary_values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...base.arrays import Field
+from ...core.arrays import Field
 from ..formulas import Names, is_polynomial, vector_field
 from ..selection import Key
 from .partly_free import PartlyFree

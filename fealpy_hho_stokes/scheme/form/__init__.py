@@ -7,16 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...space.operators import CellOperators
+from ...core.arrays import Array
+from ...core.operators import CellOperators
+from ...physics.axisymmetric.form import HoopTerm
+from ...physics.porous.form import FrictionTerm
+from ...physics.shear.form import TangentTerm
 from ..viscosity import Viscosity
-from .friction import FrictionTerm
-from .hoop import HoopTerm
 from .protocol import FormTerm
 from .reconstruction import ReconstructionTerm
 from .stabilization import StabilizationTerm
 from .strain import StrainTerm
-from .tangent import TangentTerm
 
 TERMS: list[FormTerm] = [
     ReconstructionTerm(),

@@ -1,11 +1,11 @@
-"""What a term of the form must offer. Shapes are as in `space.operators`."""
+"""What a term of the form must offer. Shapes are as in `core.operators`."""
 
 from __future__ import annotations
 
 from typing import Protocol
 
-from ...base.arrays import Array
-from ...space.operators import CellOperators
+from ...core.arrays import Array
+from ...core.operators import CellOperators
 from ..viscosity import Viscosity
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ...base.arrays import Array
-from ...space.operators import CellOperators
+from ...core.arrays import Array
+from ...core.operators import CellOperators
 from ..viscosity import Viscosity
 
 

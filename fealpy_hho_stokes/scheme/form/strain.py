@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array, transposed
-from ...space.operators import CellOperators
+from ...core.arrays import Array
+from ...core.operators import CellOperators
 from ..viscosity import Viscosity
 
 
@@ -20,9 +20,8 @@ class StrainTerm:
         count = len(batch.cells)
         size = batch.size
         dim = batch.dim
-        gradient = np.moveaxis(batch.measure.gradient(batch), 1, 3).reshape(count, batch.cell_size, size * dim)
-        weighted = viscosity.relative(batch.cells) * viscosity.weighted(batch.cells, gradient)
-        products = (transposed(gradient) @ weighted).reshape(count, size, dim, size, dim)  # (ν ∂ᵢ φ, ∂ⱼ ψ)
+        mass = np.eye(batch.cell_size) if viscosity.mass is None else viscosity.mass[batch.cells]
+        products = batch.gradient_products(batch.measure.gradient(batch), viscosity.relative(batch.cells) * mass)
         alike = np.einsum("naibi->nab", products)
         if not viscosity.is_symmetric:
             return alike

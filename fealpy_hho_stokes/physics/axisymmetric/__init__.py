@@ -1,0 +1,1 @@
+"""A body of revolution, of which a 2D mesh is half a section."""

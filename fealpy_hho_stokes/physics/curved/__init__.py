@@ -1,0 +1,1 @@
+"""Conditions on curved boundaries and interfaces."""

@@ -1,0 +1,1 @@
+"""Boundaries with a given flow rate."""

@@ -1,0 +1,1 @@
+"""Rigid motions that no condition hinders."""

@@ -1,0 +1,1 @@
+"""Brinkman's friction in a porous medium."""

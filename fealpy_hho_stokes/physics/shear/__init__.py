@@ -1,0 +1,1 @@
+"""A viscosity that depends on the shear rate."""

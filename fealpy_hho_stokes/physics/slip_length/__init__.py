@@ -1,0 +1,1 @@
+"""Walls with a slip length."""
