@@ -1,0 +1,1 @@
+"""Prisms for the stacks of extrusions and the straight runs of a drawing. Only the child process imports this."""
