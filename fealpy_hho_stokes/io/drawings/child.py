@@ -38,6 +38,15 @@ GMSH_DEFAULTS = {
 MESH_ADAPT = 1  # Gmsh's number of that algorithm. Its default leaves fans of slivers at a sharply curved tip
 
 
+def _has_own_sizes() -> bool:
+    """Whether a script says how it wants to be meshed."""
+    has_point_sizes = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()
+    has_options = any(gmsh.option.getNumber(f"Mesh.{name}") != value for name, value in GMSH_DEFAULTS.items())
+    faces = model.tags_of(2)
+    has_pairs = list(gmsh.model.mesh.getPeriodic(2, faces)) != faces
+    return bool(has_point_sizes or len(gmsh.model.mesh.field.list()) or has_options or has_pairs)
+
+
 def _choose_sizes(dim: int, request: Request) -> None:
     """A coarse mesh that follows the curvature, wherever the script has no settings of its own."""
     largest = LARGEST_CELL[dim] * model.diagonal()
@@ -125,14 +134,27 @@ def _meshed(request: Request) -> Contents:
         model.subtract_from_box(request.within, dim)
     regions = model.region_names(dim)
     faces = model.face_names(dim, list(regions))
+    runs = None
+    if dim == 3 and request.cells == "auto" and request.is_first_try and not _has_own_sizes():
+        from .prisms import runs as runs_module, stacks  # they need SciPy, which is slow to import
+
+        if stack := stacks.find_stack(list(faces)):
+            return stacks.stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim])
+        runs = runs_module.Runs(regions, faces)
+        regions = runs.regions
     _choose_sizes(dim, request)
     for name, value in {"ElementOrder": 1, "Renumber": 0, "SecondOrderLinear": 0, "SecondOrderIncomplete": 0}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     if request.matches_sides:
         match_opposite_faces(dim, list(regions))
+    if runs:
+        runs.take_out()
+        regions, faces = runs.regions, runs.faces
     gmsh.model.mesh.generate(dim)
     contents, node_tags = _flat_cells(dim, regions)
     _add_curved_faces(contents, node_tags, dim, faces)
+    if runs:
+        runs.add_to(contents, node_tags, request.size or np.inf)
     return contents
 
 

@@ -5,6 +5,7 @@ The two ends of a run get the same triangles, as periodic sides do. A prism may 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import gmsh
@@ -19,13 +20,20 @@ from ....mesh.generation.grading import graded_cuts
 from ....mesh.generation.plans.cells import joined_triangles
 from ...contents import Contents
 from ..model import diagonal
-from .directions import ALIGNED, edges_of_face, is_across, normals_of_face
+from .directions import ALIGNED, edges_of_face, is_across, normals_of_face, points_of_edge
 from .layers import Names, add_cells, add_nodes, add_walls, walls_between
 from .passages import NEAR, Passage, diameter_of, facets_of_faces, find_passages
+
+QUARTERS = np.linspace(0, 1, 5)
 
 
 def _faces_of(solid: int) -> list[int]:
     return [abs(tag) for _, tag in gmsh.model.getBoundary([(3, solid)], combined=False, oriented=False)]
+
+
+def _faces_in(solid: int) -> list[int]:
+    """Those around a solid, and the sheets within it."""
+    return _faces_of(solid) + [tag for dim, tag in gmsh.model.mesh.getEmbedded(3, solid) if dim == 2]
 
 
 def _sheet(frame: Array, outline: shapely.Polygon, height: float) -> int:
@@ -40,38 +48,60 @@ def _sheet(frame: Array, outline: shapely.Polygon, height: float) -> int:
     return int(occ.addPlaneSurface(loops))
 
 
-def _cut(passages: list[Passage], regions: Names, faces: Names) -> tuple[Names, Names]:
-    """Cut the drawing at the passages' ends. Returns the names of the solids and of the faces as they are then."""
+def _fragment(regions: dict[int, int], tools: list[tuple[int, int]]) -> dict[int, int]:
+    """Cut solids by some tools, of which nothing stays outside them. Each piece inherits its solid's value."""
     occ = gmsh.model.occ
-    sheets = [_sheet(passage.frame, knife, at) for passage in passages for at, knife in passage.knives.items()]
-    named = [(3, tag) for tag in regions] + [(2, tag) for tag in faces]
-    _, pieces = occ.fragment(named, [(2, tag) for tag in sheets])
+    _, pieces = occ.fragment([(3, tag) for tag in regions], tools)
     occ.synchronize()
-    names: dict[int, Names] = {2: {}, 3: {}}
-    for (dim, tag), parts in zip(named, pieces, strict=False):
-        names[dim] |= {part: (regions if dim == 3 else faces)[tag] for _, part in parts}
-    outside = [
-        part for parts in pieces[len(named) :] for part in parts if len(gmsh.model.getAdjacencies(*part)[0]) == 0
-    ]
-    occ.remove(outside, recursive=True)
+    of_tools = {part for parts in pieces[len(regions) :] for part in parts} & set(gmsh.model.getEntities())
+    occ.remove([part for part in of_tools if len(gmsh.model.getAdjacencies(*part)[0]) == 0], recursive=True)
     occ.synchronize()
-    return names[3], names[2]
+    return {part: value for value, parts in zip(regions.values(), pieces, strict=False) for _, part in parts}
+
+
+def _faces_under(points: Array, facets: dict[int, Array]) -> list[int]:
+    """For each point (n, 3), the face with the nearest facet. Gmsh's own record of a cut face is not reliable."""
+    face = np.repeat(list(facets), list(map(len, facets.values())))
+    corners = np.concatenate(list(facets.values()))
+    to_weights = np.linalg.pinv(corners[:, 1:] - corners[:, :1])
+    nearest = []
+    for point in points:
+        weights = np.einsum("ni,nij->nj", point - corners[:, 0], to_weights)
+        weights = np.maximum(np.column_stack([1 - weights.sum(axis=1), weights]), 0)
+        on_facets = np.einsum("nc,nci->ni", weights / weights.sum(axis=1, keepdims=True), corners)
+        nearest.append(int(face[norm(on_facets - point).argmin()]))
+    return nearest
+
+
+def _inherited_names(origin: dict[int, int], faces: Names, facets: dict[int, Array]) -> Names:
+    """Those of the faces of the pieces, whose solids are in `origin`. The cuts themselves get none."""
+
+    def is_cut(face: int) -> bool:
+        solids = [origin[solid] for solid in gmsh.model.getAdjacencies(2, face)[0] if solid in origin]
+        return len(solids) == 2 and solids[0] == solids[1]
+
+    pieces = [face for face in sorted({face for solid in origin for face in _faces_in(solid)}) if not is_cut(face)]
+    inner_points = []
+    for corners in facets_of_faces(pieces).values():
+        areas = norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+        inner_points.append(corners[areas.argmax()].mean(axis=0))
+    wholes = _faces_under(np.array(inner_points), facets)
+    return {piece: faces[whole] for piece, whole in zip(pieces, wholes, strict=True)}
 
 
 class Run(NamedTuple):
     passage: Passage
-    names: list[str]
     solid: int
     ends: list[int]  # its two flat faces, in the passage's direction
     wall_of_edge: dict[int, int]  # for the edges of the first
 
 
-def _run_of(passage: Passage, regions: Names) -> Run | None:
+def _run_of(passage: Passage, solids: Iterable[int]) -> Run | None:
     """The solid that has been cut out for a passage, if each of its ends is one face."""
     direction = passage.frame[2]
     middle = np.append(passage.section.centroid.coords[0], np.mean(passage.ends)) @ passage.frame
     volume = passage.section.area * np.ptp(passage.ends)
-    for solid, names in regions.items():
+    for solid in solids:
         is_there = norm(gmsh.model.occ.getCenterOfMass(3, solid) - middle) < NEAR * diameter_of(passage.section)
         if not is_there or abs(gmsh.model.occ.getMass(3, solid) / volume - 1) > 5 * NEAR:
             continue
@@ -82,8 +112,27 @@ def _run_of(passage: Passage, regions: Names) -> Run | None:
             return None
         rim = set(edges_of_face(ends[0]))
         wall_of_edge = {edge: wall for wall in faces[~is_end].tolist() for edge in edges_of_face(wall) if edge in rim}
-        return Run(passage, names, solid, ends, wall_of_edge)
+        return Run(passage, solid, ends, wall_of_edge)
     return None
+
+
+def _runs_of(passages: list[Passage], solids: Iterable[int]) -> list[Run]:
+    return [run for passage in passages if (run := _run_of(passage, solids))]
+
+
+def _marks_on_rims(run: Run) -> list[Array]:
+    """Points (3,) that divide the closed edges of a run's ends, where those of its two ends turn opposite ways.
+
+    Gmsh would copy the nodes of such an edge in the wrong order.
+    """
+    shift = np.ptp(run.passage.ends) * run.passage.frame[2]
+    first, last = ([points_of_edge(edge, QUARTERS) for edge in edges_of_face(end)] for end in run.ends)
+    marks = []
+    for points in first:
+        is_closed = norm(points[-1] - points[0]) < ALIGNED * diagonal()
+        if is_closed and min(np.abs(points + shift - other).max() for other in last) > 10 * ALIGNED * diagonal():
+            marks += [*points[1:-1], *(points[1:-1] + shift)]
+    return marks
 
 
 class Runs:
@@ -99,12 +148,18 @@ class Runs:
         is_shared = {face for face in faces if len(set(gmsh.model.getAdjacencies(2, face)[0]) & regions.keys()) != 1}
         passages = []
         for solid in regions:
-            inside = [tag for dim, tag in gmsh.model.mesh.getEmbedded(3, solid) if dim == 2]
-            passages += find_passages(solid, {face: facets[face] for face in _faces_of(solid) + inside}, is_shared)
-        if any(passage.knives for passage in passages):
-            self.regions, self.faces = _cut(passages, regions, faces)
-        self._runs = [run for passage in passages if (run := _run_of(passage, self.regions))]
-        self._wall_names = {wall: self.faces[wall] for run in self._runs for wall in run.wall_of_edge.values()}
+            passages += find_passages(solid, {face: facets[face] for face in _faces_in(solid)}, is_shared)
+        knives = [_sheet(passage.frame, knife, at) for passage in passages for at, knife in passage.knives.items()]
+        if not knives:
+            return
+        origin = _fragment({solid: solid for solid in regions}, [(2, knife) for knife in knives])
+        self._runs = _runs_of(passages, origin)
+        if marks := [mark for run in self._runs for mark in _marks_on_rims(run)]:
+            origin = _fragment(origin, [(0, gmsh.model.occ.addPoint(*mark)) for mark in marks])
+            self._runs = _runs_of(passages, origin)
+        self.regions = {piece: regions[solid] for piece, solid in origin.items()}
+        self.faces = _inherited_names(origin, faces, facets)
+        self._names = self.regions, self.faces
 
     def take_out(self) -> None:
         """Leave only the runs' ends to Gmsh, which must mesh them alike. `regions` and `faces` lose the rest."""
@@ -133,12 +188,13 @@ class Runs:
         points = coordinates.reshape(-1, 3)
         for run in self._runs:
             prisms = _Prisms(run, contents, corner_tags, size)
-            prisms.add_cells()
+            region_names, face_names = self._names
+            prisms.add_cells(region_names[run.solid])
             for edge, wall in run.wall_of_edge.items():
                 _, (lines,), (nodes,) = gmsh.model.mesh.getElements(1, edge)
                 nodes = nodes.astype(np.int64).reshape(len(lines), -1)
                 inner_points = points[lookup(tags.astype(np.int64), nodes[:, 2:])]
-                prisms.add_walls(wall, self._wall_names[wall], lookup(corner_tags, nodes[:, :2]), inner_points)
+                prisms.add_walls(wall, face_names[wall], lookup(corner_tags, nodes[:, :2]), inner_points)
 
 
 def _triangles_of(face: int, corner_tags: Array) -> Array:
@@ -150,7 +206,6 @@ class _Prisms:
     """Those of one run. `node` (cuts + 2, n) numbers the first end's nodes, and their copies along the run."""
 
     def __init__(self, run: Run, contents: Contents, corner_tags: Array, size: float) -> None:
-        self.run = run
         self.contents = contents
         frame = run.passage.frame
         length = np.ptp(run.passage.ends)
@@ -173,7 +228,7 @@ class _Prisms:
         self.triangles = Ragged.from_rows(triangles).flipped(is_clockwise)
         self.polygons, self.polygon_of_triangle = joined_triangles(in_section, self.triangles, size)
 
-    def add_cells(self) -> None:
+    def add_cells(self, names: list[str]) -> None:
         """Their faces across the run are the polygons, but at its two ends the triangles."""
         count = len(self.polygons)
         last = len(self.node) - 1
@@ -192,7 +247,7 @@ class _Prisms:
             sides += [below.flipped(cell_above >= 0), above, walls]
             cell += [layer * count + part for part in (cell_above, cell_below, self.polygons.row)]
         numbers = add_cells(self.contents, sides, cell)
-        for name in self.run.names:
+        for name in names:
             self.contents.add_region(name, numbers)
 
     def add_walls(self, face: int, names: list[str], ends: Array, inner_points: Array) -> None:
