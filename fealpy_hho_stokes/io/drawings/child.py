@@ -136,7 +136,8 @@ def _meshed(request: Request) -> Contents:
     faces = model.face_names(dim, list(regions))
     runs = None
     if dim == 3 and request.cells == "auto" and request.is_first_try and not _has_own_sizes():
-        from .prisms import runs as runs_module, stacks  # they need SciPy, which is slow to import
+        from .prisms import runs as runs_module  # they need SciPy, which is slow to import
+        from .prisms import stacks
 
         if stack := stacks.find_stack(list(faces)):
             return stacks.stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim])

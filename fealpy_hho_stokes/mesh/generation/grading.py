@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...core.arrays import Array
 
 GROWTH = 4  # of the distance from the end, from one cut to the next
 REACH = 1 / 3  # of the passage, from each end. The middle cell is then no shorter than its neighbours

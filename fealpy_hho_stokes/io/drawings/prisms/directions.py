@@ -5,7 +5,7 @@ from __future__ import annotations
 import gmsh
 import numpy as np
 
-from ....base.arrays import Array, norm
+from ....core.arrays import Array, norm
 
 ALIGNED = 1e-6  # the sine of an angle that counts as none. CAD files round their directions
 SAMPLES = np.array([0.07, 0.31, 0.58, 0.89])  # of each parameter's range, in no pattern that a shape would share

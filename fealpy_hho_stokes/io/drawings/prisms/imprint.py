@@ -8,8 +8,8 @@ import gmsh
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....base.arrays import Array, components, first_of_each, norm
-from ....mesh.cells.polygons import cross2
+from ....core.arrays import Array, components, first_of_each, norm
+from ....core.polygons import cross2
 from ....mesh.generation.plans.outline import Curve
 from .directions import ALIGNED, points_of_edge
 

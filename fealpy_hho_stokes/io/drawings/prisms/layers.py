@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....base.arrays import Array
-from ....base.ragged import Ragged
+from ....core.arrays import Array
+from ....core.ragged import Ragged
 from ....mesh.cells.elements import HighOrderCells, bilinear
 from ...contents import Contents
 

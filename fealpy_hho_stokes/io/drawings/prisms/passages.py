@@ -9,7 +9,7 @@ import gmsh
 import numpy as np
 import shapely
 
-from ....base.arrays import Array, lookup, norm
+from ....core.arrays import Array, lookup, norm
 from ..model import diagonal
 from .directions import ALIGNED, distinct, edges_of_face, frame_of, is_along, normals_of_face, points_of_edge
 from .imprint import FRACTIONS

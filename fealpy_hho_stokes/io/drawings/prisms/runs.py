@@ -13,8 +13,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ....base.arrays import Array, lookup, norm
-from ....base.ragged import Ragged
+from ....core.arrays import Array, lookup, norm
+from ....core.ragged import Ragged
 from ....mesh.cells.polygons import oriented
 from ....mesh.generation.grading import graded_cuts
 from ....mesh.generation.plans.cells import joined_triangles

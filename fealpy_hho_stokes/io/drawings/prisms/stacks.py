@@ -13,9 +13,9 @@ import gmsh
 import numpy as np
 import shapely
 
-from ....base.arrays import Array, norm
-from ....base.ragged import Ragged
-from ....mesh.cells.polygons import cross2
+from ....core.arrays import Array, norm
+from ....core.polygons import cross2
+from ....core.ragged import Ragged
 from ....mesh.generation.grading import graded_cuts
 from ....mesh.generation.plans.cells import LAYER_WIDTH, plan_cells
 from ....mesh.generation.plans.outline import Outline, Point
@@ -118,7 +118,7 @@ class Columns:
 
 
 def _heights(stack: Stack, columns: Columns, size: float) -> tuple[Array, Array]:
-    """The stack's levels with more between them, where a slab is much thicker than it is wide; and each layer's slab."""
+    """The levels, with more in the slabs that are much thicker than they are wide; and the slab of each layer."""
     thickness = np.diff(stack.levels)
     beside = FIRST_CELL * np.pad(thickness, 1, constant_values=np.inf)
     bottoms = []

@@ -8,8 +8,8 @@ import itertools
 import numpy as np
 import shapely
 
-from ....base.arrays import Array
-from ....base.ragged import Ragged
+from ....core.arrays import Array
+from ....core.ragged import Ragged
 from ...cells.polygons import as_shapely
 from ..grading import graded_cuts
 from .outline import Outline, Point

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ....base.arrays import Array, dot, norm
-from ...cells.polygons import cross2
+from ....core.arrays import Array, dot, norm
+from ....core.polygons import cross2
 
 Edge = tuple[int, int]
 Point = complex  # x + iy. The plan is built node by node, where Python's own numbers are faster than arrays

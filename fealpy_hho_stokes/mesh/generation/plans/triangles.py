@@ -11,8 +11,8 @@ import math
 
 import shapely
 
-from ....base.arrays import Array
-from ...cells.polygons import cross2
+from ....core.arrays import Array
+from ....core.polygons import cross2
 from .outline import Edge, Outline, Point
 from .tiling import Tiling, cross, edges_of, starting_at
 
