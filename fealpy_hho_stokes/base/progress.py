@@ -29,12 +29,15 @@ WORDS_OF_PHASE = {
 @dataclass
 class Progress:
     phase: str | None = None  # a key of WORDS_OF_PHASE
+    detail: str | None = None  # what a long phase is doing
     unknowns: int | None = None
     residual: float | None = None  # the linear solver's, relative to its right-hand side
     newton_step: int | None = None
 
     def __str__(self) -> str:
         parts = [WORDS_OF_PHASE.get(self.phase or "", "working")]
+        if self.detail:
+            parts.append(self.detail)
         if self.unknowns is not None:
             parts.append(f"{self.unknowns:,} unknowns")
         if self.newton_step is not None:
@@ -50,7 +53,7 @@ now = Progress()
 @contextmanager
 def reporting(say: Callable[[str], object], seconds: float) -> Iterator[None]:
     """Call `say` with the progress every so many seconds, until the block ends."""
-    now.phase = now.unknowns = now.residual = now.newton_step = None
+    now.phase = now.detail = now.unknowns = now.residual = now.newton_step = None
     start = time.perf_counter()
     has_ended = threading.Event()
 

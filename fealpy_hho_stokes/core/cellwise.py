@@ -28,7 +28,9 @@ class CellwiseSpace(FunctionSpace):
     """A FEALPy space whose functions take Cartesian points, and are NaN outside the mesh."""
 
     ftype = np.float64
-    itype = np.int64
+    # FEALPy shares a matrix's values with SciPy, which sorts them in place. Only 32-bit columns are shared too, and
+    # so sorted along with them. With others, the first solve would leave the matrix scrambled.
+    itype = np.int32
     device = "cpu"
     geometry: Geometry
     operators: Operators

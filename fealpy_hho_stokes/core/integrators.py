@@ -47,7 +47,7 @@ class _HHOIntegrator(LinearInt, CellInt):
         dofs = np.repeat(space.interior_to_dof(cells)[:, :1], self._width(space, cells), axis=1)
         for rows, batch in self._batches(space, cells):
             dofs[rows, : batch.size * batch.dim] = space.batch_to_dof(batch)
-        return dofs
+        return dofs.astype(space.itype)
 
     def _width(self, space: HHOStokesSpace, cells: Array) -> int:
         return int(np.asarray(space.number_of_local_dofs("all"))[cells].max(initial=1))
@@ -155,7 +155,7 @@ class HHODivergenceIntegrator(_HHOIntegrator, OpInt):
         velocity_space = self._velocity_space(space)
         cells = self._cells(velocity_space, indices)
         velocities = as_tensor(self._velocity_dofs(velocity_space, cells))
-        pressures = as_tensor(velocity_space.pressure_space.cell_to_dof(cells))
+        pressures = as_tensor(velocity_space.pressure_space.cell_to_dof(cells).astype(velocity_space.itype))
         return (velocities, pressures) if space[0] is velocity_space else (pressures, velocities)
 
     def assembly(self, space: Spaces, /, indices: Index | None = None) -> TensorLike:

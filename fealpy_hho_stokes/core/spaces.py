@@ -266,9 +266,13 @@ class PressureSpace(CellwiseSpace):
 
     def __init__(self, velocity_space: HHOStokesSpace) -> None:
         self.velocity_space = velocity_space
-        self.mesh = velocity_space.mesh
         self.geometry = velocity_space.geometry
         self.p = velocity_space.p
+
+    @property
+    def mesh(self) -> Mesh:
+        """That of the velocity space."""
+        return self.velocity_space.mesh
 
     @property
     def operators(self) -> Operators:  # type: ignore[override]

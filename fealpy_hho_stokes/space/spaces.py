@@ -8,15 +8,23 @@ import numpy as np
 
 from ..core import spaces as core
 from ..core.arrays import Array
+from ..core.backend import as_numpy
+from ..core.fealpy_meshes import rows_of
 from ..mesh.convert import geometry_of
 from ..mesh.curved.gap_locator import TrueLocator
 from ..mesh.curved.interfaces import with_flat_interfaces
 from ..mesh.geometry import Geometry
+from ..mesh.meshes import mesh_from
 from ..mesh.protocol import Mesh
 from ..problems.formulas import scalar_field, vector_field
 from ..problems.problem import viscosity_by_region
 from ..problems.regions import CellField, by_region
 from .operators import Operators
+
+
+def _entities_of(mesh: Mesh) -> tuple[Array, Array]:
+    """The coordinates of the nodes, and the nodes of all cells."""
+    return as_numpy(mesh.entity("node")), rows_of(mesh.entity("cell")).values
 
 
 class HHOStokesSpace(core.HHOStokesSpace):
@@ -46,6 +54,19 @@ class HHOStokesSpace(core.HHOStokesSpace):
     ) -> None:
         """Measures and checks the mesh. The operators wait until they are needed."""
         super().__init__(mesh, p, stabilization, geometry=geometry or with_flat_interfaces(geometry_of(mesh)))
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh that was given; or, once that has been refined or moved in place, a copy of what it was."""
+        if not all(map(np.array_equal, self._entities, _entities_of(self._mesh))):
+            whole = self.geometry.whole
+            self.mesh = mesh_from(whole.skeleton, whole.polygons, whole.labels)
+        return self._mesh
+
+    @mesh.setter
+    def mesh(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        self._entities = [np.array(entity) for entity in _entities_of(mesh)]
 
     @cached_property
     def operators(self) -> Operators:  # type: ignore[override]

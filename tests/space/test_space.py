@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from fealpy.functionspace import FunctionSpace
+from fealpy.mesh import TriangleMesh
 from support import MESHES, polynomial_flow, solve
 
 from fealpy_hho_stokes import HHOStokesSpace, generators, refine
@@ -58,3 +59,13 @@ def test_evaluation_at_any_points(name):
     assert name != "holed" or np.isnan(solution.pressure([0.47, 0.42]))
     with pytest.raises(ValueError, match="shape"):
         solution.velocity([0.5] * (5 - dim))
+
+
+def test_a_space_keeps_its_mesh_when_the_users_changes():
+    mesh = TriangleMesh.from_box([0, 1, 0, 1], 4, 4)
+    space = HHOStokesSpace(mesh)
+    areas = mesh.entity_measure("cell")
+    assert space.mesh is mesh
+    mesh.bisect(np.arange(32) < 4, options={"disp": False})
+    assert space.mesh.entity_measure("cell") == pytest.approx(areas)
+    assert space.pressure_space.mesh is space.mesh
