@@ -121,11 +121,11 @@ def test_new_nodes_move_onto_a_circle(dim):
     assert rechecked(mesh).cell_measure.sum() / (1, 0.25)[dim - 2] == pytest.approx(1 - np.pi / 16, rel=3e-3)
 
 
-def test_only_refined_cells_near_a_curved_boundary_become_tetrahedra():
+def test_a_refined_prism_at_a_curved_boundary_becomes_eight():
     mesh = generators.extrude(ring(100), 3)
     finer = refine(mesh, [mesh.face_to_cell()[mesh.boundaries["hole1"][0], 0]])
     geometry = rechecked(finer)
-    assert 270 < (geometry.cell_faces.sizes > 4).sum() < 300
+    assert (geometry.cell_faces.sizes > 4).sum() == geometry.cell_count == 307
     assert 0 < geometry_of(mesh).cell_measure.sum() - geometry.cell_measure.sum() < 0.02
     assert sum(map(len, finer.boundaries.values())) == len(geometry.boundary_faces)
     assert largest_error(solve(polynomial_flow(3, 0), finer, 0)) < 1e-9

@@ -42,10 +42,11 @@ def _crossed(loops: Ragged, height: Array) -> Array:
     return (loops.reduce(np.maximum, height) > 0) & (loops.reduce(np.minimum, height) < 0)
 
 
-def _with_convex_faces(skeleton: Skeleton, planes: Planes, side: int) -> tuple[Skeleton, Array]:
+def _with_convex_faces(skeleton: Skeleton, planes: Planes, side: int, spares_faces: bool) -> tuple[Skeleton, Array]:
     """Split the crossed faces that are not convex into triangles. Also returns all faces' parents."""
     faces, loops, _, height = planes.facing(skeleton, side)
-    faces = faces[_crossed(loops, height)]
+    meetings = loops.sum((height == 0) | (np.sign(height) * np.sign(height[loops.next]) < 0))
+    faces = faces[_crossed(loops, height) & ~(spares_faces & (meetings == 2))]
     loops = skeleton.faces.take(faces)
     return with_triangles(skeleton, faces[~is_convex(plane_points(skeleton.node, loops), loops)])
 
@@ -144,17 +145,18 @@ def separated(skeleton: Skeleton, cells: Array) -> tuple[Skeleton, Array]:
 
 
 def cut_cells(
-    skeleton: Skeleton, cells: Array, point: Array, normal: Array, size: Array
+    skeleton: Skeleton, cells: Array, point: Array, normal: Array, size: Array, spares_faces: bool = False
 ) -> tuple[Skeleton, Array, Array]:
     """Cut each of `cells`, about `size` across, by a plane that passes through it.
 
+    A crossed face that is not convex becomes triangles, unless the cut `spares_faces` and meets its outline just twice.
     Returns the new skeleton, the parent of each face (-1 for sections), and that of each cell.
     """
     count = skeleton.cell_count
     planes = Planes(count, cells, point, normal, size)
     face_parent = np.arange(len(skeleton.faces))
     for side in (0, 1):  # a face between two cut cells is split by one plane and then by the other
-        skeleton, whole = _with_convex_faces(skeleton, planes, side)
+        skeleton, whole = _with_convex_faces(skeleton, planes, side, spares_faces)
         skeleton, halved = _with_split_faces(_with_crossing_nodes(skeleton, planes, side), planes, side)
         face_parent = face_parent[whole[halved]]
 

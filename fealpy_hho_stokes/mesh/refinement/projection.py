@@ -128,9 +128,14 @@ def _distorted_faces(skeleton: Skeleton, labels: Labels, shift: Array) -> Array:
     return np.union1d(warped, faces[misfit > WARP_TOLERANCE * norm(edges).max(axis=1) + rounding(skeleton.node, loops)])
 
 
-def moved_onto_shapes(skeleton: Skeleton, labels: Labels) -> tuple[Skeleton, Labels]:
-    """The skeleton with its nodes moved, as far as their cells allow, and the faces that this distorts split."""
+def moved_onto_shapes(skeleton: Skeleton, labels: Labels, leader: Array | None = None) -> tuple[Skeleton, Labels]:
+    """The skeleton with its nodes moved, as far as their cells allow, and the faces that this distorts split.
+
+    Each of the first nodes may have a `leader`, whose shift it takes.
+    """
     wanted = projected_nodes(skeleton, labels) - skeleton.node
+    if leader is not None:
+        wanted[: len(leader)] = wanted[leader]
     if not wanted.any():
         return _shifted(skeleton, labels, wanted)
     distorted = _distorted_faces(skeleton, labels, wanted)

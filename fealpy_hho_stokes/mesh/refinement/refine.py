@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..meshes import NamedMesh, NamedPolygonMesh, mesh_from
 from ..protocol import Mesh, Shape
 from ..repair.merging import in_parts
 from ..repair.periodic import with_matching_faces
+from .directed import has_prisms, refine_directed
+from .mixed import FAILED_CUT
 from .near_curves import refine_curved
 from .polygons import refine_polygons
 from .polyhedra import refine_polyhedra
@@ -63,12 +66,17 @@ def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
     return labels.put_on(mesh)
 
 
-def _refined_in_3d(geometry: Geometry, marked: Array) -> NamedMesh:
+def _refined_in_3d(geometry: Geometry, marked: Array, directions: Array | None) -> NamedMesh:
     """Merged cells are taken apart again, unless that would bring back thin layers that they can do without."""
     parts, merged_cell = in_parts(geometry)
     if is_tetrahedral(parts.skeleton) or not geometry.is_star_shaped.all():
         geometry = parts
         marked = marked[merged_cell]
+        directions = None if directions is None else directions[merged_cell]
+    if (directions is not None or len(geometry.labels.curved_faces)) and has_prisms(geometry):
+        with suppress(*FAILED_CUT):  # the ways below cost more cells, but take any shape
+            fine, _ = refine_directed(geometry, marked, directions)
+            return mesh_from(fine.skeleton, None, fine.labels)
     if is_tetrahedral(geometry.skeleton):
         skeleton, face_parent, cell_parent = refine_tetrahedra(geometry, marked)
     elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
@@ -81,15 +89,18 @@ def _refined_in_3d(geometry: Geometry, marked: Array) -> NamedMesh:
     return mesh_from(skeleton, None, labels)
 
 
-def refined(geometry: Geometry, marked: Array) -> NamedMesh:
-    """`refine`, for a mesh that is already measured and flags that are already checked."""
+def refined(geometry: Geometry, marked: Array, directions: Array | None = None) -> NamedMesh:
+    """`refine`, for a mesh that is already measured and flags that are already checked.
+
+    `directions` (cells, 3, 3) are tensors like ∇e ∇eᵀ for the error e. Prisms are then cut only across those.
+    """
     if not marked.any():
         return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels)
     if (stuck := marked & too_small_to_refine(geometry)).any():
         raise ValueError(
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"
         )
-    return _refined_in_2d(geometry, marked) if geometry.dim == 2 else _refined_in_3d(geometry, marked)
+    return _refined_in_2d(geometry, marked) if geometry.dim == 2 else _refined_in_3d(geometry, marked, directions)
 
 
 def with_projections(mesh: Mesh, projections: dict[str, Shape]) -> NamedMesh:

@@ -24,11 +24,16 @@ def is_tetrahedral(skeleton: Skeleton) -> bool:
     return bool((skeleton.cell_faces.sizes == 4).all() and (skeleton.faces.sizes == 3).all())
 
 
+def are_tetrahedra(skeleton: Skeleton) -> Array:
+    """Flags for the cells that have four faces, and no hanging node."""
+    return (skeleton.cell_faces.sizes == 4) & (skeleton.cell_nodes.sizes == 4)
+
+
 def edge_keys_of(cell: Array) -> Array:
     return pair_keys(cell[:, EDGES[:, 0]], cell[:, EDGES[:, 1]])
 
 
-def _twins(geometry: Geometry) -> tuple[Array, Array]:
+def periodic_twins(geometry: Geometry) -> tuple[Array, Array]:
     none = np.empty(0, np.int64)
     return edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
 
@@ -36,13 +41,13 @@ def _twins(geometry: Geometry) -> tuple[Array, Array]:
 def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Array, Array]:
     """The refined skeleton, and the parents of its faces and cells. Marked cells become eight."""
     cell = geometry.cell_nodes.values.reshape(-1, 4)
-    return bisected(geometry.skeleton, cell, edge_keys_of(cell[marked]).ravel(), _twins(geometry))
+    return bisected(geometry.skeleton, cell, edge_keys_of(cell[marked]).ravel(), periodic_twins(geometry))
 
 
 def with_edges_halved(geometry: Geometry, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
     """The same, where just the edges with these keys are halved. Done often, that would make flat cells."""
     cell = geometry.cell_nodes.values.reshape(-1, 4)
-    return bisected(geometry.skeleton, cell, edge_keys, _twins(geometry), keeps_shapes=False)
+    return bisected(geometry.skeleton, cell, edge_keys, periodic_twins(geometry), keeps_shapes=False)
 
 
 def bisected(
@@ -53,13 +58,11 @@ def bisected(
     Edges that are `twins` are halved together, and rank alike, so that periodic sides go on matching.
     Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
     """
-    origin = np.arange(len(cell))
-    cell = cell.copy()
-    node = coarse.node
-    inverted = signed_volumes(node[cell[:, 1:]] - node[cell[:, :1]]) < 0
-    cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
-    parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
+    return bisected_at(coarse, cell, edges_to_halve(coarse.node, cell, edge_keys, twins, keeps_shapes))
 
+
+def edges_to_halve(node: Array, cell: Array, edge_keys: Array, twins: tuple[Array, Array], keeps_shapes: bool) -> Array:
+    """The keys of all edges that `bisected` halves, from the shortest to the longest."""
     # Rank the edges by length. Twins form a family, and take the length of its first.
     keys = np.unique(edge_keys_of(cell))
     family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
@@ -77,7 +80,17 @@ def bisected(
     triangles = family[triangles]
     while keeps_shapes and (spread := halved[triangles].any(axis=1) & ~halved[longest]).any():
         halved[longest[spread]] = True
-    keys = keys[halved[family]]
+    return keys[halved[family]]
+
+
+def bisected_at(coarse: Skeleton, cell: Array, keys: Array) -> tuple[Skeleton, Array, Array]:
+    """As `bisected`, at just the edges with these keys, the last first. Their middles follow the old nodes in order."""
+    origin = np.arange(len(cell))
+    cell = cell.copy()
+    node = coarse.node
+    inverted = signed_volumes(node[cell[:, 1:]] - node[cell[:, :1]]) < 0
+    cell[inverted] = cell[inverted][:, [0, 1, 3, 2]]
+    parent = coarse.find_faces(Ragged.from_rows(cell[:, FACES].reshape(-1, 3))).reshape(-1, 4)
     count = len(node)
     start, end = split_keys(keys)
     node = np.concatenate([node, (node[start] + node[end]) / 2])
