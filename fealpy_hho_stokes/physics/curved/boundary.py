@@ -237,7 +237,9 @@ class CurvedBoundary:
         self._parts = operators.map(build, tasks)
         self.corrections = [part.correction for part in self._parts]
 
-    def from_loads(self, system: SaddleSystem, loads: list[Array]) -> tuple[Array, Array]:
+    def from_loads(
+        self, system: SaddleSystem, loads: list[Array], boundary: Boundary | None = None
+    ) -> tuple[Array, Array]:
         """What the batches' loads add to the given velocities and to the given tractions, as vectors of the system."""
         velocity, traction = np.zeros((2, system.size))
         if self._parts:
