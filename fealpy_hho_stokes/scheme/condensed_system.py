@@ -101,7 +101,7 @@ class CondensedSystem:
         unit = self.viscosity.unit
         local_loads = operators.map(lambda batch: forcing.load.local(batch) / unit, operators.batches)
         load = self._condensed_load(local_loads)
-        carried_velocity, carried_traction = self._curved.from_loads(system, local_loads)
+        carried_velocity, carried_traction = self._curved.from_loads(system, local_loads, boundary)
 
         given = self.comm.sum(carried_velocity)
         given_on_faces, _ = system.split(given)
