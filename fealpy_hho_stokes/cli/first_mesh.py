@@ -29,22 +29,25 @@ def _mesh_of_image(table: Table, path: Path, statement: Statement) -> NamedMesh:
     return from_image(path, table.get("scale", 1), periodic=paired & set(SIDE_NAMES[3]), **options)
 
 
+def _drawing_options(table: Table, scale: float) -> Table:
+    """The arguments of `mesh_drawing`. `mesh_size` and `within` are in the case's unit, as all lengths are."""
+    options = {key: table[key] for key in ("cells", "max_dofs") if key in table}
+    if "mesh_size" in table:
+        options["size"] = positive_number("mesh_size", table["mesh_size"]) / scale
+    if "within" in table:
+        options["within"] = (checked_within(table["within"]).ravel() / scale).tolist()
+    return options | {"half_section": table.get("axisymmetric")}
+
+
 def first_mesh(table: Table, path: Path, statement: Statement) -> NamedMesh:
-    """`mesh_size` and `within` are in the case's unit, as all lengths are."""
     scale = positive_number("scale", table.get("scale", 1))
     if _is_image(table, path):
         return _mesh_of_image(table, path, statement)
-    size = within = None
-    if is_drawing(path):
-        if "mesh_size" in table:
-            size = positive_number("mesh_size", table["mesh_size"]) / scale
-        if "within" in table:
-            within = (checked_within(table["within"]).ravel() / scale).tolist()
-    cells = table.get("cells", "auto")
+    options = _drawing_options(table, scale) if is_drawing(path) else {}
     with warnings.catch_warnings():
         if table.get("axisymmetric"):
             warnings.filterwarnings("ignore", f".*{AXISYMMETRIC}")
-        mesh = mesh_of_file(path, table.get("seams", "auto"), size=size, within=within, cells=cells)
+        mesh = mesh_of_file(path, table.get("seams", "auto"), **options)
     if "scale" in table:
         mesh.node *= scale
         mesh.projections = {name: shape.scaled(scale) for name, shape in mesh.projections.items()}  # type: ignore[attr-defined]

@@ -17,7 +17,7 @@ from ..mesh.meshes import NamedMesh
 from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of
 from .contents import Contents
-from .drawings.meshing import SUFFIXES, drawing_contents
+from .drawings.meshing import MAX_DOFS, SUFFIXES, drawing_contents
 from .fluid_part import fluid_part
 from .formats.openfoam import folder_of, read_openfoam
 from .formats.table import format_of
@@ -58,7 +58,12 @@ def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
 
 
 def mesh_drawing(
-    path: str | PathLike[str], size: float | None = None, within: Sequence[float] | None = None, cells: str = "auto"
+    path: str | PathLike[str],
+    size: float | None = None,
+    within: Sequence[float] | None = None,
+    cells: str = "auto",
+    half_section: str | None = None,
+    max_dofs: int | None = MAX_DOFS,
 ) -> NamedMesh:
     """Mesh a CAD drawing with Gmsh. The mesh is coarse, and carries the true shape.
 
@@ -68,6 +73,10 @@ def mesh_drawing(
         within: a box (x0, x1, y0, y1) or (x0, x1, y0, y1, z0, z1). The fluid is then that box without the drawing.
             Its sides are named as in `generators.boxes`, and the rest is "body". By default, the drawing is the fluid.
         cells: "auto" takes prisms wherever a 3D part allows them. "tetrahedra" takes none.
+        half_section: "x", "y" or "z", the axis of a solid of revolution. The mesh is then its plane half section,
+            for an axisymmetric problem. A z axis becomes the mesh's y axis. A 2D drawing is taken as it is.
+        max_dofs: refuse a `size` that gives more unknowns at degree 1, and drop a script's sizes that do.
+            It also bounds the time for meshing. None sets no limit.
 
     Returns:
         A mesh, as from `read_mesh`. Its boundaries have the drawing's names, or else are face1, face2 and so on.
@@ -75,7 +84,9 @@ def mesh_drawing(
     if isinstance(path, (str, PathLike)) and not is_drawing(path):
         cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes"
         raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else cause}")
-    return mesh_of_file(path, "auto", size=size, within=within, cells=cells)
+    return mesh_of_file(
+        path, "auto", size=size, within=within, cells=cells, half_section=half_section, max_dofs=max_dofs
+    )
 
 
 def mesh_of_file(path: str | PathLike[str], seams: str, **drawing: Any) -> NamedMesh:

@@ -21,8 +21,8 @@ class _Face(NamedTuple):
     normal: Array  # (3,), either way
 
 
-def _flat_face(dim: int, tag: int) -> _Face | None:
-    """A face of a drawing of dimension `dim`, if it is plane or straight."""
+def _flat_face(dim: int, tag: int, thinnest: Array) -> _Face | None:
+    """A face of a drawing of dimension `dim`, if it is plane or straight. A 2D one lies across `thinnest`."""
     if gmsh.model.getType(dim - 1, tag) not in ("Plane", "Line"):
         return None
     vertices = gmsh.model.getBoundary([(dim - 1, tag)], combined=False, recursive=True)
@@ -31,7 +31,7 @@ def _flat_face(dim: int, tag: int) -> _Face | None:
     if dim == 3:
         normal = np.array(gmsh.model.getNormal(tag, middle))
     else:
-        normal = np.cross(gmsh.model.getDerivative(1, tag, middle), np.eye(3)[np.ptp(bounds(), axis=0).argmin()])
+        normal = np.cross(gmsh.model.getDerivative(1, tag, middle), thinnest)
     return _Face(tag, points, bounds(dim - 1, tag), normal / np.linalg.norm(normal))
 
 
@@ -54,13 +54,16 @@ def match_opposite_faces(dim: int, regions: list[int]) -> bool:
     if list(gmsh.model.mesh.getPeriodic(dim - 1, outer)) != outer:
         return False
     slack = SAME * diagonal()
+    thinnest = np.eye(3)[np.ptp(bounds(), axis=0).argmin()]
     every_vertex = np.array([gmsh.model.getValue(0, tag, []) for _, tag in gmsh.model.getEntities(0)])
 
     def is_at_an_end(face: _Face) -> bool:
         height = (every_vertex - face.vertices[0]) @ face.normal
         return bool(height.min() > -slack or height.max() < slack)
 
-    faces = [face for tag in outer if (face := _flat_face(dim, tag)) and len(face.vertices) and is_at_an_end(face)]
+    faces = [
+        face for tag in outer if (face := _flat_face(dim, tag, thinnest)) and len(face.vertices) and is_at_an_end(face)
+    ]
     paired: set[int] = set()
     for one, other in itertools.combinations(faces, 2):
         step = None if paired & {one.tag, other.tag} else _translation(one, other, slack)

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import copy
 import pickle
 import re
+import subprocess
 import tempfile
-import warnings
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...base import progress
 from ...base.child import last_words, run_child
 from ...base.timing import timed
 from ...core.arrays import Array
 from ...core.checks import one_of, positive_number
-from ...mesh.convert import geometry_of
-from ...mesh.curved.true_boundary import face_gaps
 from ...mesh.generation.grids import checked_box
-from ...mesh.repair.merging import ratios_of_gaps
-from ..building import mesh_of
 from ..contents import Contents
-from .request import CELL_CHOICES, ERROR_FILE, REQUEST_FILE, RESULT_FILE, Request
+from .request import AXES, CELL_CHOICES, ERROR_FILE, READING, REQUEST_FILE, RESULT_FILE, STAGE_FILE, Request
 from .scripts import CAD_SUFFIXES, ScriptCopier
 from .units import MILLIMETRE, unit_of
 
@@ -35,12 +33,10 @@ TRIES = [
     {"is_first_try": False, "fineness": 1.5, "matches_sides": False},
     {"is_first_try": False, "fineness": 3},
 ]
-# Curves get more cells until the patches miss the drawing by less than this share of their size, by dimension.
-LARGEST_MISFIT = {2: 1e-7, 3: 1e-4}
-# And until this share of the cells at curved faces have a δ/w below that. Many more slow the linear solver down.
-SOUND_SHARE, SOUND_GAP_RATIO = 0.9, 0.45
-ROUNDNESSES = (1.5, 2.25, 3.4)
-LEAST_GAIN = 1.2  # in the misfit, for more cells to be worth it
+MAX_DOFS = 1_000_000  # the loop's default too
+# For all tries together, and in proportion if max_dofs is larger. A mesh of that size takes a tenth of it.
+SECONDS = 240
+SHARE_OF_TRY = 0.5  # of the time that is left
 GL_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1"
 
 
@@ -60,12 +56,28 @@ def _crash(words: str, code: int) -> ValueError:
     return MeshingError(f"it crashed with {f'signal {-code}' if code < 0 else words or f'exit code {code}'}")
 
 
-def _ask_child(request: Request, folder: Path) -> Contents:
+def _stage(folder: Path) -> str:
+    with suppress(OSError):
+        return (folder / STAGE_FILE).read_text(encoding="utf-8")
+    return READING
+
+
+def _ask_child(request: Request, folder: Path, seconds: float | None) -> Contents:
     """One try. It raises a MeshingError if another may succeed, and a ValueError if the drawing is at fault."""
     (folder / REQUEST_FILE).write_bytes(pickle.dumps(request))
-    for stale in (RESULT_FILE, ERROR_FILE):
+    for stale in (RESULT_FILE, ERROR_FILE, STAGE_FILE):
         (folder / stale).unlink(missing_ok=True)
-    child = run_child(f"{__package__}.child", [str(folder)], folder)
+
+    def note_progress() -> None:
+        progress.now.detail = _stage(folder) + ("" if request.is_first_try else ", once more")
+
+    try:
+        child = run_child(f"{__package__}.child", [str(folder)], folder, seconds, note_progress)
+    except subprocess.TimeoutExpired:
+        cause = f"after {seconds:.0f} s it was still {_stage(folder)} (a larger max_dofs allows more time)"
+        raise ValueError(f"Gmsh did not end: {cause}") if _stage(folder) == READING else MeshingError(cause) from None
+    finally:
+        progress.now.detail = None
     if (folder / RESULT_FILE).exists():
         return pickle.loads((folder / RESULT_FILE).read_bytes())
     if not (folder / ERROR_FILE).exists():
@@ -75,51 +87,20 @@ def _ask_child(request: Request, folder: Path) -> Contents:
     raise (ValueError if is_drawings_fault else MeshingError)(f"{message:.300}")
 
 
-def _first_success(request: Request, folder: Path) -> tuple[Contents, Request]:
-    """The mesh of the first try that Gmsh masters, and that try."""
+def _first_success(request: Request, folder: Path) -> Contents:
+    """The mesh of the first try that Gmsh masters in time."""
+    end = request.max_dofs and time.monotonic() + SECONDS * max(request.max_dofs / MAX_DOFS, 1)
+    failures = []
     for changes in TRIES:
-        changed = replace(request, **changes)  # type: ignore[arg-type]
+        seconds = SHARE_OF_TRY * max(end - time.monotonic(), 0) if end else None
         try:
-            return _ask_child(changed, folder), changed
+            return _ask_child(replace(request, **changes), folder, seconds)  # type: ignore[arg-type]
         except MeshingError as error:
-            failure = error
+            failures.append(error)
     raise ValueError(
-        f"Gmsh could not mesh it: {failure}. Try a smaller mesh size, remove tiny edges and faces in your CAD program, "
-        "or mesh it yourself with `gmsh -order 3`"
+        f"Gmsh could not mesh it: {failures[0]}. Try a smaller mesh size, remove tiny edges and faces in your "
+        "CAD program, or mesh it yourself with `gmsh -order 3`"
     )
-
-
-def _misfit(contents: Contents) -> float:
-    """At most 1 if the patches are near enough to the drawing, and the flat faces near enough to the patches."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the mesh that is chosen gives them once more
-        geometry = geometry_of(mesh_of(copy.deepcopy(contents)), check_seams=False)
-    patches = geometry.labels.patches
-    if patches is None:
-        return 0.0
-    size = geometry.face_diameter[patches.faces]
-    deviation = patches.deviation[patches.of_face[patches.faces]]
-    of_patches = np.average(deviation / size, weights=geometry.face_measure[patches.faces])
-    ratios = ratios_of_gaps(geometry, face_gaps(geometry))
-    of_gaps = np.quantile(ratios[ratios > 0], SOUND_SHARE)
-    return float(max(of_patches / LARGEST_MISFIT[geometry.dim], of_gaps / SOUND_GAP_RATIO))
-
-
-def _true_to_shape(request: Request, folder: Path) -> Contents:
-    """The first mesh, or one with more cells along its curves if that fits the drawing much better."""
-    best, request = _first_success(request, folder)
-    best_misfit = _misfit(best)
-    for roundness in ROUNDNESSES:
-        if best_misfit <= 1:
-            break
-        try:
-            contents = _ask_child(replace(request, roundness=roundness), folder)
-        except MeshingError:
-            continue
-        if LEAST_GAIN * (misfit := _misfit(contents)) < best_misfit:
-            best = contents
-            best_misfit = misfit
-    return best
 
 
 def checked_within(within: Sequence[float]) -> Array:
@@ -133,10 +114,19 @@ def checked_within(within: Sequence[float]) -> Array:
 
 
 def drawing_contents(
-    path: Path, size: float | None = None, within: Sequence[float] | None = None, cells: str = "auto"
+    path: Path,
+    size: float | None = None,
+    within: Sequence[float] | None = None,
+    cells: str = "auto",
+    half_section: str | None = None,
+    max_dofs: float | None = MAX_DOFS,
 ) -> Contents:
-    """The mesh of a drawing, in the drawing's own unit. `size` and `within` are in that unit too."""
+    """The mesh of a drawing, in the drawing's own unit. The arguments are those of `mesh_drawing`."""
     one_of("choice for cells", cells, CELL_CHOICES)
+    if half_section is not None:
+        one_of("axis for half_section", half_section, AXES)
+    if max_dofs is not None:
+        max_dofs = None if max_dofs == np.inf else positive_number("max_dofs", max_dofs)
     unit = unit_of(path)
     to_gmsh = unit.metres / MILLIMETRE.metres if unit else 1.0
     if size is not None:
@@ -144,6 +134,7 @@ def drawing_contents(
     box = None if within is None else to_gmsh * checked_within(within)
     with timed("mesh"), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        contents = _true_to_shape(Request(ScriptCopier(folder).copy(path), size, box, cells), folder)
+        request = Request(ScriptCopier(folder).copy(path), size, box, cells, half_section, max_dofs)
+        contents = _first_success(request, folder)
     contents.node = contents.node / to_gmsh
     return contents

@@ -12,6 +12,7 @@ from ...base.options import SIDE_NAMES
 from ...core.arrays import Array
 
 Entity = tuple[int, int]  # Gmsh's dimension and tag
+Names = dict[int, list[str]]  # of entities of one dimension, by their tags
 FLAT = 1e-5  # of a drawing's size. OpenCASCADE's bounding boxes are a little too large
 # What CAD programs call a shape that nobody has named.
 NO_NAME = re.compile(r"|Shapes|NONE|SOLID|COMPOUND|SHELL|FACE|Open ?CASCADE.*|=>.*|\d+", re.IGNORECASE)
@@ -57,14 +58,19 @@ def load(path: Path) -> int:
     return dim
 
 
+def require_open_cascade(dim: int, what: str) -> None:
+    """Gmsh's own kernel can neither cut nor join shapes."""
+    if len(gmsh.model.occ.getEntities(dim)) != len(tags_of(dim)):
+        raise ValueError(f'{what} needs a script that starts with SetFactory("OpenCASCADE");')
+
+
 def subtract_from_box(box: Array, dim: int) -> None:
     """Make the fluid a box (d, 2) without the drawing. Its sides get their usual names, and the rest is "body"."""
     occ = gmsh.model.occ
     if len(box) != dim:
         raise ValueError(f"it is {dim}D, so `within` must have {2 * dim} numbers, not {box.size}")
     bodies = occ.getEntities(dim)
-    if len(bodies) != len(tags_of(dim)):
-        raise ValueError('`within` needs a script that starts with SetFactory("OpenCASCADE");')
+    require_open_cascade(dim, "`within`")
     low, high = box.T
     if dim == 3:
         fluid = occ.addBox(*low, *(high - low))
@@ -91,9 +97,9 @@ def subtract_from_box(box: Array, dim: int) -> None:
     gmsh.model.addPhysicalGroup(dim, [tag for _, tag in remaining], name="fluid")
 
 
-def physical_names(dim: int) -> dict[int, list[str]]:
+def physical_names(dim: int) -> Names:
     """The names of the physical groups that each entity is in. A group without a name goes by its number."""
-    names: dict[int, list[str]] = {}
+    names: Names = {}
     for _, group in gmsh.model.getPhysicalGroups(dim):
         for tag in gmsh.model.getEntitiesForPhysicalGroup(dim, group):
             names.setdefault(int(tag), []).append(gmsh.model.getPhysicalName(dim, group) or str(group))
@@ -106,16 +112,21 @@ def _label(dim: int, tag: int) -> str | None:
     return None if NO_NAME.fullmatch(label) else label
 
 
-def region_names(dim: int) -> dict[int, list[str]]:
+def region_names(dim: int) -> Names:
     """The entities to mesh, with their names. As in Gmsh, physical groups choose them if there are any."""
     return physical_names(dim) or {tag: [_label(dim, tag) or f"region{tag}"] for tag in tags_of(dim)}
 
 
-def face_names(dim: int, regions: list[int]) -> dict[int, list[str]]:
-    """The faces in and around some regions, with their physical names, their labels, or else face1, face2, ..."""
+def faces_of(dim: int, regions: list[int]) -> list[int]:
+    """The faces in and around some regions."""
     around = gmsh.model.getBoundary([(dim, tag) for tag in regions], combined=False, oriented=False)
     inside = [entity for tag in regions for entity in gmsh.model.mesh.getEmbedded(dim, tag)]
-    tags = sorted({abs(tag) for face_dim, tag in around + inside if face_dim == dim - 1})
+    return sorted({abs(tag) for face_dim, tag in around + inside if face_dim == dim - 1})
+
+
+def face_names(dim: int, regions: list[int]) -> Names:
+    """The faces in and around some regions, with their physical names, their labels, or else face1, face2, ..."""
+    tags = faces_of(dim, regions)
     names = physical_names(dim - 1)
     inherited = {_label(dim, tag) for tag in regions}  # a face without a label gets its solid's
 

@@ -8,9 +8,12 @@ from pathlib import Path
 from ...core.arrays import Array
 
 CELL_CHOICES = ("auto", "tetrahedra")  # prisms wherever the part allows them, or none
+AXES = ("x", "y", "z")
 REQUEST_FILE = "request"
 RESULT_FILE = "result"  # the mesh's Contents
 ERROR_FILE = "error"  # whether the drawing itself is at fault, and the message
+STAGE_FILE = "stage"  # what the child is doing, in words
+READING = "reading it"  # the first stage. No other try would do it differently
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class Request:
     size: float | None
     within: Array | None  # (d, 2)
     cells: str = "auto"  # one of CELL_CHOICES
+    half_section: str | None = None  # one of AXES
+    max_dofs: float | None = None
     fineness: float = 1  # multiplies the default number of cells along a length
-    roundness: float = 1  # multiplies that along a curve once more
     matches_sides: bool = True
     is_first_try: bool = True
