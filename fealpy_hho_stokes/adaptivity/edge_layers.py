@@ -13,18 +13,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.arrays import Array, components, dot, norm, pair_keys, split_keys
-from ..mesh.cells.cutting import cut_cells
-from ..mesh.convert import geometry_of
+from ..core.arrays import Array, components, norm, pair_keys, split_keys
 from ..mesh.curved.true_boundary import rim_displacement
 from ..mesh.geometry import Geometry
-from ..mesh.meshes import NamedMesh, mesh_from
-from ..mesh.refinement.layers import with_layer
-from ..mesh.refinement.projection import moved_onto_shapes
-from ..mesh.refinement.tetrahedra import EDGES, is_tetrahedral, with_edges_halved
+from ..mesh.meshes import mesh_from
+from ..mesh.refinement.layers import Leaving, with_layer
+from ..mesh.refinement.mixed import FAILED_CUT, halved
+from ..mesh.refinement.tetrahedra import are_tetrahedra, keys_of_tetrahedra
+from ..mesh.refinement.wedges import across_wide_tetrahedra, chords, even_widths, fractions_at_distance, parted
 from ..method import Method
 from ..problems.data import Data
 from ..quantities.singular_ridges import singular_ridges
+from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
 from .planning import wanted_sum
 from .target import Assessment
@@ -33,18 +33,20 @@ FRACTION = 0.47  # of a layer, about, for the next. Thinner ones save cells, but
 FRACTION_AT_CURVES = 0.38  # fewer layers pay at a curved edge, where each cell costs about three times as much
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
+ERROR_WITHOUT_LAYERS = 0.02
 SHARPEST_BEND = np.radians(75)  # within one line: a coarse circle bends by less at its nodes
-WIDEST_WEDGE = np.radians(65)  # around an edge. One polynomial follows the singular flow badly over more
 HALVING_ROUNDS = 2  # in each step. More would make flat cells
+PARTING_ROUNDS = 8  # at most. Each cuts a cell once, and a polygon within a rim needs a cut at each corner
+CONVEX_CLEARANCE = 1  # a cell whose centroid is nearer to a side, in its frame, is not convex
 LARGEST_GAP = 0.15  # between a curved edge and its chord, over the width of the innermost layer
 
 
 class SingularLines:
     """The singular edges of a mesh, joined into lines that end where they turn or branch.
 
-    edges    (n, 2) their nodes
-    line     (n,) each edge's line
-    corners  the nodes at which lines meet
+    edges      (n, 2) their nodes
+    line       (n,) each edge's line
+    at_prisms  (nodes,) flags for the nodes of cells that are no tetrahedra. Lines that meet there count as one
     """
 
     def __init__(self, data: Data) -> None:
@@ -62,18 +64,19 @@ class SingularLines:
         np.add.at(turn, ends, leaving / norm(leaving)[:, None])
         count = np.bincount(ends, minlength=len(turn))
         is_corner = (count > 2) | ((count == 2) & (norm(turn) > 2 * np.sin(SHARPEST_BEND / 2)))
-        self.corners = np.flatnonzero(is_corner)
+        others = geometry.cell_nodes.take(np.flatnonzero(~are_tetrahedra(geometry.skeleton)))
+        self.at_prisms = np.isin(np.arange(len(turn)), others.values)
+        is_corner &= ~self.at_prisms
 
         edge = np.repeat(np.arange(len(self.edges)), 2)[~is_corner[ends]]
         group = components(edge, len(self.edges) + ends[~is_corner[ends]], len(self.edges) + len(turn))
         self.line = np.unique(group[: len(self.edges)], return_inverse=True)[1]
         self.count = len(np.unique(self.line))
 
-    def of_cells(self, geometry: Geometry, left_out: Array) -> Array:
-        """(cells,): a line that each cell touches, or -1. The nodes `left_out` do not count."""
+    def of_cells(self, geometry: Geometry) -> Array:
+        """(cells,): a line that each cell touches, or -1."""
         of_node = np.full(len(geometry.node), -1)
         of_node[self.edges] = self.line[:, None]
-        of_node[left_out] = -1
         return geometry.cell_nodes.reduce(np.maximum, of_node[geometry.cell_nodes.values])
 
     def least_thickness(self, geometry: Geometry) -> Array:
@@ -95,52 +98,48 @@ class Layered(NamedTuple):
     lines: SingularLines
     thickness: Array  # (lines,) of the innermost layer, as a part of the base's cells
     least_thickness: Array  # (lines,) that it may get
-    left_out: Array  # nodes of the lines that get no layers
-
-
-def _chords(geometry: Geometry, lines: SingularLines) -> Array:
-    """The keys of the other edges between singular nodes. Without them, a tetrahedron has one singular edge at most."""
-    keys = np.setdiff1d(geometry.skeleton.faces.edge_keys(), pair_keys(*lines.edges.T))
-    return keys[np.isin(split_keys(keys), lines.edges).all(axis=0)]
-
-
-def _across_wide_wedges(geometry: Geometry, lines: SingularLines) -> Array:
-    """The keys of the edges that face a singular edge, in the tetrahedra that span a wide angle around that."""
-    corners = geometry.cell_nodes.values.reshape(-1, 4)
-    ends = corners[:, EDGES]
-    cell, edge = np.nonzero(np.isin(pair_keys(ends[..., 0], ends[..., 1]), pair_keys(*lines.edges.T)))
-    start, end = geometry.node[ends[cell, edge].T]
-    opposite = ends[cell, len(EDGES) - 1 - edge]
-    one, other = np.cross(end - start, geometry.node[opposite.T] - start)
-    is_wide = dot(one, other) < np.cos(WIDEST_WEDGE) * norm(one) * norm(other)
-    return pair_keys(*opposite[is_wide].T)
-
-
-def _parted_at_edges(geometry: Geometry, lines: SingularLines) -> NamedMesh | None:
-    """A cell that has both faces of a singular edge has no layer to give. It is cut through that edge first."""
-    one, other = geometry.face_cells[lines.faces.T, 0]
-    cells, first = np.unique(one[one == other], return_index=True)
-    if len(cells) == 0:
-        return None
-    edge = np.flatnonzero(one == other)[first]
-    start, end = geometry.node[lines.edges[edge].T]
-    normal = np.cross(end - start, geometry.face_normal[lines.faces[edge]].sum(axis=1))
-    normal /= norm(normal)[:, None]
-    skeleton, face_parent, cell_parent = cut_cells(
-        geometry.skeleton, cells, start, normal, geometry.cell_diameter[cells]
-    )
-    skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
-    return mesh_from(skeleton, None, labels)
 
 
 def _bare(base: Geometry, lines: SingularLines) -> Layered:
-    """Only tetrahedra are cut well at a corner. Other cells there are left to the base's refinement."""
-    nodes = base.cell_nodes
-    left_out = np.intersect1d(lines.corners, nodes.values[nodes.sizes[nodes.row] > 4])
     least_thickness = np.full(lines.count, LEAST_THICKNESS)
     if lines.count:
         np.maximum.at(least_thickness, lines.line, lines.least_thickness(base))
-    return Layered(base, np.arange(base.cell_count), lines, np.ones(lines.count), least_thickness, left_out)
+    return Layered(base, np.arange(base.cell_count), lines, np.ones(lines.count), least_thickness)
+
+
+def _with_next_layer(
+    geometry: Geometry, lines: SingularLines, is_cut: Array, fractions: Array, is_first: bool
+) -> tuple[Geometry, Array]:
+    """Around the edges that `is_cut` flags, with the `fractions` (lines,) of the last layer. Also returns the parents.
+
+    At prisms the first layer has an even thickness. That makes its faces flat, and those of all within it.
+    """
+    edges = lines.edges[is_cut]
+    fraction = np.zeros(len(geometry.node))
+    np.maximum.at(fraction, edges, fractions[lines.line[is_cut], None])
+    parent = np.arange(geometry.cell_count)
+    if is_first and len(keys := np.setdiff1d(chords(geometry, lines.edges), keys_of_tetrahedra(geometry.skeleton))):
+        geometry, parent = halved(geometry, keys, keeps_shapes=False)
+    leaving = Leaving.of(geometry.skeleton, edges)
+    fraction = fraction[leaving.near]
+    if is_first:
+        distance = fraction * even_widths(geometry, edges, lines.line[is_cut])[leaving.near]
+        even = fractions_at_distance(geometry, edges, leaving, distance)
+        fraction = np.where(lines.at_prisms[leaving.near], even, fraction)
+    geometry, cell_parent = with_layer(geometry, edges, leaving, fraction)
+    return geometry, parent[cell_parent]
+
+
+def _space_on(method: Method, geometry: Geometry) -> HHOStokesSpace:
+    return method.space(mesh_from(geometry.skeleton, None, geometry.labels))
+
+
+def _check_cells(space: HHOStokesSpace) -> None:
+    """Raises a ValueError if a cell is too thin for the degree. Only one that is not convex can be."""
+    geometry = space.geometry
+    cells = np.flatnonzero(geometry.cell_faces.reduce(np.minimum, geometry.side_clearance) < CONVEX_CLEARANCE)
+    if len(cells):
+        Operators(geometry, space.p, space.stabilization, cells)
 
 
 class EdgeLayers:
@@ -163,7 +162,7 @@ class EdgeLayers:
         self.needs_more = False
         if lines.count == 0:
             return geometry, assessment
-        line = lines.of_cells(geometry, origin.left_out)
+        line = lines.of_cells(geometry)
         shares = assessment.cell_shares
         wanted = wanted_sum(assessment)
         share_at_line = np.bincount(line + 1, shares, lines.count + 1)[1:]
@@ -172,14 +171,24 @@ class EdgeLayers:
         self._places = lines.middles
         self._thickness = thickness[lines.line]
 
-        may_deepen = FRACTION * origin.thickness > origin.least_thickness
-        if is_tetrahedral(origin.base.skeleton):  # there a curved edge is halved to make room
-            may_deepen |= origin.least_thickness > LEAST_THICKNESS
+        is_curved = origin.least_thickness > LEAST_THICKNESS  # such an edge is halved to make room
+        may_deepen = is_curved | (FRACTION * origin.thickness > origin.least_thickness)
         other_shares = np.where(np.append(may_deepen, False)[line], 0, shares)
         self.needs_more = bool((may_deepen & (excess > 1)).any() and other_shares.sum() <= wanted)
         base_shares = np.bincount(origin.parent, other_shares, origin.base.cell_count)
-        has_layers = bool((may_deepen | (origin.thickness < 1)).any())
-        return origin.base, replace(assessment, cell_shares=base_shares, has_layers=has_layers)
+        return origin.base, replace(assessment, cell_shares=base_shares)
+
+    def parents(self, space: HHOStokesSpace) -> Array:
+        """(cells,): the cell of the base that each cell of a space is part of."""
+        origin = self._origins.get(space)
+        return origin.parent if origin else np.arange(space.geometry.cell_count)
+
+    def graded(self, method: Method, space: HHOStokesSpace, rtol: float) -> HHOStokesSpace:
+        """A first space, with the layers that a goal's relative tolerance is likely to need."""
+        lines = SingularLines(Data(method.pde, space.geometry))
+        self._places = lines.middles
+        self._thickness = np.full(len(lines.edges), min(rtol / ERROR_WITHOUT_LAYERS, 1))
+        return self.put_on(method, space)
 
     def put_on(self, method: Method, space: HHOStokesSpace) -> HHOStokesSpace:
         """The space with the layers that the last step asked for. If its cells allow none, the same space."""
@@ -189,8 +198,9 @@ class EdgeLayers:
         try:
             with np.errstate(invalid="raise", divide="raise"):
                 geometry, origin = self._cut(self._fitted_base(method, space))
-            layered = method.space(mesh_from(geometry.skeleton, None, geometry.labels))
-        except (ValueError, FloatingPointError):  # a cell came out empty or folded
+            layered = _space_on(method, geometry)
+            _check_cells(layered)
+        except FAILED_CUT:
             self._places = self._places[:0]
             return space
         self._origins[layered] = origin
@@ -201,23 +211,26 @@ class EdgeLayers:
         return self._thickness[cKDTree(self._places).query(lines.middles)[1]]
 
     def _fitted_base(self, method: Method, space: HHOStokesSpace) -> Layered:
-        """Some edges of tetrahedra are halved first, since layers would keep those cells' faults."""
-        lines = SingularLines(Data(method.pde, space.geometry))
-        for _ in range(HALVING_ROUNDS if is_tetrahedral(space.geometry.whole.skeleton) else 0):
-            geometry = space.geometry.whole
-            is_bent = lines.least_thickness(geometry) > np.maximum(self._wanted_thickness(lines), LEAST_THICKNESS)
-            keys = [_chords(geometry, lines), _across_wide_wedges(geometry, lines), pair_keys(*lines.edges[is_bent].T)]
-            if not any(map(len, keys)):
-                break
-            skeleton, face_parent, cell_parent = with_edges_halved(geometry, np.concatenate(keys))
-            skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
-            space = method.space(mesh_from(skeleton, None, labels))
-            lines = SingularLines(Data(method.pde, space.geometry))
+        """Some cells are cut first, since layers would keep their faults."""
+
+        def with_lines(geometry: Geometry) -> tuple[Geometry, SingularLines]:
+            opened = _space_on(method, geometry).geometry
+            return opened.whole, SingularLines(Data(method.pde, opened))
+
         geometry = space.geometry.whole
-        if not is_tetrahedral(geometry.skeleton) and (mesh := _parted_at_edges(geometry, lines)):
-            space = method.space(mesh)
-            lines = SingularLines(Data(method.pde, space.geometry))
-        return _bare(space.geometry.whole, lines)
+        lines = SingularLines(Data(method.pde, space.geometry))
+        for _ in range(HALVING_ROUNDS):
+            is_bent = lines.least_thickness(geometry) > np.maximum(self._wanted_thickness(lines), LEAST_THICKNESS)
+            keys = np.append(across_wide_tetrahedra(geometry, lines.edges), pair_keys(*lines.edges[is_bent].T))
+            keys = np.append(keys, np.intersect1d(chords(geometry, lines.edges), keys_of_tetrahedra(geometry.skeleton)))
+            if len(keys) == 0:
+                break
+            geometry, lines = with_lines(halved(geometry, keys, keeps_shapes=False)[0])
+        for _ in range(PARTING_ROUNDS):
+            if (finer := parted(geometry, lines.edges)) is None:
+                break
+            geometry, lines = with_lines(finer)
+        return _bare(geometry, lines)
 
     def _cut(self, origin: Layered) -> tuple[Geometry, Layered]:
         """Layer after layer, so that each line ends at just the thickness that it wants."""
@@ -234,10 +247,7 @@ class EdgeLayers:
         fractions = thickness ** (1 / np.maximum(counts, 1))
         parent = origin.parent
         for layer in range(counts.max(initial=0)):
-            fraction = np.zeros(len(geometry.node))
-            np.maximum.at(fraction, lines.edges, np.where(counts > layer, fractions, 0)[lines.line, None])
-            fraction[origin.left_out] = 0
-            skeleton, labels, cell_parent = with_layer(geometry.skeleton, geometry.labels, fraction)
-            geometry = geometry_of(mesh_from(skeleton, None, labels))
+            is_cut = counts[lines.line] > layer
+            geometry, cell_parent = _with_next_layer(geometry, lines, is_cut, fractions, is_first=layer == 0)
             parent = parent[cell_parent]
         return geometry, origin._replace(parent=parent, thickness=thickness)

@@ -7,8 +7,7 @@ from support import assert_inside_bars, moved, needs_gmsh
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
 from fealpy_hho_stokes.adaptivity.edge_layers import SingularLines
 from fealpy_hho_stokes.mesh.convert import geometry_of
-from fealpy_hho_stokes.mesh.meshes import mesh_from
-from fealpy_hho_stokes.mesh.refinement.layers import with_layer
+from fealpy_hho_stokes.mesh.refinement.layers import Leaving, with_layer
 from fealpy_hho_stokes.problems.data import Data
 from fealpy_hho_stokes.quantities.singular_ridges import singular_ridges
 
@@ -52,9 +51,9 @@ def test_a_singular_edge_is_found_at_any_tilt_and_size():
 
 def test_a_layer_is_thin_across_an_edge_and_as_long_as_before():
     geometry = geometry_of(generators.boxes(2))
-    is_on_edge = (geometry.node[:, :2] == 0).all(axis=1)
-    skeleton, labels, parent = with_layer(geometry.skeleton, geometry.labels, 0.1 * is_on_edge)
-    layered = geometry_of(mesh_from(skeleton, None, labels))
+    on_edge = np.flatnonzero((geometry.node[:, :2] == 0).all(axis=1))
+    leaving = Leaving.of(geometry.skeleton, on_edge)
+    layered, parent = with_layer(geometry, on_edge, leaving, np.full(len(leaving.near), 0.1))
     assert np.bincount(parent, layered.cell_measure) == pytest.approx(geometry.cell_measure)
     assert layered.cell_measure[geometry.cell_count :] == pytest.approx([0.05**2 / 2 * 0.5] * 2)
     assert layered.face_measure[layered.labels.boundaries["left"]].sum() == pytest.approx(1)

@@ -2,37 +2,47 @@
 
 Each edge from such a node to another gets a new node near the first, and the new nodes of a cell span a new face.
 A cell along a line of such nodes thus becomes thinner across that line, and stays as long. No neighbour must follow.
-In a tetrahedron, and in the pieces of one, the new faces are flat.
+In a tetrahedron, and in the pieces of one, the new faces are flat. In any other cell they are if the new nodes have
+one distance from the line.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...core.arrays import Array, components, inherited, lookup, ordered_keys, split_keys
+from ...core.arrays import Array, components, dot, lookup, norm, ordered_keys, split_keys
+from ...core.polygons import area_vectors
 from ...core.ragged import Ragged, follow_loops
 from ...core.skeleton import Skeleton
-from ..cells.cutting import separated
 from ..cells.polygons import with_nodes_inserted
-from ..labels import Labels
-from ..meshes import flattened
-from .projection import moved_onto_shapes
+from ..geometry import Geometry
+from .mixed import settled
 
 NEAR, NEW, FAR = 1, 0, -1  # a node's side of the cut
+FLAT_PIECE = 1e-4  # of a piece's volume over its area times its shortest edge, which is about 0.1 for a wedge
 
 
-def _with_new_nodes(skeleton: Skeleton, fraction: Array) -> tuple[Skeleton, Array]:
-    """A node on each edge that leaves a near node, at that one's fraction of the way. Also returns all nodes' sides."""
-    is_near = fraction > 0
-    low, high = split_keys(np.unique(skeleton.faces.edge_keys()))
-    is_cut = is_near[low] != is_near[high]
-    low = low[is_cut]
-    high = high[is_cut]
-    from_low = np.where(is_near[low], fraction[low], 1 - fraction[high])
-    points = skeleton.node[low] + from_low[:, None] * (skeleton.node[high] - skeleton.node[low])
-    faces = with_nodes_inserted(skeleton.faces, low, high, from_low, len(skeleton.node) + np.arange(len(low)))
-    side = np.append(np.where(is_near, NEAR, FAR), np.full(len(low), NEW))
-    return Skeleton(np.concatenate([skeleton.node, points]), faces, skeleton.face_cells), side
+class Leaving(NamedTuple):
+    """The edges from near nodes to others."""
+
+    near: Array
+    far: Array
+
+    @classmethod
+    def of(cls, skeleton: Skeleton, near_nodes: Array) -> Leaving:
+        ends = np.stack(split_keys(np.unique(skeleton.faces.edge_keys())))
+        is_near = np.isin(ends, near_nodes)
+        return cls(*np.where(is_near[0], ends, ends[::-1])[:, is_near[0] != is_near[1]])
+
+
+def _with_new_nodes(skeleton: Skeleton, edges: Leaving, fraction: Array) -> Skeleton:
+    near, far = edges
+    points = skeleton.node[near] + fraction[:, None] * (skeleton.node[far] - skeleton.node[near])
+    new = len(skeleton.node) + np.arange(len(near))
+    faces = with_nodes_inserted(skeleton.faces, np.minimum(near, far), np.maximum(near, far), fraction, new)
+    return Skeleton(np.concatenate([skeleton.node, points]), faces, skeleton.face_cells)
 
 
 def _with_split_faces(skeleton: Skeleton, side: Array) -> tuple[Skeleton, Array]:
@@ -67,32 +77,57 @@ def _new_faces(skeleton: Skeleton, side: Array, near_cells: Array) -> tuple[Ragg
     return follow_loops(first, following).renamed(start), position[first]
 
 
-def with_layer(skeleton: Skeleton, labels: Labels, fraction: Array) -> tuple[Skeleton, Labels, Array]:
-    """One layer around the nodes whose `fraction` (nodes,) is above 0. Also returns each cell's parent.
+def _with_near_pieces(skeleton: Skeleton, side: Array) -> tuple[Skeleton, Array]:
+    """Give each group of a cell's near faces to a new cell, if it has new nodes. Also returns those cells' parents."""
+    count = skeleton.cell_count
+    is_near = skeleton.faces.reduce(np.maximum, side[skeleton.faces.values]) == NEAR
+    is_cut = np.append(skeleton.cell_nodes.sum(side[skeleton.cell_nodes.values] == NEW) > 0, False)
+    face, slot = np.nonzero(is_near[:, None] & is_cut[skeleton.face_cells])
+    cell = skeleton.face_cells[face, slot]
+    loops = skeleton.faces.take(face)
+    loops = loops.where(side[loops.values] == NEAR)
+    corner = np.unique(ordered_keys(cell[loops.row], loops.values), return_inverse=True)[1]
+    group = components(loops.row, len(face) + corner, len(face) + corner.max() + 1)[: len(face)]
+    _, first, piece = np.unique(group, return_index=True, return_inverse=True)
+    face_cells = skeleton.face_cells.copy()
+    face_cells[face, slot] = count + piece
+    return Skeleton(skeleton.node, skeleton.faces, face_cells), cell[first]
+
+
+def _are_solid(skeleton: Skeleton, pieces: Array) -> Array:
+    """Flags for the cells that have a volume. A node within a cell's flat side cuts off none."""
+    loops, position = skeleton.outward_loops(pieces)
+    sides = skeleton.cell_faces.take(pieces)
+    points = skeleton.node[loops.values]
+    area = area_vectors(skeleton.node, loops)
+    middle = loops.sum(points) / loops.sizes[:, None]
+    volume = sides.sum(dot(middle - middle[sides.start[position]], area)) / 3
+    shortest = sides.reduce(np.minimum, loops.reduce(np.minimum, norm(points[loops.next] - points)))
+    return volume > FLAT_PIECE * shortest * sides.sum(norm(area))
+
+
+def with_layer(geometry: Geometry, near_nodes: Array, edges: Leaving, fraction: Array) -> tuple[Geometry, Array]:
+    """One layer around some nodes, at a `fraction` of each of the `edges` that leave them, and all cells' parents.
 
     The old nodes keep their numbers, and the new ones move onto the true shapes.
     """
-    count = skeleton.cell_count
-    skeleton, side = _with_new_nodes(skeleton, fraction)
-    cut = np.flatnonzero(skeleton.cell_nodes.sum(side[skeleton.cell_nodes.values] == NEW))
-    if len(cut) == 0:
-        return skeleton, labels, np.arange(count)
-    skeleton, face_parent = _with_split_faces(skeleton, side)
-
-    near_cell = np.append(np.arange(count), -1)  # the last entry serves the outside, cell -1
-    near_cell[cut] = count + np.arange(len(cut))
-    is_near_face = skeleton.faces.reduce(np.maximum, side[skeleton.faces.values]) == NEAR
-    face_cells = np.where(is_near_face[:, None], near_cell[skeleton.face_cells], skeleton.face_cells)
-    new_faces, position = _new_faces(Skeleton(skeleton.node, skeleton.faces, face_cells), side, near_cell[cut])
-    face_cells = np.concatenate([face_cells, np.stack([cut[position], count + position], axis=1)])
+    count = geometry.cell_count
+    if len(fraction) == 0:
+        return geometry, np.arange(count)
+    side = np.append(np.full(len(geometry.node), FAR), np.full(len(fraction), NEW))
+    side[near_nodes] = NEAR
+    skeleton, face_parent = _with_split_faces(_with_new_nodes(geometry.skeleton, edges, fraction), side)
+    skeleton, whole = _with_near_pieces(skeleton, side)
+    pieces = count + np.arange(len(whole))
+    new_faces, position = _new_faces(skeleton, side, pieces)
+    face_cells = np.concatenate([skeleton.face_cells, np.stack([whole[position], pieces[position]], axis=1)])
     skeleton = Skeleton(skeleton.node, Ragged.stack([skeleton.faces, new_faces]), face_cells)
     face_parent = np.append(face_parent, np.full(len(new_faces), -1))
-    cell_parent = np.append(np.arange(count), cut)
 
-    several = np.flatnonzero(np.bincount(position) > 1)  # only then can a part have fallen apart
-    if len(several):
-        skeleton, parent = separated(skeleton, np.append(cut[several], count + several))
-        cell_parent = cell_parent[parent]
-    skeleton, whole_face = flattened(skeleton)
-    skeleton, labels = moved_onto_shapes(skeleton, labels.inherited(inherited(face_parent, whole_face), cell_parent))
-    return skeleton, labels, cell_parent
+    is_solid = _are_solid(skeleton, pieces)
+    number = np.concatenate([np.arange(count), np.where(is_solid, count + np.cumsum(is_solid) - 1, whole), [-1]])
+    face_cells = number[face_cells]
+    kept = np.flatnonzero(face_cells[:, 0] != face_cells[:, 1])
+    skeleton = Skeleton(skeleton.node, skeleton.faces.take(kept), face_cells[kept])
+    cell_parent = np.append(np.arange(count), whole[is_solid])
+    return settled(geometry, skeleton, face_parent[kept], cell_parent), cell_parent

@@ -15,7 +15,7 @@ from ..meshes import flattened
 from ..repair.periodic import with_matching_faces
 from .bent_edges import BentEdges, bent_edges
 from .projection import moved_onto_shapes
-from .tetrahedra import are_tetrahedra, bisected_at, edge_keys_of, edges_to_halve, periodic_twins
+from .tetrahedra import are_tetrahedra, bisected_at, edges_to_halve, keys_of_tetrahedra, periodic_twins
 
 FAILED_CUT = (ValueError, FloatingPointError, GEOSException)  # a cell or a face came out empty or folded
 SLACK = 100  # times the usual distance within which a node is on a plane, since prisms are recognised with some slack
@@ -109,7 +109,7 @@ def halved(geometry: Geometry, edge_keys: Array, keeps_shapes: bool = True) -> t
 
     tetrahedra = np.flatnonzero(are_tetrahedra(skeleton))
     corners = geometry.cell_nodes.take(tetrahedra).values.reshape(-1, 4)
-    their_keys = np.unique(edge_keys_of(corners))
+    their_keys = keys_of_tetrahedra(skeleton)
     bisecting = np.intersect1d(keys, their_keys)
     if len(bisecting):
         twins = _twins_among(geometry, bent, their_keys)

@@ -21,6 +21,7 @@ SAME_LEVEL = 1e-6  # in the frame
 DETOUR = 0.5
 DETOUR_AT_CURVES = 1.0  # there it splits a whole wall
 GLANCING = 2.0  # and this much to avoid a curved wall's tangent
+LARGEST_TURN = np.radians(20)  # of a cut through a given point, to meet a node
 FARTHEST_CUT = 1.0  # from the centroid. A plane within this distance passes through any convex cell
 
 
@@ -138,6 +139,7 @@ def lengthwise(
         start = geometry.cell_center[cells]
     else:
         is_sound = np.abs(dot(found, points[one] - start)) < ASKEW * geometry.cell_diameter[cells]
+        is_sound &= np.abs(dot(found, normal)) > np.cos(LARGEST_TURN)
     middles = chosen[(chosen % 2 == 1) & is_sound] // 2
     point = np.where(is_sound[:, None], points[one], start)
     return Planes(point, np.where(is_sound[:, None], found, normal), keys[middles[is_bent[middles]]])

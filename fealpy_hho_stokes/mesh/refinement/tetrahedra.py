@@ -33,6 +33,12 @@ def edge_keys_of(cell: Array) -> Array:
     return pair_keys(cell[:, EDGES[:, 0]], cell[:, EDGES[:, 1]])
 
 
+def keys_of_tetrahedra(skeleton: Skeleton) -> Array:
+    """Those of the edges of all cells that are tetrahedra, ascending."""
+    corners = skeleton.cell_nodes.take(np.flatnonzero(are_tetrahedra(skeleton)))
+    return np.unique(edge_keys_of(corners.values.reshape(-1, 4)))
+
+
 def periodic_twins(geometry: Geometry) -> tuple[Array, Array]:
     none = np.empty(0, np.int64)
     return edge_twins(geometry) if geometry.labels.periodic_sides else (none, none)
@@ -47,22 +53,23 @@ def refine_tetrahedra(geometry: Geometry, marked: Array) -> tuple[Skeleton, Arra
 def with_edges_halved(geometry: Geometry, edge_keys: Array) -> tuple[Skeleton, Array, Array]:
     """The same, where just the edges with these keys are halved. Done often, that would make flat cells."""
     cell = geometry.cell_nodes.values.reshape(-1, 4)
-    return bisected(geometry.skeleton, cell, edge_keys, periodic_twins(geometry), keeps_shapes=False)
+    keys = edges_to_halve(geometry.node, cell, edge_keys, periodic_twins(geometry), keeps_shapes=False)
+    return bisected_at(geometry.skeleton, cell, keys)
 
 
 def bisected(
-    coarse: Skeleton, cell: Array, edge_keys: Array, twins: tuple[Array, Array], keeps_shapes: bool = True
+    coarse: Skeleton, cell: Array, edge_keys: Array, twins: tuple[Array, Array]
 ) -> tuple[Skeleton, Array, Array]:
-    """Halve those edges of the tetrahedra `cell` (n, 4) that have the given keys, and more if that `keeps_shapes`.
+    """Halve those edges of the tetrahedra `cell` (n, 4) that have the given keys, and more, which keeps their shapes.
 
     Edges that are `twins` are halved together, and rank alike, so that periodic sides go on matching.
     Returns the skeleton, the face of `coarse` that each face is part of or -1, and the parent of each cell.
     """
-    return bisected_at(coarse, cell, edges_to_halve(coarse.node, cell, edge_keys, twins, keeps_shapes))
+    return bisected_at(coarse, cell, edges_to_halve(coarse.node, cell, edge_keys, twins, keeps_shapes=True))
 
 
 def edges_to_halve(node: Array, cell: Array, edge_keys: Array, twins: tuple[Array, Array], keeps_shapes: bool) -> Array:
-    """The keys of all edges that `bisected` halves, from the shortest to the longest."""
+    """The keys of all edges that `bisected` halves, from the shortest to the longest. Or no more than needed."""
     # Rank the edges by length. Twins form a family, and take the length of its first.
     keys = np.unique(edge_keys_of(cell))
     family = components(lookup(keys, twins[0]), lookup(keys, twins[1]), len(keys))
