@@ -258,19 +258,24 @@ class Solution:
 
         return plot_flow(self, ax, **options)
 
-    def to_vtk(self, path: str | PathLike[str], subdivisions: int = 0) -> None:
+    def to_vtk(self, path: str | PathLike[str], subdivisions: int | None = None) -> None:
         """Write the fields, the indicators and the mesh for ParaView. `read_mesh` reads the mesh back.
 
         Parameters:
             path: a file name that ends in .vtu or .vtk.
-            subdivisions: n cuts each cell's simplices n times per edge, to show the degree and the true shape.
+            subdivisions: by default, the cells are cut until the file shows the velocity to 1% of the largest speed,
+                into at most a million pieces. 0 writes the mesh's own cells, and n cuts each cell's simplices
+                n times per edge.
         """
         from .io.results import write_flow
 
         write_flow(self.flow, path, subdivisions)
 
     def walls_to_vtk(self, path: str | PathLike[str]) -> None:
-        """Write the walls, with their shear stress and their pressure, to a `path` that ends in .vtu or .vtk."""
+        """Write the walls, with their shear stress and their pressure, to a `path` that ends in .vtu or .vtk.
+
+        The faces are cut until the file shows the shear to 1% of its largest value.
+        """
         from .io.walls import write_walls
 
         write_walls(self.flow, path)

@@ -78,8 +78,10 @@ def _with_samples(output: Output, case: Table, names: Names, dim: int) -> Output
         start, end = points_from("the line's from and to", [line.get("from"), line.get("to")], names, dim)
         count = numbers_from("line.points", line.get("points", 101), names)
         output = replace(output, line=np.linspace(start, end, whole_number("line.points", count, 2, MOST_LINE_POINTS)))
-    subdivisions = numbers_from("output.subdivisions", table.get("subdivisions", 0), names)
-    return replace(output, subdivisions=whole_number("output.subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))
+    if "subdivisions" in table:
+        cuts = numbers_from("output.subdivisions", table["subdivisions"], names)
+        output = replace(output, subdivisions=whole_number("output.subdivisions", cuts, 0, MOST_SUBDIVISIONS))
+    return output
 
 
 def _boundaries(tables: object) -> Tables:

@@ -27,7 +27,7 @@ class Output:
     summary: str | bool = "summary.json"
     picture: str | bool = "overview.png"
     walls: str | bool = "walls.vtu"
-    subdivisions: int = 0
+    subdivisions: int | None = None  # by default, as many as the flow needs
     plane: Plane = None
     probes: Array | None = None
     line: Array | None = None  # the points to sample

@@ -70,6 +70,7 @@ class Run:
         options |= {"pde": case.pde, "mesh": case.mesh, "space_degree": case.settings.get("degree", 1)}
         self.model = ResumedModel(case.earlier, options) if case.earlier else HHOStokesModel(options)
         self.saved_steps = 0
+        self.coarsely_saved: Solution | None = None  # the last step, while its file has only the mesh's own cells
         self.figures: Summary = {}
         self.comm = communicator_for(self.model.solver)
         if launched_processes() > self.comm.size:
@@ -91,6 +92,8 @@ class Run:
                 if self.comm.rank == 0:
                     self._finish()
         except KeyboardInterrupt:
+            with suppress(KeyboardInterrupt):  # a second one leaves the coarse file
+                self._save_finely()
             raise KeyboardInterrupt(self._what_is_kept()) from None
         except (RuntimeError, MemoryError) as error:
             if not self.saved_steps:
@@ -127,7 +130,8 @@ class Run:
                     with suppress(OSError):
                         paths[kind].unlink()
             if "vtk" in paths:
-                solution.to_vtk(paths["vtk"], self.output.subdivisions)
+                solution.to_vtk(paths["vtk"], self.output.subdivisions or 0)
+                self.coarsely_saved = solution if self.output.subdivisions is None else None
             if "history" in paths:
                 history.to_csv(paths["history"])
             if self.output.line is not None:
@@ -135,6 +139,13 @@ class Run:
             self.figures = figures_of(solution, history, self.output.probes)
             self._save_summary()
             self.saved_steps += 1
+
+    def _save_finely(self) -> None:
+        """Replace the flow's file by one that shows the inside of the cells, which is too slow to do at every step."""
+        solution = self.coarsely_saved
+        self.coarsely_saved = None
+        if solution is not None:
+            solution.to_vtk(self.paths["vtk"])
 
     def _save_summary(self) -> Summary:
         """The last step's figures, with how the run stands."""
@@ -167,13 +178,14 @@ class Run:
             complain("note: ", f"{jumps}. The flow has infinite energy there, and converges only away from there")
 
     def _finish(self) -> None:
-        """Print the figures, and draw the picture."""
+        """Print the figures, write the fine files, and draw the picture."""
         solution, history = self._last_step()
         summary = self._save_summary()
         if self.prints_boundaries:
             for line in lines_of(solution, summary):
                 print(line)
         print(history.reason if history.converged else f"not converged: {history.reason}", flush=True)
+        self._save_finely()
         if "walls" in self.paths and len(wall_faces(solution.flow)) == 0:
             del self.paths["walls"]
         if "walls" in self.paths:

@@ -14,8 +14,15 @@ from ..core.checks import whole_number
 from ..estimator.residual import estimate_of
 from ..quantities.stream import stream_function
 from ..scheme.flow import Flow
+from .fine_grids import flow_grid
 from .vtu import in_space
 from .writing import grid_for, write_grid
+
+
+def values_at(flow: Flow, field: Polynomials, cells: Array, points: Array) -> Array:
+    """(n, c) at one point (n, d) of each of some cells."""
+    parts = chunks(np.arange(len(cells)), field.coefficients[0].size)
+    return np.concatenate([flow.at(field, cells[part], points[part, None])[:, 0] for part in parts])
 
 
 def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array) -> dict[str, Array]:
@@ -24,7 +31,7 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     parts = chunks(np.arange(len(cells)), flow.velocity.coefficients[0].size)
 
     def values(field: Polynomials) -> Array:
-        return np.concatenate([flow.at(field, cells[part], points[part, None])[:, 0] for part in parts])
+        return values_at(flow, field, cells, points)
 
     gradient = values(flow.velocity_gradient).reshape(-1, dim, dim)
     spin = gradient - gradient.swapaxes(1, 2)
@@ -43,17 +50,20 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
 
 
-def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int) -> None:
-    """The fields at the points and, without subdivisions, at the centroids; and the indicators of each cell."""
+def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | None) -> None:
+    """The fields at the points and, unless `subdivisions` is 1 or more, at the centroids; and the cells' indicators."""
     geometry = flow.geometry.whole
     estimate = estimate_of(flow)
     stream = None
-    grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))
+    if subdivisions is None:
+        grid = flow_grid(flow) or grid_for(geometry, path)
+    else:
+        grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))
     with suppress(ValueError):  # not every flow has one
         stream = stream_function(flow)
     cell_data = {"viscosity": flow.viscosity.mean, "eta": estimate.eta, "oscillation": estimate.oscillation}
     cell_data |= {f"eta_{name}": values for name, values in estimate.terms.items()}
-    if subdivisions == 0:
+    if not subdivisions:
         cell_data = _fields(flow, stream, np.arange(geometry.cell_count), geometry.cell_center) | cell_data
     # A point gets the mean of the cells around it.
     point, cell = split_keys(np.unique(ordered_keys(grid.cells.values, grid.owner[grid.cells.row])))

@@ -18,7 +18,7 @@ from ..base.files import replacing
 from ..core.arrays import Array
 from ..core.ragged import Ragged
 
-TRIANGLE, POLYGON, TETRAHEDRON, POLYHEDRON = 5, 7, 10, 42
+TRIANGLE, POLYGON, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON, POLYHEDRON = 5, 7, 9, 10, 12, 42
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 

@@ -4,34 +4,27 @@ from __future__ import annotations
 
 from os import PathLike
 
-import numpy as np
-
 from ..core.ragged import Ragged
-from ..mesh.cells.lattice import lattice
-from ..mesh.curved.true_boundary import displacement
-from ..quantities.wall_shear import shear_on_faces, wall_faces
+from ..quantities.wall_shear import wall_faces
 from ..scheme.flow import Flow
 from . import vtu
+from .fine_grids import at_points, wall_grid
+from .results import values_at
 
 LINE = 3  # VTK's type
 
 
 def write_walls(flow: Flow, path: str | PathLike[str]) -> None:
-    """Each face's simplices are cut k + 1 times per edge, and follow the true shape."""
+    """On simplices that follow the true shape, and are small enough to show the shear."""
     geometry = flow.geometry
-    dim = geometry.dim
     walls = wall_faces(flow)
     if len(walls) == 0:
         raise ValueError("this flow has no wall: no boundary has a given velocity or slip")
-    simplices = geometry.face_simplices.take(walls)
-    faces = walls[simplices.row]
-    weights, pieces = lattice(dim - 1, flow.space.p + 1)
-    points = weights @ geometry.node[geometry.simplex_nodes[simplices.values]]
-    on_shape = points + displacement(geometry, faces, points)
+    pieces, faces, shear = wall_grid(flow, walls)
+    cells = at_points(pieces, geometry.face_cells[faces, 0])
     point_data = {
-        "wall_shear": vtu.in_space(shear_on_faces(flow, faces, points).reshape(-1, dim)),
-        "pressure": flow.at(flow.pressure, geometry.face_cells[faces, 0], on_shape).ravel(),
+        "wall_shear": vtu.in_space(shear),
+        "pressure": values_at(flow, flow.pressure, cells, pieces.points)[:, 0],
     }
-    cells = (len(weights) * np.arange(len(faces))[:, None, None] + pieces).reshape(-1, dim)
-    arrays = vtu.cell_arrays(Ragged.from_rows(cells), LINE if dim == 2 else vtu.TRIANGLE)
-    vtu.write_vtu(path, on_shape.reshape(-1, dim), arrays, point_data, {"face": np.repeat(faces, len(pieces))}, {})
+    arrays = vtu.cell_arrays(Ragged.from_rows(pieces.simplices), LINE if geometry.dim == 2 else vtu.TRIANGLE)
+    vtu.write_vtu(path, pieces.points, arrays, point_data, {"face": faces}, {})

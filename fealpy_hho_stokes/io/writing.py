@@ -23,6 +23,8 @@ from . import vtu
 from .stored import packed
 
 BYTES_PER_PIECE = 600  # while a subdivided file is written
+# By the dimension and the number of corners.
+PIECE_TYPES = {(2, 3): vtu.TRIANGLE, (2, 4): vtu.QUADRILATERAL, (3, 4): vtu.TETRAHEDRON, (3, 8): vtu.HEXAHEDRON}
 
 
 class Grid(NamedTuple):
@@ -31,7 +33,7 @@ class Grid(NamedTuple):
     points: Array
     cells: Ragged
     owner: Array  # the mesh's cell that each lies in
-    are_pieces: bool  # whether they are simplices within the mesh's cells
+    are_pieces: bool  # whether they are simplices or blocks within the mesh's cells
 
 
 def _subdivided(geometry: Geometry, subdivisions: int) -> Grid:
@@ -69,7 +71,7 @@ def write_grid(
 ) -> None:
     """`cell_data` are on the mesh's cells."""
     if grid.are_pieces:
-        cells = vtu.cell_arrays(grid.cells, vtu.TRIANGLE if geometry.dim == 2 else vtu.TETRAHEDRON)
+        cells = vtu.cell_arrays(grid.cells, PIECE_TYPES[geometry.dim, grid.cells.sizes[0]])
     elif geometry.dim == 2:
         cells = vtu.cell_arrays(grid.cells, vtu.POLYGON)
     else:

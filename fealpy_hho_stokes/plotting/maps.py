@@ -22,7 +22,7 @@ from ..mesh.cells.polygons import signed_volumes
 from ..mesh.convert import geometry_of
 from ..mesh.protocol import Mesh
 from .protocol import Solution
-from .section import AXES, Plane, Section
+from .section import Plane, Section
 
 TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixels
 LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
@@ -55,7 +55,7 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
     for axis, along, across in ((ax.xaxis, width, height), (ax.yaxis, height, width)):
         if margin and across > SLENDER * along:
             axis.set_major_locator(MaxNLocator(1, min_n_ticks=1))
-    ax.set(xlabel=f"${AXES[section.shown[0]]}$", ylabel=f"${AXES[section.shown[1]]}$", frame_on=False)
+    ax.set(xlabel=section.names[0], ylabel=section.names[1], frame_on=False)
     return ax
 
 
@@ -109,9 +109,9 @@ def _field(
     cells, corners = section.triangles
     weights, small = lattice(2, int(np.clip(np.sqrt(TRIANGLE_BUDGET / len(cells)), 1, 24)))
     offset = weights @ corners
-    points = section.both_halves((section.geometry.cell_center[cells, None] + offset)[..., section.shown])
+    points = section.both_halves(section.shown(section.geometry.cell_center[cells, None] + offset))
     values = field(cells, offset).ravel()
-    area = np.abs(signed_volumes((corners[:, 1:] - corners[:, :1])[..., section.shown]))
+    area = np.abs(signed_volumes(section.shown(corners[:, 1:] - corners[:, :1])))
     low, high, extend = colour_limits(values, np.repeat(area, len(weights)))
     scale = options.pop("norm", None) or Normalize(options.pop("vmin", low), options.pop("vmax", high))
     triangles = (len(weights) * np.arange(len(points))[:, None, None] + small).reshape(-1, 3)
@@ -161,7 +161,7 @@ def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = N
     has_bar = options.pop("colorbar", True)
     options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False, **options}
     image = PolyCollection(
-        list(section.both_halves((section.geometry.cell_center[cells, None] + corners)[..., section.shown])),
+        list(section.both_halves(section.shown(section.geometry.cell_center[cells, None] + corners))),
         array=np.tile(values, len(section.mirrors)),
         rasterized=True,
         **options,
@@ -199,7 +199,7 @@ def plot_streamlines(solution: Solution, ax: Axes | None = None, plane: Plane = 
     velocity = np.full(grid.shape, np.nan)
     for signs in section.mirrors:
         half = flow.space.evaluate(flow.velocity, section.lifted(grid * signs), (flow.geometry.dim,))
-        velocity = np.where(np.isnan(velocity), half[..., section.shown] * signs, velocity)
+        velocity = np.where(np.isnan(velocity), section.shown(half) * signs, velocity)
     speed = np.nan_to_num(norm(velocity))
     is_still_rim = speed < STILL * speed.max()  # a line started on a wall would follow nothing but the error
     is_still_rim[1:-1, 1:-1] = False

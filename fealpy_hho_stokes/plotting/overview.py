@@ -14,7 +14,7 @@ from .convergence import plot_convergence, plot_goal
 from .maps import plot_flow, plot_mesh, plot_pressure
 from .perspective import plot_part
 from .protocol import History, Solution
-from .section import AXES, Plane, Section
+from .section import Plane, Section
 
 LONG = 1.8  # a 2D domain that is longer, over its height, has its maps one above the other
 
@@ -43,7 +43,7 @@ def save_overview(solution: Solution, history: History, path: Path, plane: Plane
     section = Section(flow.geometry, plane)
     last = history[-1]
     figure, axes = _panels(section, has_goal=last.goal_value is not None)
-    where = f", at ${AXES[section.axis]} = {section.shown_level:.4g}$" if is_3d else ""
+    where = f", at {section.equation}" if is_3d else ""
     if is_3d:
         plot_part(flow, axes["w"]).set_title("walls and streamlines")
     plot_mesh(solution, axes["m"], plane).set_title(f"{last.cells:,} cells{where}")

@@ -26,6 +26,7 @@ MOST_CUTS = 8  # of an edge
 DARKEST_SHADE = 0.7  # light enough for the colours to be read
 NEAR_WALL = (0.45, 0.5, 0.55, 0.07)  # the walls between the eye and the fluid are glass
 STREAMLINE = (0.05, 0.05, 0.05, 1.0)
+THINNEST = 1 / 12  # of the longest axis. A shorter one is stretched to this, to be seen
 MOST_TICKS = 5  # on the longest axis
 
 
@@ -53,13 +54,13 @@ def surface_of(geometry: Geometry) -> Surface:
 
 
 def look_at(ax: Axes3D, surface: Surface, elevation: float = ELEVATION, azimuth: float = AZIMUTH) -> Array:
-    """Set up labelled axes, true to scale. Returns the direction (3,) from the part to the eye."""
+    """Set up labelled axes, true to scale unless very thin. Returns the direction (3,) from the part to the eye."""
     low = surface.corners.min(axis=(0, 1))
     high = surface.corners.max(axis=(0, 1))
     ax.view_init(elevation, azimuth)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     ax.set(xlabel="$x$", ylabel="$y$", zlabel="$z$")
-    ax.set_box_aspect(high - low, zoom=0.93)
+    ax.set_box_aspect(np.maximum(high - low, THINNEST * (high - low).max()), zoom=0.93)
     ax.grid(False)
     ax.tick_params(labelsize="small")
     for axis, start, end in zip((ax.xaxis, ax.yaxis, ax.zaxis), low, high, strict=True):

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import one_of
-from ..core.simplices import cell_simplices
-from ..mesh.curved.bending import bent_pieces
+from ..mesh.curved.bending import bent_pieces, centred_tiling
 from ..mesh.geometry import Geometry
 
 AXES = ("x", "y", "z")
-Plane = tuple[str, float] | None
+
+
+class Oblique(NamedTuple):
+    """A plane at any angle."""
+
+    frame: Array  # (3, 3) orthonormal rows: to the picture's right, to its top, and the plane's normal
+    level: float  # along the normal
+
+
+Plane = tuple[str, float] | Oblique | None
 
 
 def _crossings(corners: Array, height: Array, pairs: list[tuple[int, int]]) -> Array:
@@ -47,38 +56,47 @@ TETRAHEDRON_CUTS = {
 
 
 class Section:
-    """`shown` are the two coordinates in the picture."""
+    """`directions` (2, d) point to the picture's right and top, and `names` are their labels."""
 
     def __init__(self, geometry: Geometry, plane: Plane) -> None:
-        """In 3D the plane is an axis and a position; by default the middle one across y."""
+        """In 3D the plane is an axis and a position, or oblique; by default the middle one across y."""
         self.geometry = geometry = geometry.whole
-        self.shown = [0, 1]
         if geometry.dim == 2:
             if plane is not None:
                 raise ValueError("only a 3D mesh has planes to show")
+            self.directions = np.eye(2)
+            self.names = ["$x$", "$y$"]
             return
-        self.axis = AXES.index(one_of("axis", "y" if plane is None else plane[0], AXES))
-        self.shown = [axis for axis in range(3) if axis != self.axis]
-        heights = geometry.node[geometry.cell_nodes.values, self.axis]
+        if isinstance(plane, Oblique):
+            frame = plane.frame
+            self.names = ["along the part", "across"]
+            height_name = "({:.2f}, {:.2f}, {:.2f})·x".format(*frame[2])
+        else:
+            height_name = one_of("axis", "y" if plane is None else plane[0], AXES)
+            shown = [name for name in AXES if name != height_name]
+            frame = np.eye(3)[[AXES.index(name) for name in (*shown, height_name)]]
+            self.names = [f"${name}$" for name in shown]
+        self.directions = frame[:2]
+        self.normal = frame[2]
+        heights = geometry.node[geometry.cell_nodes.values] @ self.normal
         low = heights.min()
         high = heights.max()
         level = (low + high) / 2 if plane is None else float(plane[1])
         if not low <= level <= high:
-            raise ValueError(
-                f"the plane {AXES[self.axis]} = {level:g} misses the mesh, which spans {low:g} to {high:g}"
-            )
-        self.shown_level = level if abs(level) > 1e-6 * (high - low) else 0.0
+            raise ValueError(f"the plane {height_name} = {level:g} misses the mesh, which spans {low:g} to {high:g}")
+        self.equation = f"{height_name} = {level if abs(level) > 1e-6 * (high - low) else 0:.4g}"
         nudge = 1e-8 * (high - low)  # off the faces that lie in the plane, and toward the mesh
         self.level = level + nudge if level < (low + 3 * high) / 4 else level - nudge
 
+    def shown(self, vectors: Array) -> Array:
+        """The components (..., 2) in the picture of points or vectors (..., d)."""
+        return vectors @ self.directions.T
+
     def _simplices(self, cells: Array) -> tuple[Array, Array]:
         """Their cells, and their corners from the centroids. They follow the true boundary."""
-        owner, corners, _ = cell_simplices(self.geometry, cells)
-        if len(self.geometry.labels.curved_faces) == 0:
-            return cells[owner], corners
-        center = self.geometry.cell_center[cells[owner], None]
-        pieces, parent = bent_pieces(self.geometry, center + corners)
-        return cells[owner[parent]], pieces - center[parent]
+        points, simplices, owner = centred_tiling(self.geometry, cells)
+        pieces, parent = bent_pieces(self.geometry, points[simplices])
+        return owner[parent], pieces - self.geometry.cell_center[owner[parent], None]
 
     @cached_property
     def triangles(self) -> tuple[Array, Array]:
@@ -88,12 +106,12 @@ class Section:
         if geometry.dim == 2:
             return self._simplices(cells)
         nodes = geometry.cell_nodes
-        below = nodes.sum(geometry.node[nodes.values, self.axis] < self.level)
+        below = nodes.sum(geometry.node[nodes.values] @ self.normal < self.level)
         cells = cells[(below > 0) & (below < nodes.sizes)]
         if len(cells) == 0:
             raise ValueError("the plane passes between the pieces of the mesh")
         owner, corners = self._simplices(cells)
-        height = corners[..., self.axis] + geometry.cell_center[owner, self.axis, None] - self.level
+        height = (corners + geometry.cell_center[owner, None]) @ self.normal - self.level
         pieces, simplex = _sliced(corners, height, TETRAHEDRON_CUTS)
         return owner[simplex], pieces
 
@@ -104,9 +122,9 @@ class Section:
         corners, parent = bent_pieces(geometry, geometry.node[geometry.simplex_nodes])
         face = geometry.face_simplices.row[parent]
         if geometry.dim == 3:
-            corners, simplex = _sliced(corners, corners[..., self.axis] - self.level, TRIANGLE_CUTS)
+            corners, simplex = _sliced(corners, corners @ self.normal - self.level, TRIANGLE_CUTS)
             face = face[simplex]
-        return corners[..., self.shown], (geometry.skeleton.is_boundary & ~geometry.is_on_axis)[face]
+        return self.shown(corners), (geometry.skeleton.is_boundary & ~geometry.is_on_axis)[face]
 
     @cached_property
     def bounds(self) -> Array:
@@ -126,4 +144,4 @@ class Section:
 
     def lifted(self, points: Array) -> Array:
         """Points of the picture as points of the mesh."""
-        return points if self.geometry.dim == 2 else np.insert(points, self.axis, self.level, axis=-1)
+        return points if self.geometry.dim == 2 else points @ self.directions + self.level * self.normal

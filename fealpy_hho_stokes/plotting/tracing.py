@@ -6,26 +6,32 @@ import numpy as np
 
 from ..core.arrays import Array, norm
 from ..core.locator import Locator
+from ..core.simplices import cell_simplices
 from ..scheme.flow import Flow
 
 LINES = 36
+TRIALS = 2000  # random points in the fluid, among which the seeds are drawn
 MOST_STEPS = 130  # each way from a seed
 STEP_OF_CELL = 0.5  # of the cell's size
 STEP_RANGE = (1 / 250, 1 / 70)  # of the domain's diagonal
 STILL = 1e-4  # of the largest speed: a line ends where the fluid is slower
 
 
-def _seeds(flow: Flow, speeds: Array) -> Array:
-    """The cells in which lines start. Faster and larger ones are likelier, and each run draws the same."""
-    weights = speeds * flow.geometry.cell_measure
-    count = min(LINES, int(np.count_nonzero(weights)))
-    return np.random.default_rng(0).choice(len(weights), count, replace=False, p=weights / weights.sum())
+def _trial_points(flow: Flow, random: np.random.Generator) -> tuple[Array, Array]:
+    """The cells (n,) and the places (n, 3) of points that are spread evenly, also within one large cell."""
+    geometry = flow.geometry
+    owner, corners, volume = cell_simplices(geometry, np.arange(geometry.cell_count))
+    chosen = random.choice(len(owner), TRIALS, p=np.abs(volume) / np.abs(volume).sum())
+    weights = random.dirichlet(np.ones(4), TRIALS)
+    return owner[chosen], geometry.cell_center[owner[chosen]] + (weights[:, None] @ corners[chosen])[:, 0]
 
 
 def streamline_segments(flow: Flow) -> Array:
     """(n, 2, 3): the steps of the midpoint rule along the velocity, both ways from some seeds."""
     geometry = flow.geometry
-    speeds = norm(flow.velocity(np.arange(geometry.cell_count), np.zeros((geometry.cell_count, 1, 3)))[:, 0])
+    random = np.random.default_rng(0)  # each run draws the same
+    cells, points = _trial_points(flow, random)
+    speeds = norm(flow.velocity_at(cells, points[:, None])[:, 0])
     if not speeds.any():
         return np.empty((0, 2, 3))
     locate = Locator(geometry)
@@ -36,8 +42,10 @@ def streamline_segments(flow: Flow) -> Array:
         speed = norm(velocity)[:, None]
         return np.where(speed > STILL * speeds.max(), velocity / np.maximum(speed, STILL * speeds.max()), 0)
 
-    cells = np.tile(_seeds(flow, speeds), 2)
-    points = geometry.cell_center[cells]
+    count = min(LINES, int(np.count_nonzero(speeds)))
+    seeds = np.tile(random.choice(TRIALS, count, replace=False, p=speeds / speeds.sum()), 2)
+    cells = cells[seeds]
+    points = points[seeds]
     sense = np.repeat([1.0, -1.0], len(cells) // 2)
     segments = [np.empty((0, 2, 3))]
     for _ in range(MOST_STEPS):
