@@ -126,7 +126,7 @@ def matched(blocks: Blocks, counts: Array) -> Array:
     edge = np.unique(np.stack(keys, axis=1).ravel(), return_inverse=True)[1]
     block_axis = np.repeat(np.arange(counts.size), 2 ** (dim - 1))
     row = components(block_axis, counts.size + edge, counts.size + edge.max() + 1)[: counts.size]
-    most = np.zeros(row.max() + 1, dtype=np.int64)
+    most = np.zeros(row.max() + 1)
     np.maximum.at(most, row, counts.ravel())
     return most[row].reshape(counts.shape)
 

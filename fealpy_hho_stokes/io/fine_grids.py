@@ -13,7 +13,7 @@ from ..mesh.cells.lattice import lattice
 from ..mesh.curved.bending import Bending, centred_tiling
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
-from ..quantities.wall_shear import shear_on_faces, wall_faces
+from ..quantities.wall_shear import shear_on_faces
 from ..scheme.flow import Flow
 from .bisection import ALONG_EDGE, Pieces, Subject, bisected, interpolation_error
 from .blocks import Blocks, blocks_of, cut, matched, placed, unit_grid
@@ -23,7 +23,9 @@ ACCURACY = 0.01  # of the largest speed, or of the largest wall shear
 INSIDE_OVER_EDGES = 1.5  # the most by which a quadratic's error inside a tetrahedron exceeds that on its edges
 MOST_PIECES = 1_000_000  # simplices. That is about 30 MB, which ParaView still turns with ease
 MOST_BLOCKS = 300_000  # a file of about that size too, since each has a point of its own
-LAST_STEP = 0.01  # of the mesh's diagonal: the longest that a piece at an opening need be
+LONGEST_PIECE = 0.01  # of the mesh's diagonal, unless the passages are wider
+# Multiples of ACCURACY that blocks may settle for. Halved simplices need many more pieces to show a flat or long cell.
+CONCESSIONS = (1, 1.5, 2, 3, 5)
 TRIAL_CUTS = 3  # along each axis of a block, on which the error is measured
 NOISE = 1e-7  # of the flow's stress. A field that is weaker is the solver's error, and not worth showing
 
@@ -108,15 +110,19 @@ class _WallShear:
         return np.maximum(of_field, _sag(self, root, flat_ends, ends) / self.shape_size[root])
 
 
+def _warn_if_coarse(error: float, name: str, limit: int) -> None:
+    if error > ACCURACY:
+        warnings.warn(
+            f"between its points, the file may be off by {error:.1%} of the largest {name}, since it holds at most "
+            f"{limit:,} cells. The solution itself is not affected",
+            stacklevel=2,
+        )
+
+
 def _accurate(pieces: Pieces, subject: Subject, name: str) -> Pieces:
     """The finer pieces, in the order of their roots. Warns if the limit on their number leaves them too coarse."""
     pieces, worst = bisected(pieces, subject, ACCURACY / INSIDE_OVER_EDGES, MOST_PIECES)
-    if worst > ACCURACY:
-        warnings.warn(
-            f"between its points, the file may be off by {worst:.1%} of the largest {name}, since it holds at most "
-            f"{MOST_PIECES:,} cells. The solution itself is not affected",
-            stacklevel=2,
-        )
+    _warn_if_coarse(worst, name, MOST_PIECES)
     order = np.argsort(pieces.root, kind="stable")
     return pieces._replace(simplices=pieces.simplices[order], root=pieces.root[order])
 
@@ -150,28 +156,30 @@ def _cuts_needed(flow: Flow, blocks: Blocks) -> Array:
     parts = chunks(np.arange(len(blocks.cell)), len(xi) * flow.velocity.coefficients.shape[1])
     largest = max(*map_chunks(measure, parts), _speed_noise(flow))
     errors = np.maximum(of_field / largest, sag / _shape_sizes(geometry, blocks.cell)[:, None])
-    return np.ceil(TRIAL_CUTS * np.sqrt(dim * errors / ACCURACY)).clip(1, MOST_BLOCKS).astype(np.int64)
+    return TRIAL_CUTS * np.sqrt(dim * errors / ACCURACY)
 
 
-def _cuts_at_openings(flow: Flow, blocks: Blocks) -> Array:
-    """(blocks, d). VTK's streamlines step by a piece's length, and so end that far before an outlet."""
-    geometry = flow.geometry
-    openings = np.setdiff1d(geometry.outer_faces[~geometry.is_on_axis[geometry.outer_faces]], wall_faces(flow))
-    nodes = flow.geometry.whole.skeleton.faces.take(openings).values
-    is_at_opening = np.isin(blocks.corners[:, 0], nodes)
+def _cuts_for_streamlines(geometry: Geometry, blocks: Blocks) -> Array:
+    """(blocks, d). VTK's streamlines step by a piece's length, and so may end that far before an outlet."""
     along_axes = 2 ** np.arange(geometry.dim)[::-1]
     lengths = norm(blocks.points[blocks.corners[:, along_axes]] - blocks.points[blocks.corners[:, :1]])
-    longest = max(LAST_STEP * norm(np.ptp(geometry.node, axis=0)), _passage_width(geometry))
-    return np.ceil(is_at_opening[:, None] * lengths / longest).astype(np.int64)
+    return lengths / max(LONGEST_PIECE * np.linalg.norm(np.ptp(geometry.node, axis=0)), _passage_width(geometry))
 
 
 def _in_blocks(flow: Flow) -> tuple[Array, Array, Array] | None:
     """Points, quadrilaterals or hexahedra, and their cells; or None if the mesh allows none, or takes too many."""
     geometry = flow.geometry.whole
-    if geometry.cell_nodes.sizes.sum() > MOST_BLOCKS or (blocks := blocks_of(geometry)) is None:
+    corner_count = geometry.cell_nodes.sizes.sum()
+    if corner_count > MOST_BLOCKS or (blocks := blocks_of(geometry)) is None:
         return None
-    counts = matched(blocks, np.maximum(_cuts_needed(flow, blocks), _cuts_at_openings(flow, blocks)))
-    return cut(geometry, blocks, counts) if counts.prod(axis=1, dtype=float).sum() <= MOST_BLOCKS else None
+    needed = matched(blocks, np.maximum(_cuts_needed(flow, blocks), _cuts_for_streamlines(geometry, blocks)))
+    has_only_simplices = corner_count == (geometry.dim + 1) * geometry.cell_count
+    for concession in (1,) if has_only_simplices else CONCESSIONS:
+        counts = np.ceil(needed / np.sqrt(concession))
+        if counts.prod(axis=1).sum() <= MOST_BLOCKS:
+            _warn_if_coarse(concession * ACCURACY, "speed", MOST_BLOCKS)
+            return cut(geometry, blocks, counts.astype(np.int64))
+    return None
 
 
 def _in_simplices(flow: Flow) -> tuple[Array, Array, Array] | None:

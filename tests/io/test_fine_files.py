@@ -50,3 +50,78 @@ def streamline_ends(grid, seeds):
     lines = tracer.GetOutput()
     last = vtk_to_numpy(lines.GetLines().GetOffsetsArray())[1:] - 1
     return vtk_to_numpy(lines.GetPoints().GetData())[last]
+
+
+def channel(mesh=None, **options):
+    """u = 4 y (1 − y); or 1 − y² in a body of revolution."""
+    drop = (4 if options else 8) * LENGTH
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": drop, "right": 0}, **options)
+    return solve(pde, mesh or generators.squares((4, 1), (0, LENGTH, 0, 1)), 2)
+
+
+def octagon_pipe():
+    """w = 1 − x² − y², on four prisms."""
+    angles = np.arange(8) * np.pi / 4
+    disc = generators.voronoi(1, outline=np.column_stack([np.cos(angles), np.sin(angles)]))
+    disc.projections = {"outline": Circle((0, 0), 1)}
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={"base": 4 * LENGTH, "lid": 0})
+    return solve(pde, generators.extrude(disc, 4, (0, LENGTH)), 2)
+
+
+@pytest.mark.parametrize("is_round", [False, True])
+def test_a_long_channel(is_round, tmp_path):
+    (channel(axisymmetric="x") if is_round else channel()).to_vtk(tmp_path / "a.vtu")
+    grid = read(tmp_path / "a.vtu")
+    points = np.random.default_rng(0).random((1000, 2)) * [LENGTH, 1]
+    y = points[:, 1]
+    assert probed(grid, points)[:, 0] == pytest.approx(1 - y**2 if is_round else 4 * y * (1 - y), abs=0.01)
+    ends = streamline_ends(grid, np.column_stack([np.full(20, 0.01), np.linspace(0.03, 0.97, 20)]))
+    assert len(ends) == 20 and ends[:, 0].min() > 0.985 * LENGTH
+
+
+def test_a_pipe_with_one_cell_across(tmp_path):
+    octagon_pipe().to_vtk(tmp_path / "a.vtu")
+    grid = read(tmp_path / "a.vtu")
+    area, turn, along = np.random.default_rng(0).random((3, 1000))
+    radius = 0.995 * np.sqrt(area)
+    points = np.column_stack([radius * np.cos(2 * np.pi * turn), radius * np.sin(2 * np.pi * turn), LENGTH * along])
+    assert probed(grid, points)[:, 2] == pytest.approx(1 - radius**2, abs=0.01)
+    ends = streamline_ends(grid, points[:20] * [1, 1, 1e-4])
+    assert len(ends) == 20 and ends[:, 2].min() > 0.985 * LENGTH
+    assert np.linalg.norm(vtk_to_numpy(grid.GetPoints().GetData())[:, :2], axis=1).max() == pytest.approx(1)
+    assert (tmp_path / "a.vtu").stat().st_size < 8e6 and read_mesh(tmp_path / "a.vtu").number_of_cells() == 4
+
+
+def test_halved_simplices_are_accurate_and_leave_no_crack(monkeypatch, tmp_path):
+    monkeypatch.setattr(fine_grids, "MOST_BLOCKS", 0)
+    channel(refine(generators.squares((4, 1), (0, LENGTH, 0, 1)), [1])).to_vtk(tmp_path / "a.vtu")
+    grid = read(tmp_path / "a.vtu")
+    triangles = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, 3)
+    points = vtk_to_numpy(grid.GetPoints().GetData())
+    y = points[triangles, 1].mean(axis=1)
+    speed = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))[triangles, 0].mean(axis=1)
+    assert speed == pytest.approx(4 * y * (1 - y), abs=0.01)
+    edges, count = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
+    assert np.linalg.norm(np.diff(points[edges[count == 1]], axis=1), axis=2).sum() == pytest.approx(2 * LENGTH + 2)
+
+
+def test_the_limit_holds_and_is_told(monkeypatch, tmp_path):
+    monkeypatch.setattr(fine_grids, "MOST_BLOCKS", 0)
+    monkeypatch.setattr(fine_grids, "MOST_PIECES", 100)
+    with pytest.warns(UserWarning, match="may be off by .* at most 100 cells"):
+        channel().to_vtk(tmp_path / "a.vtu")
+    assert read(tmp_path / "a.vtu").GetNumberOfCells() <= 100
+
+
+def test_a_fluid_at_rest_is_not_cut_for_its_round_off(tmp_path):
+    solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), generators.squares(2), 3).to_vtk(tmp_path / "a.vtu")
+    assert read(tmp_path / "a.vtu").GetNumberOfCells() == 16
+
+
+def test_the_shear_on_one_large_wall(tmp_path):
+    """u = x³ z has the shear x³ on the bottom."""
+    pde = StokesProblem.manufactured(["x^3 * z", 0, "-1.5 * x^2 * z^2"], "0")
+    solve(pde, generators.boxes(1, (0, 1, 0, 1, 0, 0.2)), 3).walls_to_vtk(tmp_path / "a.vtu")
+    points = np.random.default_rng(0).uniform(0.01, 0.99, (300, 3)) * [1, 1, 0]
+    shear = probed(read(tmp_path / "a.vtu"), points, "wall_shear")
+    assert shear[:, 0] == pytest.approx(points[:, 0] ** 3, abs=0.01)

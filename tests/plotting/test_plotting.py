@@ -3,9 +3,11 @@ import pytest
 from matplotlib import pyplot as plt
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
+from scipy.spatial.transform import Rotation
 from support import holed, polynomial_flow, solve
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators, plotting
+from fealpy_hho_stokes.plotting.best_plane import best_plane
 
 MAPS = [
     plotting.plot_mesh,
@@ -75,3 +77,11 @@ def test_fluid_at_rest_and_planes_that_miss(plot):
     plot(solution).figure.canvas.draw()
     with pytest.raises(ValueError, match="misses the mesh"):
         plot(solution, plane=("x", 2))
+
+
+def test_a_turned_chip_is_sliced_at_half_its_depth():
+    turn = Rotation.from_rotvec([0.5, 0.7, 0.3]).as_matrix()
+    mesh = generators.boxes((2, 2, 1), (0, 20, 0, 6, 0, 0.5))
+    mesh.node[:] = mesh.node @ turn.T
+    frame, level = best_plane(solve(StokesProblem(dirichlet={"*": 0}, pressure={"left": 1, "right": 0}), mesh).flow)
+    assert level * frame[2] == pytest.approx(0.25 * turn[:, 2])
