@@ -34,6 +34,8 @@ class Pieces(NamedTuple):
 class Subject(Protocol):
     """What the pieces are to show."""
 
+    owner: Array  # (roots,) the cell or face of each. The field may jump from one to the next
+
     def placed(self, root: Array, flat_points: Array) -> Array:
         """Where points (n, d) of the roots (n,) lie in the true shape."""
 
@@ -52,16 +54,28 @@ def _corner_pairs(simplices: Array) -> Array:
     return np.transpose(list(itertools.combinations(range(simplices.shape[1]), 2)))
 
 
-def _new_edges(pieces: Pieces, first_new_point: int) -> tuple[Array, Array]:
-    """The keys of the edges that end in a new point, and a root that each lies in."""
+def _new_edges(pieces: Pieces, owner: Array, first_new_point: int) -> tuple[Array, Array]:
+    """The sorted keys of the edges that end in a new point, once for each owner around them; and a root in that."""
     rows = np.unique(np.flatnonzero(pieces.simplices >= first_new_point) // pieces.simplices.shape[1])
     simplices = pieces.simplices[rows]
     one, other = _corner_pairs(simplices)
     keys = pair_keys(simplices[:, one], simplices[:, other]).ravel()
     new = np.flatnonzero(split_keys(keys)[1] >= first_new_point)
-    new = new[np.argsort(keys[new])]
-    distinct = new[np.diff(keys[new], prepend=-1) > 0]
-    return keys[distinct], pieces.root[rows[distinct // len(one)]]
+    root = pieces.root[rows[new // len(one)]]
+    order = np.lexsort((owner[root], keys[new]))
+    keys = keys[new[order]]
+    root = root[order]
+    is_distinct = (np.diff(keys, prepend=-1) != 0) | (np.diff(owner[root], prepend=-1) != 0)
+    return keys[is_distinct], root[is_distinct]
+
+
+def _measured(pieces: Pieces, subject: Subject, first_new_point: int) -> tuple[Array, Array, Array]:
+    """The keys of the new edges, a root of each, and the worst of the errors that its owners see."""
+    keys, roots = _new_edges(pieces, subject.owner, first_new_point)
+    ends = np.stack(split_keys(keys), axis=1)
+    errors = subject.errors(roots, pieces.flat_points[ends], pieces.points[ends])
+    first = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[first], roots[first], np.maximum.reduceat(errors, first)
 
 
 def _halved(pieces: Pieces, subject: Subject, keys: Array, edge_root: Array) -> Pieces:
@@ -107,9 +121,8 @@ def bisected(pieces: Pieces, subject: Subject, tolerance: float, most_pieces: in
     errors = np.empty(0)
     first_new_point = 0
     for _ in range(MOST_ROUNDS):
-        new_keys, new_roots = _new_edges(pieces, first_new_point)
-        ends = np.stack(split_keys(new_keys), axis=1)
-        errors = np.append(errors, subject.errors(new_roots, pieces.flat_points[ends], pieces.points[ends]))
+        new_keys, new_roots, new_errors = _measured(pieces, subject, first_new_point)
+        errors = np.append(errors, new_errors)
         waiting = np.flatnonzero(errors > tolerance)
         waiting = waiting[np.argsort(-errors[waiting], kind="stable")]
         keys = np.append(keys, new_keys)[waiting]

@@ -65,7 +65,7 @@ class _Velocity:
     def __init__(self, flow: Flow, corners: Array, cells: Array) -> None:
         geometry = flow.geometry.whole
         self.flow = flow
-        self.cells = cells
+        self.owner = cells
         self.bending = Bending(geometry, corners)
         self.shape_size = _shape_sizes(geometry, cells)
         samples = lattice(geometry.dim, 2)[0] @ corners
@@ -75,7 +75,7 @@ class _Velocity:
         """(n, q, d) at points (n, q, d)."""
         parts = chunks(np.arange(len(root)), points.shape[1] * self.flow.velocity.coefficients.shape[1])
         return np.concatenate(
-            map_chunks(lambda part: self.flow.velocity_at(self.cells[root[part]], points[part]), parts)
+            map_chunks(lambda part: self.flow.velocity_at(self.owner[root[part]], points[part]), parts)
         )
 
     def placed(self, root: Array, flat_points: Array) -> Array:
@@ -92,7 +92,7 @@ class _WallShear:
     def __init__(self, flow: Flow, corners: Array, faces: Array) -> None:
         geometry = flow.geometry
         self.flow = flow
-        self.faces = faces
+        self.owner = faces
         self.shape_size = _shape_sizes(geometry, geometry.face_cells[faces, 0])
         samples = lattice(geometry.dim - 1, flow.space.p + 1)[0] @ corners
         self.largest = max(norm(self.values(np.arange(len(faces)), samples)).max(), _stress_noise(flow).max())
@@ -100,10 +100,10 @@ class _WallShear:
     def values(self, root: Array, flat_points: Array) -> Array:
         """(n, q, d) over points (n, q, d)."""
         parts = chunks(np.arange(len(root)), flat_points.shape[1] * self.flow.velocity.coefficients.shape[1])
-        return np.concatenate([shear_on_faces(self.flow, self.faces[root[part]], flat_points[part]) for part in parts])
+        return np.concatenate([shear_on_faces(self.flow, self.owner[root[part]], flat_points[part]) for part in parts])
 
     def placed(self, root: Array, flat_points: Array) -> Array:
-        return flat_points + displacement(self.flow.geometry, self.faces[root], flat_points[:, None])[:, 0]
+        return flat_points + displacement(self.flow.geometry, self.owner[root], flat_points[:, None])[:, 0]
 
     def errors(self, root: Array, flat_ends: Array, ends: Array) -> Array:
         of_field = interpolation_error(self.values(root, ALONG_EDGE @ flat_ends)) / self.largest

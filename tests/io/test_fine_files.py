@@ -123,5 +123,7 @@ def test_the_shear_on_one_large_wall(tmp_path):
     pde = StokesProblem.manufactured(["x^3 * z", 0, "-1.5 * x^2 * z^2"], "0")
     solve(pde, generators.boxes(1, (0, 1, 0, 1, 0, 0.2)), 3).walls_to_vtk(tmp_path / "a.vtu")
     points = np.random.default_rng(0).uniform(0.01, 0.99, (300, 3)) * [1, 1, 0]
-    shear = probed(read(tmp_path / "a.vtu"), points, "wall_shear")
+    grid = read(tmp_path / "a.vtu")
+    grid.BuildCellLocator()  # the search from the nearest point misses some long triangles
+    shear = probed(grid, points, "wall_shear")
     assert shear[:, 0] == pytest.approx(points[:, 0] ** 3, abs=0.01)
