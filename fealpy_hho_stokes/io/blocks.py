@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
 
 def unit_grid(counts: Array | list[int]) -> Array:
     """The indices (q, d) of the points of a block with so many cuts along each axis. The last runs fastest."""
-    return np.indices(np.add(counts, 1)).reshape(len(counts), -1).T
+    return np.indices([count + 1 for count in counts]).reshape(len(counts), -1).T
 
 
 def _polygon_corners(geometry: Geometry) -> tuple[Array, Array, Array, Array]:

@@ -91,7 +91,8 @@ class Bending:
         """The shifts (s, q, d) of the points with the barycentric `weights` (s, q, m) in some simplices (s,)."""
         shift = np.zeros((*weights.shape[:2], self.geometry.dim))
         for subset, faces in self.faces.items():
-            rows = np.flatnonzero((faces[simplex] >= 0) & weights[..., subset].all(axis=2).any(axis=1))
+            is_reached = weights[..., subset].min(axis=2).max(axis=1) > 0
+            rows = np.flatnonzero((faces[simplex] >= 0) & is_reached)
             if len(rows):
                 shift[rows] += self._added_by(subset, simplex[rows], weights[rows])
         return shift
