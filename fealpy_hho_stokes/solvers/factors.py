@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array, adder, assembled, lookup, unknowns_of
+from .elimination import face_order
 from .krylov import Operator, SolverError
-from .ordering import dissection_order
 from .system import SaddleSystem
 
 try:
@@ -129,7 +129,7 @@ def face_solver(system: SaddleSystem, local: Callable[[int], Array], is_scalar: 
     faces = np.flatnonzero(system.is_free)
     if len(faces) == 0:
         return np.zeros_like
-    faces = faces[dissection_order(system.cell_center, system.face_cells[faces])]
+    faces = faces[face_order(system.cell_center, system.face_cells[faces])]
     width = system.dim if is_scalar and len(system.mixed_faces) == 0 else 1
 
     def upper_blocks() -> sparse.bsr_matrix:

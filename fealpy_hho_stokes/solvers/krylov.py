@@ -9,7 +9,7 @@ Several right-hand sides go through their steps together, since a step's time is
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -22,12 +22,15 @@ Operator = Callable[[Array], Array]
 # A solve that yields each vector v, is sent z = M⁻¹ v and A z for it, and returns its result with its count of steps.
 Iteration = Generator[Array, tuple[Array, Array], tuple[Array, int]]
 MOST_STEPS = 1000  # a sound solve takes about a tenth of this
+IMPATIENT_STEPS = 200  # where an exact factor can take over
 # A cycle is as long as its vectors fit in so many bytes, within these bounds.
 BASIS_BYTES = 2**30
 SHORTEST_CYCLE, LONGEST_CYCLE = 30, 300
 # As many right-hand sides go together as fit in so many bytes, with so many steps each.
 BLOCK_BYTES = 2**31
+MOST_TOGETHER = 16  # by then the matrices are read seldom enough, and more would only take memory
 USUAL_STEPS = 60
+PAGE = 12  # vectors that get their memory at once
 LARGEST_CYCLE_GAIN = 1e14  # beyond it, a cycle's own estimate of the residual means nothing
 HEAVY_CANCELLATION = 0.05  # a vector that shrinks to less than this in Gram–Schmidt is orthogonalised again
 # Residuals relative to the size of all terms.
@@ -35,17 +38,54 @@ ROUND_OFF = 20 * EPS  # no iteration can do better
 ACCEPTED = 1e-12  # what a solve must have reached if round-off stops it above that
 
 
+class Inverse(NamedTuple):
+    """Preconditioners for a system, and for its transpose."""
+
+    direct: Operator
+    adjoint: Operator
+
+
 class SolverError(RuntimeError):
     """A linear solve that did not converge."""
 
 
-def _orthogonalize(vector: Array, basis: Array) -> tuple[Array, float]:
-    """Take the rows of `basis` out of a vector, in place. Returns its parts along them, and the length left."""
-    parts = np.zeros(len(basis))
+class _Vectors:
+    """A list of vectors. It takes memory as it grows, a page of several at a time."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._pages: list[Array] = []
+        self.count = 0
+
+    def append(self, vector: Array) -> Array:
+        """Returns the copy that it keeps."""
+        row = self.count % PAGE
+        if row == 0:
+            self._pages.append(np.empty((PAGE, self._size)))
+        self._pages[-1][row] = vector
+        self.count += 1
+        return self._pages[-1][row]
+
+    def _filled(self) -> list[Array]:
+        return [page[: self.count - i * PAGE] for i, page in enumerate(self._pages)]
+
+    def products(self, vector: Array) -> Array:
+        return np.concatenate([page @ vector for page in self._filled()])
+
+    def combined(self, weights: Array) -> Array:
+        first, *others = (weights[i * PAGE : (i + 1) * PAGE] @ page for i, page in enumerate(self._filled()))
+        for part in others:
+            first += part
+        return first
+
+
+def _orthogonalize(vector: Array, basis: _Vectors) -> tuple[Array, float]:
+    """Take `basis` out of a vector, in place. Returns its parts along it, and the length left."""
+    parts = np.zeros(basis.count)
     length = float(np.linalg.norm(vector))
     for _ in range(2):
-        overlap = basis @ vector
-        vector -= overlap @ basis
+        overlap = basis.products(vector)
+        vector -= basis.combined(overlap)
         parts += overlap
         length_before = length
         length = float(np.linalg.norm(vector))
@@ -59,31 +99,37 @@ def _cycle(residual: Array, aim: float, steps: int, rhs_norm: float) -> Iteratio
 
     Arnoldi's process gives A Z = V H. Givens' rotations Q make H a triangle, and Q's first column holds the residual.
     """
-    basis = np.empty((steps + 1, len(residual)))  # V
-    directions = np.empty((steps, len(residual)))  # Z
-    triangle = np.zeros((steps, steps))
-    rotation = np.eye(steps + 1)  # Q
-    first_norm = np.linalg.norm(residual)
-    basis[0] = residual / first_norm
+    basis = _Vectors(len(residual))  # V
+    directions = _Vectors(len(residual))  # Z
+    columns = []  # of the triangle
+    rotation = np.ones((1, 1))  # Q
+    first_norm = float(np.linalg.norm(residual))
+    new = residual
+    length = first_norm
     for j in range(steps):
-        directions[j], new = yield basis[j]
-        column, length = _orthogonalize(new, basis[: j + 1])
-        triangle[: j + 1, j] = rotation[: j + 1, : j + 1] @ column
-        pivot = np.hypot(triangle[j, j], length)
+        direction, new = yield basis.append(new / length)
+        directions.append(direction)
+        column, length = _orthogonalize(new, basis)
+        column = rotation @ column
+        pivot = np.hypot(column[j], length)
         if not pivot > 0:
             raise SolverError("the linear solver broke down")
-        cos = triangle[j, j] / pivot
+        cos = column[j] / pivot
         sin = length / pivot
-        triangle[j, j] = pivot
+        column[j] = pivot
+        columns.append(column)
+        rotation = np.pad(rotation, (0, 1))
+        rotation[-1, -1] = 1
         rotation[j : j + 2] = np.array([[cos, sin], [-sin, cos]]) @ rotation[j : j + 2]
         residual_norm = abs(rotation[j + 1, 0]) * first_norm
         progress.now.residual = residual_norm / rhs_norm
         if residual_norm <= aim:
             break
-        np.divide(new, length, out=basis[j + 1])
     taken = j + 1
-    weights = solve_triangular(triangle[:taken, :taken], first_norm * rotation[:taken, 0], check_finite=False)
-    return weights @ directions[:taken], taken
+    triangle = np.zeros((taken, taken))
+    triangle.T[np.tril_indices(taken)] = np.concatenate(columns)
+    weights = solve_triangular(triangle, first_norm * rotation[:taken, 0], check_finite=False)
+    return directions.combined(weights), taken
 
 
 def row_weights(system: SaddleSystem, diagonal: Array) -> Array:
@@ -94,7 +140,7 @@ def row_weights(system: SaddleSystem, diagonal: Array) -> Array:
 
 
 def _iteration(
-    system: SaddleSystem, weight: Array, rhs: Array, tolerance: float, start: Array | None, cycle_length: int
+    system: SaddleSystem, weight: Array, rhs: Array, tolerance: float, start: Array | None, most_steps: int
 ) -> Iteration:
     """The solution and the number of steps, or a SolverError.
 
@@ -124,10 +170,11 @@ def _iteration(
             aim = min(aim, aim_for(start))
     residual_norm = float(np.linalg.norm(residual))
 
+    cycle_length = int(np.clip(BASIS_BYTES // (16 * system.size), SHORTEST_CYCLE, LONGEST_CYCLE))
     taken = 0
     accepted = ROUND_OFF
-    while residual_norm > aim and taken < MOST_STEPS:
-        allowed = min(cycle_length, MOST_STEPS - taken)
+    while residual_norm > aim and taken < most_steps:
+        allowed = min(cycle_length, most_steps - taken)
         cycle_aim = max(aim / 2, residual_norm / LARGEST_CYCLE_GAIN)
         correction, steps = yield from _cycle(residual, cycle_aim, allowed, rhs_norm)
         taken += steps
@@ -168,16 +215,20 @@ def _in_lockstep(
 
 
 def gmres(
-    system: SaddleSystem, precondition: Operator, sides: list[Array], tolerance: float, starts: list[Array | None]
+    system: SaddleSystem,
+    precondition: Operator,
+    sides: list[Array],
+    tolerance: float,
+    starts: list[Array | None],
+    is_impatient: bool = False,
 ) -> list[tuple[Array, int]]:
     """For each right-hand side, the solution and the number of steps; or a SolverError."""
     weight = row_weights(system, system.viscous_diagonal())
-    cycle_length = int(np.clip(BASIS_BYTES // (16 * system.size), SHORTEST_CYCLE, LONGEST_CYCLE))
+    most_steps = min(MOST_STEPS, IMPATIENT_STEPS) if is_impatient else MOST_STEPS
     iterations = [
-        _iteration(system, weight, rhs, tolerance, start, cycle_length)
-        for rhs, start in zip(sides, starts, strict=True)
+        _iteration(system, weight, rhs, tolerance, start, most_steps) for rhs, start in zip(sides, starts, strict=True)
     ]
-    group_size = int(max(BLOCK_BYTES // (16 * system.size * USUAL_STEPS), 1))
+    group_size = int(np.clip(BLOCK_BYTES // (16 * system.size * USUAL_STEPS), 1, MOST_TOGETHER))
     results = []
     for first in range(0, len(iterations), group_size):
         results += _in_lockstep(system, precondition, weight[:, None], iterations[first : first + group_size])

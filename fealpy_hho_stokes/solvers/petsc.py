@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from ..base import progress
 from ..base.timing import timed
-from ..core.arrays import Array, assembled, transposed, unknowns_of
+from ..core.arrays import Array, assembled, unknowns_of
 from .krylov import ACCEPTED, Operator, SolverError, row_weights
 from .mpi import MpiCommunicator
 from .rotations import with_rotations
@@ -92,7 +92,7 @@ def _parts(system: SaddleSystem, block: Block) -> Iterator[tuple[Array, Array, A
     width = block.width
     p = system.velocity_size + unknowns_of(block.cells[:, None], system.cell_size)
     yield from ((u[:, i::width], u[:, i::width], block.viscous) for i in range(width))
-    yield from ((p, u, block.coupling), (u, p, transposed(block.coupling)), (p, p, -block.pressure))
+    yield from ((p, u, block.coupling), (u, p, block.pressure_forces), (p, p, -block.pressure))
 
 
 @contextmanager
@@ -173,7 +173,7 @@ class _Solve:
         return self.keep(PETSc.Vec().createWithArray(np.array(entries), (len(entries), None), comm=self.comm.world))
 
     def matrix(self) -> PETSc.Mat:
-        """The weighted symmetric matrix, assembled from our blocks."""
+        """The weighted matrix, assembled from our blocks."""
         layout = self.layout
         weight = self.weight
         lengths = _row_lengths(self.system, self.layout)
@@ -272,7 +272,7 @@ class _Solve:
 
     def add_our_preconditioners(self, on_velocity: PETSc.KSP, on_pressure: PETSc.KSP) -> None:
         """Take the serial solver's Schur inverse for the pressure, and its rigid motions for stiff bodies."""
-        system = self.system
+        system = self.system.symmetric_part()
         faces, cells = np.split(self.layout.entries, [self.layout.velocity_count])
         shapes = [part.shape for part in system.split(self.weight)]
         velocity = _Field(faces, self.weight[faces], shapes[0], self.comm)

@@ -3,6 +3,7 @@
 A vector holds face velocities (faces, f, d) and then cell pressures (cells, c). A block of A is either the same
 for all d components, or couples them. The pressure's mass matrix is the identity, and C is zero in the row and
 column of each cell's first pressure, its mean. A few cells may add a correction that is not symmetric.
+A block may also declare that it is not symmetric itself, by having a matrix G of its own in place of Bᵀ.
 
 Several vectors may stand side by side along a further last axis. Each block is then read once for all of them.
 """
@@ -36,9 +37,29 @@ class Block:
     viscous: Array  # A (n, m f, m f), or coupled (n, m f d, m f d)
     coupling: Array  # B (n, c, m f d)
     pressure: Array  # C (n, c, c)
+    gradient: Array | None = None  # G (n, m f d, c). Only with it may A and C lack symmetry
 
-    def take(self, rows: Array) -> Block:
-        return Block(self.cells[rows], self.faces[rows], self.viscous[rows], self.coupling[rows], self.pressure[rows])
+    def take(self, rows: Array | slice) -> Block:
+        return Block(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
+
+    @property
+    def pressure_forces(self) -> Array:
+        """G, or Bᵀ."""
+        return transposed(self.coupling) if self.gradient is None else self.gradient
+
+    def transposed(self) -> Block:
+        if self.gradient is None:
+            return self
+        matrices = (self.viscous, self.gradient, self.pressure, self.coupling)
+        return Block(self.cells, self.faces, *map(transposed, matrices))
+
+    def symmetric_part(self) -> Block:
+        if self.gradient is None:
+            return self
+        viscous = (self.viscous + transposed(self.viscous)) / 2
+        coupling = (self.coupling + transposed(self.gradient)) / 2
+        pressure = (self.pressure + transposed(self.pressure)) / 2
+        return Block(self.cells, self.faces, viscous, coupling, pressure)
 
     @property
     def width(self) -> int:
@@ -61,7 +82,7 @@ class Block:
 def whole_matrices(block: Block) -> Array:
     """[[A, Bᵀ], [B, −C]] of each cell."""
     viscous = block.add_viscous(np.zeros((len(block.cells), *[block.coupling.shape[2]] * 2)))
-    return np.block([[viscous, transposed(block.coupling)], [block.coupling, -block.pressure]])
+    return np.block([[viscous, block.pressure_forces], [block.coupling, -block.pressure]])
 
 
 @dataclass(frozen=True)
@@ -72,6 +93,29 @@ class Correction:
     faces: Array  # (n, m)
     left: Array  # (n, m f d + c, j)
     right: Array  # (n, j, m f d + c)
+    growth: Array | None = None  # (n,) how far it upsets each cell. With it, it covers whole cells, and is factored
+
+    def take(self, rows: Array) -> Correction:
+        return Correction(*(None if part is None else part[rows] for part in vars(self).values()))  # type: ignore[arg-type]
+
+    def transposed(self) -> Correction:
+        return replace(self, left=transposed(self.right), right=transposed(self.left))
+
+
+@dataclass(frozen=True)
+class Link:
+    """A small product of two sparse matrices, which may join cells that share no face. No factor holds it."""
+
+    left: sparse.csr_matrix  # (unknowns, j)
+    right: sparse.csr_matrix  # (j, unknowns)
+
+    def transposed(self) -> Link:
+        return Link(self.right.T, self.left.T)
+
+    def renamed(self, number: Array) -> Link:
+        """With a new number for each unknown."""
+        renaming = adder(number, len(number))
+        return Link(renaming @ self.left, self.right @ renaming.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +123,7 @@ class SaddleSystem:
     """The blocks, which unknowns are free, and what the preconditioners need to know of the mesh."""
 
     blocks: list[Block]
-    corrections: list[Correction]
+    corrections: list[Correction | Link]
     face_size: int
     cell_size: int
     is_free: Array  # (faces,) False where the whole velocity is given
@@ -101,6 +145,27 @@ class SaddleSystem:
     @property
     def dim(self) -> int:
         return int(self.cell_center.shape[1])
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the blocks are."""
+        return all(block.gradient is None for block in self.blocks)
+
+    @property
+    def cell_corrections(self) -> list[Correction]:
+        return [correction for correction in self.corrections if isinstance(correction, Correction)]
+
+    @property
+    def links(self) -> list[Link]:
+        return [correction for correction in self.corrections if isinstance(correction, Link)]
+
+    def transposed(self) -> SaddleSystem:
+        blocks = [block.transposed() for block in self.blocks]
+        return replace(self, blocks=blocks, corrections=[correction.transposed() for correction in self.corrections])
+
+    def symmetric_part(self) -> SaddleSystem:
+        """That of the blocks, for the preconditioners that need symmetry."""
+        return self if self.is_symmetric else replace(self, blocks=[block.symmetric_part() for block in self.blocks])
 
     @property
     def velocity_size(self) -> int:
@@ -153,12 +218,14 @@ class SaddleSystem:
     def with_faces_renamed(self, number: Array) -> SaddleSystem:
         """The system in which faces with the same `number` share their unknowns."""
         blocks = [replace(block, faces=number[block.faces]) for block in self.blocks]
-        corrections = [replace(correction, faces=number[correction.faces]) for correction in self.corrections]
-        return replace(self, blocks=blocks, corrections=corrections)
+        corrections = [replace(correction, faces=number[correction.faces]) for correction in self.cell_corrections]
+        velocities = unknowns_of(number[:, None], self.face_size * self.dim)
+        unknowns = np.append(velocities, np.arange(self.velocity_size, self.size))
+        return replace(self, blocks=blocks, corrections=[*corrections, *(own.renamed(unknowns) for own in self.links)])
 
     @cached_property
     def _corrected_unknowns(self) -> list[Array]:
-        return [self.unknowns(correction) for correction in self.corrections]
+        return [self.unknowns(correction) for correction in self.cell_corrections]
 
     @cached_property
     def _corrected_adder(self) -> sparse.csc_matrix:
@@ -168,14 +235,18 @@ class SaddleSystem:
         """The corrections' part of the product."""
         columns = vector.reshape(self.size, -1)
         unknowns = self._corrected_unknowns
+        corrections = self.cell_corrections
 
         def local(i: int) -> Array:
-            correction = self.corrections[i]
+            correction = corrections[i]
             product = correction.left @ (correction.right @ columns.take(unknowns[i], axis=0))
             return product.reshape(-1, columns.shape[1])
 
         parts = map_chunks(local, range(len(unknowns)), threaded=self.size > THREADED_SIZE)
-        return (self._corrected_adder @ np.concatenate([columns[:0], *parts])).reshape(vector.shape)
+        product = self._corrected_adder @ np.concatenate([columns[:0], *parts])
+        for link in self.links:
+            product += link.left @ (link.right @ columns)
+        return product.reshape(vector.shape)
 
     def map(self, function: Callable[[int], Result]) -> list[Result]:
         """`function` of each block's position."""
@@ -203,7 +274,7 @@ class SaddleSystem:
             p = pressure.take(block.cells, axis=0)
             divergence[block.cells] = block.coupling @ u - block.pressure @ p
             viscous = block.viscous @ u.reshape(len(u), -1, block.width * count)
-            return viscous.reshape(u.shape) + transposed(block.coupling) @ p
+            return viscous.reshape(u.shape) + block.pressure_forces @ p
 
         forces = self.on_faces(self.map(local), self.face_size * self.dim * count)
         result = self.joined(forces, divergence).reshape(vector.shape)
@@ -213,7 +284,7 @@ class SaddleSystem:
         """Bᵀ p, as (faces, f, d)."""
         columns = as_columns(pressure)
         blocks = self.blocks
-        parts = self.map(lambda i: transposed(blocks[i].coupling) @ columns.take(blocks[i].cells, axis=0))
+        parts = self.map(lambda i: blocks[i].pressure_forces @ columns.take(blocks[i].cells, axis=0))
         forces = self.on_faces(parts, self.face_size * self.dim * columns.shape[2])
         return forces.reshape(-1, self.face_size, self.dim, *pressure.shape[2:])
 

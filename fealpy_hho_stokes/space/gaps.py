@@ -100,6 +100,25 @@ def true_rule(geometry: Geometry, faces: Array, degree: int) -> TrueRule:
     return TrueRule(flat, shift, axes, bending, scale)
 
 
+def gap_ratios(geometry: Geometry, inward_only: bool = False) -> Array:
+    """δ/w (cells,): each cell's largest gap, over its half-width across that face. An inward gap lies in the cell."""
+    ratios = np.zeros(geometry.cell_count)
+    faces = geometry.labels.curved_faces
+    if len(faces):
+        rule = true_rule(geometry, faces, 4)
+        half_width = np.empty(geometry.face_count)
+        half_width[geometry.cell_faces.values] = geometry.side_half_width
+        face = rule.flat.entity
+        gap = -dot(rule.shift, geometry.face_normal[face, None]) if inward_only else norm(rule.shift)
+        np.maximum.at(ratios, geometry.face_cells[face, 0], gap.max(axis=1) / half_width[face])
+    return ratios
+
+
+def inward_growth(geometry: Geometry, degree: int) -> Array:
+    """(k + 1)² δ/w (cells,) for the gaps that lie in the cells. It says how far a gap upsets its cell's matrix."""
+    return (degree + 1) ** 2 * gap_ratios(geometry, inward_only=True)
+
+
 class Ribbons(NamedTuple):
     """Ruled surfaces, one over each ridge."""
 

@@ -3,8 +3,10 @@ import pytest
 from bodies import THROUGH_DUCT, meshed, meshing
 from support import figures, needs_gmsh, solve
 
-from fealpy_hho_stokes import HHOStokesModel, example, generators, refine
+from fealpy_hho_stokes import HHOStokesModel, HHOStokesSpace, example, generators, refine
 from fealpy_hho_stokes.base import memory
+from fealpy_hho_stokes.problems.data import Data
+from fealpy_hho_stokes.scheme.sizing import routes_that_fit
 from fealpy_hho_stokes.solvers import factors, krylov, preconditioners, routes
 
 
@@ -34,6 +36,7 @@ def test_iterations_stay_bounded_and_answers_match(family):
 
 @pytest.mark.parametrize(("name", "route"), [("trigonometric", "augmented"), ("smooth3d", "scalar")])
 def test_scipy_alone(name, route, monkeypatch):
+    monkeypatch.setattr(routes, "_first_route", lambda *_: route)
     expected = solve(example(name), None, 2)
     asked = solve(example(name), None, 2, solver="scipy")
     monkeypatch.setattr(factors, "cholmod", None)
@@ -41,9 +44,15 @@ def test_scipy_alone(name, route, monkeypatch):
         assert solution.route == route and figures(solution) == pytest.approx(figures(expected), rel=1e-9)
 
 
-def test_auto_takes_multigrid_for_large_3d_problems():
-    large = routes.Size(dim=3, faces=100_000, face_size=3, couplings=1_200_000)
-    assert routes.routes_for("auto", large, 2**34)[0] == "multigrid"
+def first_route(mesh, k):
+    space = HHOStokesSpace(mesh, k)
+    return routes_that_fit(space, Data(THROUGH_DUCT, space.geometry), "auto", 1)[0]
+
+
+def test_auto_takes_multigrid_for_a_cube_and_a_factor_for_a_thin_part_with_as_many_cells():
+    assert first_route(generators.boxes(16), 2) == "multigrid"
+    assert routes.ROUTES[first_route(generators.boxes((1024, 2, 2)), 2)].is_factored
+    assert first_route(generators.boxes((100, 2, 1)), 4) == "lu"
 
 
 @pytest.mark.parametrize("solver", ["auto", "iterative"])
@@ -53,6 +62,7 @@ def test_an_unconverged_answer_is_never_returned(solver, monkeypatch):
 
     monkeypatch.setattr(routes, "augmented", stuck)
     monkeypatch.setattr(routes, "triangular", stuck)
+    monkeypatch.setattr(routes.LuFactor, "solve", lambda _, residual: stuck(None)(residual))
     with pytest.raises(RuntimeError, match="did not converge|broke down"):
         solve(example("trigonometric"), None, solver=solver)
 
@@ -61,7 +71,7 @@ def test_a_failed_route_hands_over_to_the_next(monkeypatch):
     expected = figures(solve(example("trigonometric"), None))
     monkeypatch.setattr(preconditioners, "PENALTY", 1e30)
     solution = solve(example("trigonometric"), None)
-    assert solution.route == "scalar" and figures(solution) == pytest.approx(expected)
+    assert solution.route == "lu" and figures(solution) == pytest.approx(expected)
 
 
 def test_a_run_beyond_the_memory_is_refused(monkeypatch):

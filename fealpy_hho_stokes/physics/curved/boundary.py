@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array, chunks, dot, lookup, norm, sum_by, transposed
+from ...core.arrays import Array, chunks, dot, lookup, sum_by, transposed
 from ...core.operators import CellOperators
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import ConditionKind
@@ -22,27 +22,13 @@ from ...scheme.condensation import Condensation
 from ...scheme.viscosity import Viscosity
 from ...solvers.communicator import Communicator
 from ...solvers.system import Correction, SaddleSystem, whole_matrices
-from ...space.gaps import gap_walls, true_rule
+from ...space.gaps import gap_ratios, gap_walls, inward_growth, true_rule
 from ...space.operators import Operators
 
 # A polynomial of degree k + 1 grows like exp((k + 1) √(2δ/w)) across a gap δ beside a cell of half-width w.
 # The iteration was seen to stay sound while δ/w is below both of these bounds.
 LARGEST_GAP_RATIO = 2.0
 LARGEST_GROWTH = 32  # of (k + 1)² δ/w
-
-
-def gap_ratios(geometry: Geometry, inward_only: bool = False) -> Array:
-    """δ/w (cells,): each cell's largest gap, over its half-width across that face. An inward gap lies in the cell."""
-    ratios = np.zeros(geometry.cell_count)
-    faces = geometry.labels.curved_faces
-    if len(faces):
-        rule = true_rule(geometry, faces, 4)
-        half_width = np.empty(geometry.face_count)
-        half_width[geometry.cell_faces.values] = geometry.side_half_width
-        face = rule.flat.entity
-        gap = -dot(rule.shift, geometry.face_normal[face, None]) if inward_only else norm(rule.shift)
-        np.maximum.at(ratios, geometry.face_cells[face, 0], gap.max(axis=1) / half_width[face])
-    return ratios
 
 
 def largest_gap_ratio(degree: int) -> float:
@@ -177,7 +163,9 @@ class _CurvedCells:
     its condition x = y + K x for x, where y holds the free unknowns and the data. So y has the matrix (M − T)(I − K)⁻¹.
     """
 
-    def __init__(self, condensation: Condensation, rows: Array, velocity: Array, traction: Array) -> None:
+    def __init__(
+        self, condensation: Condensation, rows: Array, velocity: Array, traction: Array, growth: Array
+    ) -> None:
         """For the `rows` of a batch, from their brackets before condensation."""
         block = condensation.block.take(rows)
         from_load, from_unknowns = condensation.cell_response(rows)
@@ -199,7 +187,7 @@ class _CurvedCells:
         right = np.concatenate(
             [self._extension, np.take_along_axis(traction, traction_rows[..., None], axis=1)], axis=1
         )
-        self.correction = Correction(block.cells, block.faces, left, right)
+        self.correction = Correction(block.cells, block.faces, left, right, growth[block.cells])
 
     def from_load(self, load: Array) -> tuple[Array, Array]:
         """What the cells' loads (cells, c, d) add to the given velocity, and to the given traction, on x."""
@@ -224,6 +212,7 @@ class CurvedBoundary:
         cells = geometry.face_cells[geometry.labels.curved_faces, 0]
         self._operators = operators
         self._is_flat = len(cells) == 0
+        growth = inward_growth(geometry, operators.degree)
         tasks = []
         for batch, condensation in zip(operators.batches, condensations, strict=True):
             curved_rows = np.flatnonzero(np.isin(batch.cells, cells))
@@ -232,7 +221,7 @@ class CurvedBoundary:
         def build(task: tuple[CellOperators, Condensation, Array]) -> _CurvedCells:
             batch, condensation, rows = task
             velocity, traction = _bracket_matrices(batch.take(rows), operators, boundary, viscosity)
-            return _CurvedCells(condensation, rows, velocity, traction)
+            return _CurvedCells(condensation, rows, velocity, traction, growth)
 
         self._parts = operators.map(build, tasks)
         self.corrections = [part.correction for part in self._parts]
