@@ -15,11 +15,12 @@ from fealpy.model import ComputationalModel
 from scipy import sparse
 from tqdm import tqdm
 
+from .adaptivity.degrees import FIRST_DEGREE, DegreeChooser
 from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.fitting import Fitting
 from .adaptivity.loop import Loop
 from .adaptivity.matrix_target import MatrixTarget
-from .adaptivity.planning import FIRST_DEGREE, DegreeStrategy, Marker, MarkerStrategy, Strategy, ToleranceStrategy
+from .adaptivity.planning import Marker, MarkerStrategy, Strategy, ToleranceStrategy
 from .adaptivity.solving import StepSolver
 from .adaptivity.steps import table_lines
 from .adaptivity.target import Target
@@ -373,7 +374,7 @@ class HHOStokesModel(ComputationalModel):
         self._apply_options()
         solver = StepSolver(Target(), self._indicators, communicator_for(self.solver))
         mark_all = MarkerStrategy(partial(np.ones_like, dtype=bool))
-        return self._run(Loop(self._method, solver, [mark_all], whole_number("maxit", maxit, 1)), callback)
+        return self._run(Loop(self._method, solver, mark_all, whole_number("maxit", maxit, 1)), callback)
 
     def _adaptive(
         self,
@@ -419,17 +420,16 @@ class HHOStokesModel(ComputationalModel):
         target = MatrixTarget(tol, rtol, aim) if isinstance(aim, MatrixGoal) else Target(tol, rtol, aim)
         chooses_degree = is_auto(self.space_degree)
         takes_large_steps = chooses_degree or not target.is_the_papers
-        strategies: list[Strategy] = [DegreeStrategy()] if chooses_degree else []
-        strategies.append(self._refinement_strategy(marker, theta, takes_large_steps))
+        strategy = self._refinement_strategy(marker, theta, takes_large_steps)
         loop = Loop(
             method=self._method,
             solver=StepSolver(target, self._indicators, communicator_for(self.solver), stops_early=takes_large_steps),
-            strategies=strategies,
+            strategy=strategy,
             maxit=whole_number("maxit", maxit, 1),
             max_dofs=None if max_dofs is None else positive_number("max_dofs", max_dofs),
             is_adaptive=True,
-            chooses_degree=chooses_degree,
-            layers=EdgeLayers() if dimension_of(mesh) == 3 and isinstance(strategies[-1], ToleranceStrategy) else None,
+            degrees=DegreeChooser() if chooses_degree else None,
+            layers=EdgeLayers() if dimension_of(mesh) == 3 and isinstance(strategy, ToleranceStrategy) else None,
         )
         return self._run(loop, callback)
 

@@ -9,18 +9,23 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from shapely.errors import GEOSException
 
 from ..base import progress
+from ..core.arrays import Array, sum_by
 from ..mesh.geometry import Geometry
 from ..mesh.refinement.refine import too_small_to_refine
 from ..method import Method
+from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
 from ..space.spaces import HHOStokesSpace
+from .degrees import DegreeChooser, Forecast
+from .directions import error_directions
 from .edge_layers import EdgeLayers
 from .endings import Ending, forced_ending, natural_ending, with_facet_error
 from .errors import true_errors
 from .fitting import Fitting
-from .planning import Plan, Strategy
+from .planning import Plan, Strategy, ToleranceStrategy, wanted_sum
 from .solving import Solved, StepSolver
 from .steps import Step
 from .target import Assessment
@@ -29,6 +34,7 @@ LEAST_ROOM = 0.1  # of the unknowns so far. A step that may add fewer is not wor
 FILLING = 0.9  # of the room that is left, at which a shrunk plan aims
 MOST_SHRINKINGS = 4
 LEAST_GROWTH = 0.02  # in unknowns. A plan that marks no cell and adds fewer has changed nothing that matters
+FAILURES_TO_REFINE = (ValueError, FloatingPointError, GEOSException)  # of a cut that leaves a cell empty or folded
 
 
 @dataclass
@@ -37,11 +43,11 @@ class Loop:
 
     method: Callable[[], Method]  # asked before each step, since a callback may change the model
     solver: StepSolver
-    strategies: list[Strategy]  # their plans are tried in turn
+    strategy: Strategy
     maxit: int
     max_dofs: float | None = None
     is_adaptive: bool = False
-    chooses_degree: bool = False
+    degrees: DegreeChooser | None = None  # for the degree "auto"
     fitting: Fitting = field(default_factory=Fitting)
     layers: EdgeLayers | None = None
     ending: Ending = Ending(False, "the run did not finish")
@@ -87,44 +93,86 @@ class Loop:
     def _stopped(self, where: str, assessment: Assessment) -> Ending:
         return forced_ending(where, self.solver.target, assessment, self.solver.jumps)
 
-    def _planned_space(self, geometry: Geometry, plan: Plan) -> HHOStokesSpace:
-        progress.now.phase = "refine"
-        method = self.method()
-        if self.chooses_degree:
-            method = replace(method, degree=plan.degree)
-        space = self._fitted_to_shapes(method.space(plan.mesh(geometry)))
-        return self.layers.put_on(method, space) if self.layers else space
-
     def _fitted_to_shapes(self, space: HHOStokesSpace) -> HHOStokesSpace:
         """Only the adaptive loop chooses its meshes."""
         return self.fitting.fitted(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
 
-    def _next_space(self, solved: Solved) -> HHOStokesSpace | Ending:
-        """The space of the first plan that fits within `max_dofs`, or of a shrunk one; or the ending."""
+    def _forecast(self, solved: Solved) -> Forecast:
+        """The next degree, and the cells' shares that it should leave."""
+        flow = solved.flow
+        shares = solved.assessment.cell_shares
+        if self.degrees is None:
+            return Forecast(flow.space.p, shares)
+        self.degrees.learn(shares)
+        is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
+        is_graded &= isinstance(self.strategy, ToleranceStrategy)
+        wanted = wanted_sum(solved.assessment)
+        return self.degrees.forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
+
+    def _error_directions(self, solved: Solved, base: Geometry) -> Array | None:
+        """(cells, d, d) on the mesh without layers. Only the steps that aim at a tolerance cut cells by them."""
+        if self.layers is None:
+            return None
+        directions = error_directions([solved.flow, *solved.duals]) * solved.assessment.cell_shares[:, None, None]
+        return sum_by(self.layers.parents(solved.flow.space), directions, base.cell_count)
+
+    def _plans(self, solved: Solved) -> tuple[Geometry, Assessment, list[Plan]]:
+        """The mesh to refine, the assessment of its cells, and the plans to try in turn. The degree comes first."""
         space = solved.flow.space
         geometry = space.geometry.whole
-        assessment = solved.assessment
+        degree, shares = self._forecast(solved)
+        assessment = replace(solved.assessment, cell_shares=shares)
         if self.layers:
             geometry, assessment = self.layers.taken_off(solved.flow.data, space, assessment)
-        plans = [plan for strategy in self.strategies for plan in strategy.plans(geometry, space.p, assessment)]
-        if self.layers and self.layers.needs_more:
-            plans.insert(0, Plan(np.zeros(geometry.cell_count, dtype=bool), space.p))
-        dofs = space.number_of_global_dofs()
+        plans = []
+        if degree > space.p or (self.layers and self.layers.needs_more):
+            plans.append(Plan(np.zeros(geometry.cell_count, dtype=bool), degree))
+        return geometry, assessment, plans + self.strategy.plans(geometry, space.p, assessment)
+
+    def _next_space(self, solved: Solved) -> HHOStokesSpace | Ending:
+        """The space of the first plan that succeeds within `max_dofs`, or of a shrunk one; or the ending."""
+        geometry, assessment, plans = self._plans(solved)
+        space_of = partial(self._planned_space, geometry, self._error_directions(solved, geometry))
+        dofs = solved.flow.space.number_of_global_dofs()
+        obstacle = "since no cell was marked,"
+        too_large = None
         for plan in plans:
             if (plan.marked & too_small_to_refine(geometry)).any():
                 return self._stopped("at cells too small for double precision", assessment)
-            following = self._planned_space(geometry, plan)
-            is_idle = not plan.marked.any() and following.number_of_global_dofs() <= (1 + LEAST_GROWTH) * dofs
+            try:
+                following = space_of(plan)
+            except FAILURES_TO_REFINE as error:
+                if self.layers is None:
+                    raise
+                obstacle = f"since refinement failed ({error}),"
+                continue
+            planned_dofs = following.number_of_global_dofs()
+            is_idle = not plan.marked.any() and planned_dofs <= (1 + LEAST_GROWTH) * dofs
             if self.solver.target.has_tolerance and is_idle:
-                if plan is plans[-1]:
-                    return self._stopped("since no cell was marked,", assessment)
-            elif self.max_dofs is None or following.number_of_global_dofs() <= self.max_dofs:
+                continue
+            if self.max_dofs is None or planned_dofs <= self.max_dofs:
                 return following
-        smaller = self._space_within_budget(geometry, plan, dofs, following.number_of_global_dofs(), assessment)
+            too_large = plan, planned_dofs
+        if too_large is None:
+            return self._stopped(obstacle, assessment)
+        smaller = self._space_within_budget(space_of, dofs, *too_large, assessment)
         return smaller or self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
 
+    def _planned_space(self, geometry: Geometry, directions: Array | None, plan: Plan) -> HHOStokesSpace:
+        progress.now.phase = "refine"
+        method = self.method()
+        if self.degrees:
+            method = replace(method, degree=plan.degree)
+        space = self._fitted_to_shapes(method.space(plan.mesh(geometry, directions)))
+        return self.layers.put_on(method, space) if self.layers else space
+
     def _space_within_budget(
-        self, geometry: Geometry, plan: Plan, dofs: int, planned_dofs: int, assessment: Assessment
+        self,
+        space_of: Callable[[Plan], HHOStokesSpace],
+        dofs: int,
+        plan: Plan,
+        planned_dofs: int,
+        assessment: Assessment,
     ) -> HHOStokesSpace | None:
         """The space of a plan that is shrunk until it fits, if that still adds enough."""
         assert self.max_dofs is not None
@@ -133,7 +181,7 @@ class Loop:
             plan = plan.shrunk(FILLING * room / (planned_dofs - dofs), assessment.cell_shares)
             if not plan.marked.any():
                 break
-            following = self._planned_space(geometry, plan)
+            following = space_of(plan)
             planned_dofs = following.number_of_global_dofs()
             if planned_dofs <= self.max_dofs:
                 return following
@@ -141,7 +189,8 @@ class Loop:
 
     def _record(self, solved: Solved, seconds: float) -> Step:
         """The step's figures, with the true errors and the effectivity (57) where the problem has an exact solution."""
-        flow, assessment, _ = solved
+        flow = solved.flow
+        assessment = solved.assessment
         errors = true_errors(flow, flow.comm, flow.operators.cells)
         effectivity = None
         if errors and assessment.eta > 0:

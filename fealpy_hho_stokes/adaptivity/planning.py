@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -11,26 +10,14 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import TINY, Array
 from ..core.marking import PAPERS_THETA, flags_of, mark
-from ..mesh.curved.interfaces import curved_inner_faces
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import refined
-from ..physics.curved.boundary import gap_ratios
 from ..quantities.singular_ridges import singular_corners
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
 from .target import Assessment
 
 Marker = Callable[[Array], ArrayLike]
-
-# The degrees of "auto", by dimension. Beyond the last, a step in 3D costs more than refinement would.
-FIRST_DEGREE = {2: 2, 3: 1}
-LAST_DEGREE = {2: 8, 3: 4}
-LAST_DEGREE_AT_INTERFACES = 3  # in 3D. At 4, the gaps on both their sides stall the linear solver
-LARGEST_INWARD_GROWTH = 5  # of (k + 1)² δ/w in 3D, where a body bulges into the cells. At 6 the solver stalls
-WORTHWHILE_GAIN = 10  # the degree rises again only if its last rise divided the sum of shares by this
-WORTHWHILE_GAIN_WITH_LAYERS = 4  # where refinement gains little, a smaller one pays
-LARGEST_RISE = 2  # after the first. Each degree gains a little less than the one before
-FAR_GAIN = 20  # in 3D, where the error must fall by more than this, k = 2 is skipped
 
 AIM = 0.6  # of the allowed sum of shares, so that one more step is seldom needed
 GAIN_WITHOUT_TOLERANCE = 100  # in the sum of shares, so one digit of the error
@@ -52,9 +39,10 @@ class Plan(NamedTuple):
         largest = cells[np.argsort(-cell_shares[cells])][: int(part * len(cells))]
         return Plan(np.isin(np.arange(len(self.marked)), largest), self.degree)
 
-    def mesh(self, geometry: Geometry) -> Mesh:
-        if self.levels is None:
-            return refined(geometry, self.marked)
+    def mesh(self, geometry: Geometry, directions: Array | None) -> Mesh:
+        """Prisms are cut across the `directions` (cells, d, d) of their errors."""
+        if self.levels is None or not self.levels.any():
+            return refined(geometry, self.marked, directions)
         return refined_toward_nodes(geometry, self.marked, self.levels)
 
 
@@ -82,58 +70,6 @@ def wanted_sum(assessment: Assessment) -> float:
     allowed = assessment.allowed_shares
     wanted = AIM * allowed if allowed else total / GAIN_WITHOUT_TOLERANCE
     return float(max(min(wanted, total / LEAST_GAIN), total / LARGEST_GAIN, TINY))
-
-
-def _has_layers(geometry: Geometry) -> bool:
-    """Whether a 3D mesh has merged layers of prisms, or curved interfaces. Refinement gains little at either."""
-    parts = geometry.labels.parts
-    has_prisms = parts is not None and parts.faces.sizes.max() > 3
-    return geometry.dim == 3 and (has_prisms or len(curved_inner_faces(geometry)) > 0)
-
-
-def _highest_degree(geometry: Geometry) -> int:
-    """That which the iterative solver copes with on this mesh."""
-    if geometry.dim == 2:
-        return LAST_DEGREE[2]
-    if len(curved_inner_faces(geometry)):
-        return LAST_DEGREE_AT_INTERFACES
-    if _has_layers(geometry):
-        return LAST_DEGREE[3]
-    by_gaps = math.sqrt(LARGEST_INWARD_GROWTH / max(gap_ratios(geometry, inward_only=True).max(), TINY)) - 1
-    return int(np.clip(by_gaps, 2, LAST_DEGREE[3]))
-
-
-class DegreeStrategy:
-    """Raise the degree by about one for each digit that is missing, and again for as long as that pays."""
-
-    def __init__(self) -> None:
-        self._sum_to_beat = math.inf
-        self._last: tuple[int, float] | None = None  # the degree before the last rise, and its sum of shares
-
-    def _rise_in_2d(self, degree: int, total: float, wanted: float) -> int:
-        """As many degrees as the gain of the last rise says, or at first one for each digit."""
-        if self._last is None or self._last[0] >= degree:
-            return max(round(math.log10(total / wanted) / 2), 1)  # the shares are squares
-        last_degree, last_total = self._last
-        gain_per_degree = math.log(last_total / total) / (degree - last_degree)
-        return min(math.ceil(math.log(total / wanted) / gain_per_degree), LARGEST_RISE)
-
-    def plans(self, geometry: Geometry, degree: int, assessment: Assessment) -> list[Plan]:
-        """One plan, or none once the degree has stopped paying."""
-        total = assessment.cell_shares.sum()
-        if not (0 < total < self._sum_to_beat or assessment.has_layers):
-            self._sum_to_beat = 0
-            return []
-        self._sum_to_beat = total / (WORTHWHILE_GAIN_WITH_LAYERS if _has_layers(geometry) else WORTHWHILE_GAIN)
-        wanted = wanted_sum(assessment)
-        if geometry.dim == 2:
-            rise = self._rise_in_2d(degree, total, wanted)
-            self._last = degree, total
-        else:
-            gain = total / wanted if assessment.goal_error else math.sqrt(total / wanted)
-            rise = 2 if degree == 1 and (gain > FAR_GAIN or assessment.has_layers) else 1
-        higher = min(degree + rise, _highest_degree(geometry))
-        return [Plan(np.zeros(geometry.cell_count, dtype=bool), higher)] if higher > degree else []
 
 
 def _theta_for(total: float, wanted: float, degree: int) -> float:

@@ -37,6 +37,7 @@ class Solved(NamedTuple):
     flow: Flow
     assessment: Assessment
     steps_per_digit: float  # that the linear solve took
+    duals: list[Flow]
 
 
 def _early_tolerance(last: Assessment) -> float:
@@ -86,7 +87,7 @@ class StepSolver:
             if unresolved.any():
                 assessment = assess(unresolved)
         digits = max(-np.log10(tolerance or LINEAR_TOLERANCES[0]), 1)
-        return Solved(primal.flow, assessment, primal.flow.report.iterations / digits)
+        return Solved(primal.flow, assessment, primal.flow.report.iterations / digits, flows[1:])
 
     def _is_at_rest(self, method: Method, flow: Flow, assessment: Assessment) -> bool:
         """Under a gradient force the published load's velocity is all error, so the robust load must tell."""

@@ -1,0 +1,106 @@
+"""The degree "auto": take the one at which the tolerance is forecast to cost least.
+
+With e_T the error on a cell over the flow's own size there, and s_T its share of the squared error:
+
+    one degree more   multiplies s_T by ρ_T = (e_T / 2)^(2/(k+1)), as if e_T had fallen alike with each degree so far
+    n cells for one   multiply it by n^(−2(k+1)/d)
+    a cell costs      the square of its unknowns
+
+So a smooth flow gets a high degree, and a flow that the mesh does not resolve gets more cells first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import TINY, Array
+from ..core.monomials import dimension
+from ..estimator.residual import estimate_of
+from ..scheme.flow import Flow
+
+FIRST_DEGREE = {2: 2, 3: 1}
+LAST_DEGREE = {2: 8, 3: 5}
+LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
+LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
+AT_GRADED_CORNER = 0.15  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
+CLOSURE = 2  # cells that refinement adds for each one that is wanted, since neighbours follow and pieces come in sets
+CORRECTIONS = np.geomspace(0.25, 4, 33)  # of the exponent of ρ_T, among which the last rise's gain chooses
+
+
+class Forecast(NamedTuple):
+    degree: int  # for the next step
+    cell_shares: Array  # at that degree, on the same mesh
+
+
+def cell_unknowns(dim: int, degree: int) -> int:
+    """Those of one component in a box, with half of each face."""
+    return dimension(dim, degree) + dim * dimension(dim - 1, degree)
+
+
+def _factors(flows: Sequence[Flow]) -> Array:
+    """ρ_T (cells,). A goal's share is a product of the errors of a flow and its dual, so e_T is their geometric mean."""
+    relative_errors = []
+    for flow in flows:
+        estimate = estimate_of(flow)
+        error = np.hypot(estimate.eta, estimate.oscillation)
+        relative_errors.append(error / np.maximum(np.maximum(estimate.energy, error), TINY))
+    mean = np.exp(np.log(np.maximum(relative_errors, TINY)).mean(axis=0))
+    return np.maximum((mean / 2) ** (2 / (flows[0].space.p + 1)), LEAST_FACTOR)
+
+
+def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:
+    """The fewest cells whose shares sum to `wanted`, if those with the largest shares (cells,) are refined.
+
+    With α = 2(k+1)/d, m cells that may keep the sum S become A (A/S)^(1/α), where A = Σ s_T^(1/(1+α)).
+    """
+    if shares.sum() <= wanted:
+        return len(shares)
+    alpha = 2 * (degree + 1) / dim
+    ascending = np.sort(shares) / wanted
+    room = 1 - (np.cumsum(ascending) - ascending)  # S, if this cell and all after it are refined
+    weight = np.cumsum(ascending[::-1] ** (1 / (1 + alpha)))[::-1][room > 0]
+    refined = np.arange(len(shares), 0, -1)[room > 0]
+    pieces = np.maximum(weight * (weight / room[room > 0]) ** (1 / alpha), 2 * refined)
+    return len(shares) + CLOSURE * float((pieces - refined).min())
+
+
+class DegreeChooser:
+    """It learns over a run: the gain of each rise corrects the next forecast."""
+
+    def __init__(self) -> None:
+        self._correction = 1.0
+        self._forecasts: Array | None = None  # of the sum of shares after the last rise, for each of CORRECTIONS
+
+    def learn(self, cell_shares: Array) -> None:
+        """From the step after a rise, if nothing but the degree has changed."""
+        if self._forecasts is not None:
+            self._correction = CORRECTIONS[np.abs(np.log(self._forecasts / max(cell_shares.sum(), TINY))).argmin()]
+
+    def forecast(
+        self, flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted: float, max_dofs: float
+    ) -> Forecast:
+        """For a flow and its duals. The cells that are `is_graded` lie at corners or edges that get rings of cells."""
+        dim = flows[0].geometry.dim
+        degree = flows[0].space.p
+        factors = _factors(flows)
+        corrected = factors**self._correction
+
+        def need(higher: int) -> tuple[float, float]:
+            """How far beyond `max_dofs` the tolerance lies at a degree, and its cost."""
+            of_rings = AT_GRADED_CORNER ** (higher + 1)
+            shares = cell_shares * np.where(is_graded, of_rings, corrected ** (higher - degree))
+            unknowns = cells_needed(shares, wanted, higher, dim) * cell_unknowns(dim, higher)
+            return max(dim * unknowns / max_dofs, 1), unknowns * cell_unknowns(dim, higher)
+
+        def is_within_reach(higher: int) -> bool:
+            growth = cell_unknowns(dim, higher) / cell_unknowns(dim, degree)
+            return growth**2 <= LARGEST_STEP_COST and growth * flows[0].space.number_of_global_dofs() <= max_dofs
+
+        best = min(range(degree, max(LAST_DEGREE[dim], degree) + 1), key=need)
+        following = max(filter(is_within_reach, range(degree, best + 1)), default=degree)
+        rise = following - degree
+        self._forecasts = np.array([cell_shares @ factors ** (rise * c) for c in CORRECTIONS]) + TINY if rise else None
+        return Forecast(following, cell_shares * corrected**rise)
