@@ -41,7 +41,7 @@ def cell_unknowns(dim: int, degree: int) -> int:
 
 
 def _factors(flows: Sequence[Flow]) -> Array:
-    """ρ_T (cells,). A goal's share is a product of the errors of a flow and its dual, so e_T is their geometric mean."""
+    """ρ_T (cells,). A goal's share is the product of two flows' errors, so e_T is their geometric mean."""
     relative_errors = []
     for flow in flows:
         estimate = estimate_of(flow)
