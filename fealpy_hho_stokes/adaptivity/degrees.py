@@ -2,7 +2,7 @@
 
 With e_T the error on a cell over the flow's own size there, and s_T its share of the squared error:
 
-    one degree more   multiplies s_T by ρ_T = (e_T / 2)^(2/(k+1)), as if e_T had fallen alike with each degree so far
+    one degree more   multiplies s_T by ρ_T = (e_T / 6)^(2/(k+1)), as if e_T had fallen alike with each degree so far
     n cells for one   multiply it by n^(−2(k+1)/d)
     a cell costs      the square of its unknowns
 
@@ -25,8 +25,9 @@ FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 5}
 LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
-AT_GRADED_CORNER = 0.15  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
-CLOSURE = 2  # cells that refinement adds for each one that is wanted, since neighbours follow and pieces come in sets
+AT_GRADED_CORNER = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
+FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
+CLOSURE = 4  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
 CORRECTIONS = np.geomspace(0.25, 4, 33)  # of the exponent of ρ_T, among which the last rise's gain chooses
 
 
@@ -48,7 +49,7 @@ def _factors(flows: Sequence[Flow]) -> Array:
         error = np.hypot(estimate.eta, estimate.oscillation)
         relative_errors.append(error / np.maximum(np.maximum(estimate.energy, error), TINY))
     mean = np.exp(np.log(np.maximum(relative_errors, TINY)).mean(axis=0))
-    return np.maximum((mean / 2) ** (2 / (flows[0].space.p + 1)), LEAST_FACTOR)
+    return np.maximum((mean / FIRST_ERROR) ** (2 / (flows[0].space.p + 1)), LEAST_FACTOR)
 
 
 def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:
@@ -74,10 +75,10 @@ class DegreeChooser:
         self._correction = 1.0
         self._forecasts: Array | None = None  # of the sum of shares after the last rise, for each of CORRECTIONS
 
-    def learn(self, cell_shares: Array) -> None:
-        """From the step after a rise, if nothing but the degree has changed."""
-        if self._forecasts is not None:
-            self._correction = CORRECTIONS[np.abs(np.log(self._forecasts / max(cell_shares.sum(), TINY))).argmin()]
+    def _learn(self, smooth_sum: float) -> None:
+        """From the sum of the shares that a rise has left, away from the graded cells."""
+        if self._forecasts is not None and smooth_sum > 0:
+            self._correction = CORRECTIONS[np.abs(np.log((self._forecasts + TINY) / smooth_sum)).argmin()]
 
     def forecast(
         self, flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted: float, max_dofs: float
@@ -85,6 +86,8 @@ class DegreeChooser:
         """For a flow and its duals. The cells that are `is_graded` lie at corners or edges that get rings of cells."""
         dim = flows[0].geometry.dim
         degree = flows[0].space.p
+        smooth_shares = np.where(is_graded, 0, cell_shares)
+        self._learn(smooth_shares.sum())
         factors = _factors(flows)
         corrected = factors**self._correction
 
@@ -102,5 +105,5 @@ class DegreeChooser:
         best = min(range(degree, max(LAST_DEGREE[dim], degree) + 1), key=need)
         following = max(filter(is_within_reach, range(degree, best + 1)), default=degree)
         rise = following - degree
-        self._forecasts = np.array([cell_shares @ factors ** (rise * c) for c in CORRECTIONS]) + TINY if rise else None
+        self._forecasts = np.array([smooth_shares @ factors ** (rise * c) for c in CORRECTIONS]) if rise else None
         return Forecast(following, cell_shares * corrected**rise)

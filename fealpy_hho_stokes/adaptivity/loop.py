@@ -103,7 +103,6 @@ class Loop:
         shares = solved.assessment.cell_shares
         if self.degrees is None:
             return Forecast(flow.space.p, shares)
-        self.degrees.learn(shares)
         is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
         is_graded &= isinstance(self.strategy, ToleranceStrategy)
         wanted = wanted_sum(solved.assessment)
