@@ -27,7 +27,7 @@ LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that rea
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
 AT_GRADED_CORNER = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
 FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
-CLOSURE = 4  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
+CLOSURE = 8  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
 CORRECTIONS = np.geomspace(0.25, 4, 33)  # of the exponent of ρ_T, among which the last rise's gain chooses
 
 
