@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from shapely.errors import GEOSException
 
 from ..base import progress
 from ..core.arrays import Array, sum_by
 from ..mesh.geometry import Geometry
+from ..mesh.refinement.mixed import FAILED_CUT
 from ..mesh.refinement.refine import too_small_to_refine
 from ..method import Method
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
@@ -34,7 +34,6 @@ LEAST_ROOM = 0.1  # of the unknowns so far. A step that may add fewer is not wor
 FILLING = 0.9  # of the room that is left, at which a shrunk plan aims
 MOST_SHRINKINGS = 4
 LEAST_GROWTH = 0.02  # in unknowns. A plan that marks no cell and adds fewer has changed nothing that matters
-FAILURES_TO_REFINE = (ValueError, FloatingPointError, GEOSException)  # of a cut that leaves a cell empty or folded
 
 
 @dataclass
@@ -140,7 +139,7 @@ class Loop:
                 return self._stopped("at cells too small for double precision", assessment)
             try:
                 following = space_of(plan)
-            except FAILURES_TO_REFINE as error:
+            except FAILED_CUT as error:
                 if self.layers is None:
                     raise
                 obstacle = f"since refinement failed ({error}),"

@@ -45,6 +45,12 @@ def _is_convex(corners: list[Point]) -> bool:
     return min(turns) > -ROUND_OFF and max(turns) < cmath.pi - ROUND_OFF
 
 
+def _cuts_off_a_sliver(tiling: Tiling, a: int, b: int) -> bool:
+    """Whether all other edges of a cell at this one are bent. Such a cell is hardly thicker than their gaps."""
+    cells = (tiling.loops[tiling.left[edge]] for edge in ((a, b), (b, a)))
+    return any(sum(not tiling.outline.is_bent(*edge) for edge in edges_of(loop)) == 1 for loop in cells)
+
+
 def _join_triangles(tiling: Tiling, largest: float) -> None:
     """Take out the longest edges, wherever that leaves a convex cell that is not much larger."""
     points = tiling.points
@@ -53,7 +59,8 @@ def _join_triangles(tiling: Tiling, largest: float) -> None:
         corners = [points[node] for node in tiling.union(a, b)]
         diameter = max(abs(one - other) for one, other in itertools.combinations(corners, 2))
         longest = LONGEST_QUADRILATERAL if len(corners) == 4 else LONGEST_POLYGON
-        if diameter <= min(longest * abs(points[b] - points[a]), largest) and _is_convex(corners):
+        is_compact = diameter <= longest * abs(points[b] - points[a])
+        if (is_compact or _cuts_off_a_sliver(tiling, a, b)) and diameter <= largest and _is_convex(corners):
             tiling.join(a, b)
 
 
