@@ -15,7 +15,8 @@ from .mesh.plates import with_plates
 from .mesh.protocol import Mesh
 from .mesh.repair.periodic import paired, with_matching_nodes
 from .physics.axisymmetric.geometry import revolved
-from .problems.data import stated_conditions
+from .physics.table import physics_of
+from .problems.data import Data, stated_conditions
 from .problems.protocol import StokesPDE
 from .scheme.discretization import Discretization
 from .solvers.communicator import Communicator
@@ -59,6 +60,14 @@ def geometry_for(pde: StokesPDE, mesh: Mesh) -> tuple[Mesh, Geometry]:
     return mesh, revolved(geometry, statement.axis) if statement and statement.axis else geometry
 
 
+def discretized(
+    pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool, comm: Communicator, solver: str | None = None
+) -> Discretization:
+    """The problem on a space, with the physics that it has. Without a `solver`, it can only be assembled."""
+    data = Data(pde, space.geometry)
+    return Discretization(data, physics_of(data), space, pressure_robust, comm, solver)
+
+
 @dataclass(frozen=True)
 class Method:
     """Everything that defines a discrete problem, but the mesh."""
@@ -76,4 +85,4 @@ class Method:
             return HHOStokesSpace(mesh, self.degree, self.stabilization, geometry=geometry)
 
     def discretize(self, space: HHOStokesSpace, comm: Communicator) -> Discretization:
-        return Discretization(self.pde, space, self.pressure_robust, comm, self.solver)
+        return discretized(self.pde, space, self.pressure_robust, comm, self.solver)

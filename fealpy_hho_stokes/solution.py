@@ -19,6 +19,7 @@ from .core.basis import Polynomials
 from .core.checks import one_of
 from .core.fields import checked_points
 from .estimator.residual import estimate_of
+from .method import discretized
 from .problems.data import flow_rate_on, stated_conditions
 from .problems.protocol import StokesPDE
 from .problems.selection import REST, Key, select_cells, select_measured
@@ -27,7 +28,6 @@ from .quantities.jumps import Jumps, find_jumps
 from .quantities.stream import stream_function
 from .quantities.wall_shear import wall_shear
 from .scheme.conserved import flux
-from .scheme.discretization import Discretization
 from .scheme.flow import Flow
 from .scheme.given_flow import flow_of_unknowns
 from .solvers.communicator import Communicator
@@ -103,7 +103,7 @@ class Solution:
                 "take the `space` of a solution of that problem"
             )
         with serial_blas():
-            discrete = Discretization(pde, space, pressure_robust=False, comm=Communicator())
+            discrete = discretized(pde, space, pressure_robust=False, comm=Communicator())
             velocity = space.unknowns(uh)
             pressure = space.pressure_space.unknowns(ph)
             return cls(flow_of_unknowns(space, discrete.forcing, discrete.viscosity, velocity, pressure))

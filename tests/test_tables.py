@@ -12,9 +12,12 @@ from fealpy_hho_stokes.goals import GOALS
 from fealpy_hho_stokes.goals.force import Force
 from fealpy_hho_stokes.io.contents import Contents
 from fealpy_hho_stokes.io.formats import table
+from fealpy_hho_stokes.physics import table as physics_table
 from fealpy_hho_stokes.problems import problem
 from fealpy_hho_stokes.problems.conditions.protocol import ConditionKind, Entry
-from fealpy_hho_stokes.scheme import form
+from fealpy_hho_stokes.scheme.discretization import Physics
+from fealpy_hho_stokes.scheme.form import FormTerm
+from fealpy_hho_stokes.scheme.residuals import CellTerm
 
 CHANNEL = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
 
@@ -45,14 +48,28 @@ def test_a_new_goal(monkeypatch):
     assert history[-1].goal_value == pytest.approx(6)
 
 
-def test_a_new_term_in_the_form_and_in_the_estimator(monkeypatch):
-    class Friction:
-        def applies(self, viscosity):
+def add_term(monkeypatch, term):
+    class WithTerm(Physics):
+        def applies(self, data):
             return True
 
-        def matrices(self, batch, viscosity):
+        def form_terms(self, data, viscosity, operators, comm):
+            return [term]
+
+    monkeypatch.setattr(physics_table, "PHYSICS", [*physics_table.PHYSICS, WithTerm()])
+
+
+def test_the_papers_problem_has_no_further_physics():
+    assert physics_table.physics_of(solve(CHANNEL, generators.squares(2)).flow.data) == []
+
+
+def test_a_new_term_in_the_form_and_in_the_estimator(monkeypatch):
+    class Drag(FormTerm):
+        is_symmetric = True
+
+        def matrices(self, batch):
             in_cell = np.diag(1.0 * (np.arange(batch.size) < batch.cell_size))
-            return np.tile(4 / viscosity.unit * in_cell, (len(batch.cells), 1, 1))
+            return np.tile(4 * in_cell, (len(batch.cells), 1, 1))
 
     class Constant(CellTerm):
         name = "constant"
@@ -60,7 +77,7 @@ def test_a_new_term_in_the_form_and_in_the_estimator(monkeypatch):
         def on_batch(self, local):
             return np.ones(len(local.batch.cells))
 
-    monkeypatch.setattr(form, "TERMS", [*form.TERMS, Friction()])
+    add_term(monkeypatch, Drag())
     monkeypatch.setattr(residual, "TERMS", [*residual.TERMS, Constant()])
     solution = solve(CHANNEL, generators.squares(2), 5)
     assert solution.flux("right") == pytest.approx(3 * (1 - np.tanh(1)), rel=1e-8)  # Brinkman's channel

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..base.threads import serial_blas
 from ..core.arrays import Array, dot
-from ..physics.porous.estimator import FrictionTerm
+from ..physics.table import PHYSICS, physics_of
+from ..scheme.discretization import Physics
 from ..scheme.flow import Flow
 from .divergence import DivergenceTerm
 from .jump import JumpTerm
@@ -23,20 +24,22 @@ TERMS: list[EstimatorTerm] = [
     StabilizationTerm(),
     JumpTerm(),
     ViscosityTerm(),
-    FrictionTerm(),
+    *(term for physics in PHYSICS for term in physics.estimator.terms),
 ]
 
 
 class _Energy(CellTerm):
-    """ν ‖∇r‖²_T, and α ‖u_T‖²_T in a porous medium. It is no part of η, but is summed like one."""
+    """ν ‖∇r‖²_T, with what the problem's physics adds. It is no part of η, but is summed like one."""
 
     name = "energy"
 
+    def __init__(self, physics: list[Physics]) -> None:
+        self.physics = physics
+
     def on_batch(self, local: LocalFlow) -> Array:
-        parts = [local.weighted(local.strain_rate(local.gradient)), local.weighted(local.hoop_strain)]
-        if friction := local.flow.viscosity.friction:
-            cells = local.batch.cells
-            parts.append(np.sqrt(friction.mass[cells, :1, :1]) * local.flow.cell_velocity[cells])
+        parts = [local.weighted(local.strain_rate(local.gradient))]
+        for physics in self.physics:
+            parts += physics.estimator.energy(local)
         return np.concatenate(parts, axis=2)
 
 
@@ -139,10 +142,8 @@ def _estimated(flow: Flow) -> tuple[Estimate, dict[str, list[Residual]]]:
     """The estimate, and each term's residuals by batch, whose squares sum to that term."""
     batches = [LocalFlow(flow, batch) for batch in flow.operators.batches]
     residuals = {term.name: term.residuals(flow, batches) for term in TERMS if term.applies(flow)}
-    energy = _Energy().residuals(flow, batches)
+    energy = _Energy(physics_of(flow.data)).residuals(flow, batches)
     nu = flow.viscosity.resistance / flow.viscosity.girth
-    if flow.viscosity.friction:
-        _ = flow.seepage  # while all MPI ranks are together
     estimate = Estimate(
         terms={name: _root(inner_products(flow, parts, parts)) for name, parts in residuals.items()},
         oscillation=_root(flow.load.oscillation(flow.boundary, flow.operators, flow.comm) / nu),

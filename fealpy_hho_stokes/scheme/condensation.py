@@ -20,8 +20,7 @@ import numpy as np
 from ..core.arrays import Array, cholesky_pair, stacked, transposed
 from ..core.operators import CellOperators
 from ..solvers.system import Block
-from .form import local_matrices
-from .viscosity import Viscosity
+from .form import Form
 
 
 def _by_pressure(coupling: Array) -> Array:
@@ -33,11 +32,13 @@ def _by_pressure(coupling: Array) -> Array:
 class Condensation:
     """The condensed matrices of a batch, in `block`, and the way back to the cell velocities."""
 
-    def __init__(self, batch: CellOperators, viscosity: Viscosity) -> None:
+    def __init__(self, batch: CellOperators, form: Form) -> None:
         """Builds L⁻¹, X and Y, and from them A, B and C."""
         count = len(batch.cells)
         pressures = batch.cell_size
-        viscous = local_matrices(batch, viscosity)
+        viscosity = form.viscosity
+        viscous = form.matrices(batch)
+        viscous /= viscosity.unit
         coupling = batch.measure.divergence_moments(batch)  # b(v, q) = −(D v, q) of (40), for the scaled pressure
         coupling *= -viscosity.pressure_scale(batch.cells)[:, None, None, None]
         if viscous.shape[1] > batch.size:

@@ -5,14 +5,13 @@ They are solved in units of the viscosity, for the scaled pressure of `Viscosity
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array, sum_by
-from ..physics.curved.boundary import CurvedBoundary
-from ..physics.free_motions.motions import FreeMotions
-from ..physics.slip_length.walls import with_wall_friction
 from ..solvers.communicator import Communicator
 from ..solvers.krylov import SolverError
 from ..solvers.system import SaddleSystem
@@ -20,6 +19,7 @@ from ..space.operators import Operators
 from .boundary import Boundary
 from .condensation import Condensation
 from .flow import Forcing, Unknowns
+from .form import Form
 from .viscosity import Viscosity
 
 STRONG_FRICTION = 100  # α h²/ν. It holds a face's normal velocity alone, which a scalar Laplacian cannot mimic
@@ -35,23 +35,54 @@ class RightSide:
     residual: Array  # load + tractions − matrix × given: what the free unknowns must balance
 
 
+class Carrier(Protocol):
+    """It carries conditions that hold somewhere else, as on a curved boundary, to the faces."""
+
+    corrections: list[Any]  # for `SaddleSystem`
+
+    def from_loads(self, system: SaddleSystem, loads: list[Array], boundary: Boundary) -> tuple[Array, Array]:
+        """What the batches' loads add to the given velocities and to the given tractions, as vectors of the system."""
+
+    def on_flat_faces(self, system: SaddleSystem, solution: Array, comm: Communicator) -> Array:
+        """The faces' own unknowns, from the system's solution."""
+
+
+class SystemPart:
+    """What a folder of `physics/` adds to the condensed system. By default, nothing."""
+
+    def carriers(
+        self, condensations: list[Condensation], operators: Operators, boundary: Boundary, viscosity: Viscosity
+    ) -> list[Carrier]:
+        return []
+
+    def changed(self, system: SaddleSystem, viscosity: Viscosity) -> SaddleSystem:
+        """The system to solve. What is added here counts toward the traction on the boundary."""
+        return system
+
+
 class CondensedSystem:
     """The matrix, the right-hand side of any forcing, and the way back to all unknowns."""
 
     def __init__(
-        self, operators: Operators, boundary: Boundary, viscosity: Viscosity, motions: FreeMotions, comm: Communicator
+        self, operators: Operators, boundary: Boundary, form: Form, parts: Sequence[SystemPart], comm: Communicator
     ) -> None:
         """Condenses each batch. Of `boundary`, only the kinds of condition count here."""
         self.operators = operators
         self.geometry = operators.geometry
-        self.viscosity = viscosity
+        self.form = form
+        viscosity = self.viscosity = form.viscosity
         self.comm = comm
-        self._condensations = operators.map(lambda batch: Condensation(batch, viscosity), operators.batches)
-        self._curved = CurvedBoundary(self._condensations, operators, boundary, viscosity)
+        if not form.is_symmetric:
+            raise ValueError("the linear solvers need a symmetric form")
+        self._condensations = operators.map(lambda batch: Condensation(batch, form), operators.batches)
+        self._carriers = [
+            own for part in parts for own in part.carriers(self._condensations, operators, boundary, viscosity)
+        ]
         self._pressure_unit = viscosity.unit * viscosity.pressure_scale()[:, None]
         # Twin faces stay apart here, since their forces are wanted apart.
-        self._apart = self._saddle_system(boundary)
-        self.system = motions.removed_from(with_wall_friction(self._apart, boundary, viscosity), viscosity)
+        self.system = self._apart = self._saddle_system(boundary)
+        for part in parts:
+            self.system = part.changed(self.system, viscosity)
         if self.geometry.has_twins:
             self.system = self.system.with_faces_renamed(self.geometry.face_twin)
 
@@ -65,7 +96,7 @@ class CondensedSystem:
         coordinates = np.concatenate([geometry.face_center[:, None], geometry.face_axes], axis=1)
         return SaddleSystem(
             blocks=[condensation.block for condensation in self._condensations],
-            corrections=self._curved.corrections,
+            corrections=[correction for carrier in self._carriers for correction in carrier.corrections],
             face_size=self.operators.face_size,
             cell_size=self.operators.cell_size,
             is_free=is_free,
@@ -80,7 +111,7 @@ class CondensedSystem:
             face_constant=root_area,
             face_linear=root_area[:, None, None] * coordinates,
             free_pressures=boundary.constant_pressures(self.viscosity.pressure_scale()),
-            is_coupled=self.viscosity.is_coupled,
+            is_coupled=self.form.couples_components,
             is_anisotropic=bool((self.viscosity.resistance > STRONG_FRICTION * self.viscosity.mean).any()),
         )
 
@@ -99,9 +130,11 @@ class CondensedSystem:
         system = self._apart
         boundary = forcing.boundary
         unit = self.viscosity.unit
-        local_loads = operators.map(lambda batch: forcing.load.local(batch) / unit, operators.batches)
+        local_loads = operators.map(lambda batch: forcing.local_load(batch) / unit, operators.batches)
         load = self._condensed_load(local_loads)
-        carried_velocity, carried_traction = self._curved.from_loads(system, local_loads, boundary)
+        carried_velocity, carried_traction = carried = np.zeros((2, system.size))
+        for carrier in self._carriers:
+            carried += carrier.from_loads(system, local_loads, boundary)
 
         given = self.comm.sum(carried_velocity)
         given_on_faces, _ = system.split(given)
@@ -132,7 +165,9 @@ class CondensedSystem:
         system = self._apart
         free_on_faces, _ = system.split(free)
         free_on_faces[:] = free_on_faces[self.geometry.face_twin]
-        solution = self._curved.on_flat_faces(system, free + side.given, self.comm)
+        solution = free + side.given
+        for carrier in self._carriers:
+            solution = carrier.on_flat_faces(system, solution, self.comm)
         face_velocity, scaled_pressure = system.split(solution)
 
         def recover(i: int) -> Array:

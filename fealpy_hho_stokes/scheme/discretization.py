@@ -4,45 +4,128 @@ Find u_h, with u_F = π_F g where the velocity is given, and p_h such that for a
 
     ν a(u_h, v) + b(v, p_h) = Σ_T (f, v_T)_T + Σ_F (t, v_F)_F,
     b(u_h, q) = 0.
+
+Each `Physics` that a problem has adds its own terms. The paper's problem has none.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import copy
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..base import progress
 from ..base.timing import timed
 from ..core.arrays import TINY, Array, dot
-from ..physics.free_motions.motions import FreeMotions
 from ..problems.data import Data
-from ..problems.protocol import StokesPDE
 from ..problems.regions import CellField
-from ..solvers import routes
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
 from ..space.volume import in_gaps
 from .boundary import Boundary
-from .condensed_system import CondensedSystem
-from .flow import Flow, Forcing, SolveReport, Unknowns, cell_polynomials
+from .condensed_system import SystemPart
+from .flow import Flow, Forcing, Guess, SolveReport, Unknowns, cell_polynomials
 from .flux_balance import balance_flux
-from .load import Load
+from .form import Form, FormTerm, viscous_terms
+from .load import Load, LoadTerm
+from .residuals import EstimatorPart
 from .robust_load import RobustLoad
 from .sizing import routes_that_fit
 from .viscosity import Viscosity
 from .well_posed import check_conditions
 
+# From right-hand sides, and perhaps a guess for the first, to their flows.
+Solve = Callable[[Sequence[Forcing], Guess | None], list[Flow]]
 
-class Guess(NamedTuple):
-    """Where an iterative solve starts."""
 
-    face_velocity: Array  # (faces, f, d)
-    pressure: Array  # (cells, c)
-    viscosity: CellField  # on the mesh that the guess comes from, for Newton's method
-    parent: Array  # (cells,) in that mesh
+class SolvePart(SystemPart):
+    """What a folder of `physics/` does around a linear solve. By default, nothing."""
+
+    def dual(self, forcing: Forcing) -> Forcing:
+        """A further right-hand side, made such that it has a solution."""
+        return forcing
+
+    def around(self, solve: Solve, discrete: Discretization) -> Solve:
+        return solve
+
+
+class Remainder(NamedTuple):
+    size: float  # what a goal may still change by, over the product of the flow's and its dual's energy norms
+    is_small: bool
+
+
+class Nonlinearity(Protocol):
+    """One term's side of Newton's method. It keeps its own state."""
+
+    name: str  # of what is not linear, and
+    advice: str  # what may help, for the message if the iteration does not converge
+    solves: int = 0  # that its first state took
+
+    def linearized(self, discrete: Discretization) -> Discretization:
+        """The linear problem at its state: see `with_viscosity`, `with_terms` and `with_tangent`."""
+
+    def remainder(self, flow: Flow, duals: list[Flow]) -> Remainder:
+        """What that problem's flow leaves of this term."""
+
+    def advance(self) -> None:
+        """Go on to the next state, from the flow that `remainder` saw."""
+
+
+class Tangent(FormTerm, LoadTerm, Protocol):
+    """A term of Newton's matrix that the problem itself lacks. Its load is its matrices times the last flow."""
+
+
+class Physics:
+    """How a folder of `physics/` plugs in. It holds no data, and its hooks do nothing by default."""
+
+    estimator = EstimatorPart()
+    needs_flow = False  # whether the data of a symmetric system with flat faces are known only after a solve
+
+    def applies(self, data: Data) -> bool:
+        """Whether a problem has it. If not, no hook is called."""
+        raise NotImplementedError
+
+    def check(self, data: Data, degree: int) -> None:
+        """Raise or warn, before anything is assembled."""
+
+    def form_terms(self, data: Data, viscosity: Viscosity, operators: Operators, comm: Communicator) -> list[FormTerm]:
+        return []
+
+    def load_terms(self, data: Data) -> list[LoadTerm]:
+        """They go with every right-hand side."""
+        return []
+
+    def solve_parts(self, discrete: Discretization) -> list[SolvePart]:
+        return []
+
+    def nonlinearities(
+        self, discrete: Discretization, tolerance: float | None, guess: Guess | None
+    ) -> list[Nonlinearity]:
+        """Each at its first state, for linear solves to the relative residual `tolerance`."""
+        return []
+
+    def viscosity_at(self, data: Data, operators: Operators, velocity: tuple[Array, Array]) -> CellField | None:
+        """The viscosity, if it depends on the flow, at a user's own `velocity` on cells and faces."""
+        return None
+
+    def terms_at(self, data: Data, operators: Operators, velocity: tuple[Array, Array]) -> list[FormTerm]:
+        """Likewise the terms that `Nonlinearity.linearized` adds by `with_terms`."""
+        return []
+
+
+def form_of(physics: Sequence[Physics], data: Data, field: CellField, operators: Operators, comm: Communicator) -> Form:
+    """The paper's terms for the viscosity `field`, and those of the problem's `physics`."""
+    viscosity = Viscosity(field, data.is_symmetric, operators, comm)
+    terms = viscous_terms(viscosity)
+    for own in physics:
+        terms += own.form_terms(data, viscosity, operators, comm)
+    viscosity = viscosity.with_drag(sum(term.drag for term in terms))
+    viscosity.friction = next((term for term in terms if np.ndim(term.drag)), None)
+    return Form(viscosity, tuple(terms))
 
 
 class Discretization:
@@ -50,21 +133,25 @@ class Discretization:
 
     def __init__(
         self,
-        pde: StokesPDE,
+        data: Data,
+        physics: Sequence[Physics],
         space: HHOStokesSpace,
         pressure_robust: bool,
         comm: Communicator,
-        solver: str | None = None,
+        solver: str | None,
     ) -> None:
         """Without a `solver`, it can only be assembled."""
         progress.now.unknowns = space.number_of_global_dofs()
+        self.data = data
+        self.physics = physics
         self.space = space
         self.geometry = space.geometry
         self.comm = comm
         self.solver = solver
-        data = self.data = Data(pde, self.geometry)
         self.routes = routes_that_fit(space, data, solver, comm.size) if solver else []
-        check_conditions(data, space.p)
+        for own in physics:
+            own.check(data, space.p)
+        check_conditions(data)
 
         with timed("operators"):
             if comm.size == 1:
@@ -73,40 +160,43 @@ class Discretization:
                 self.operators = Operators(self.geometry, space.p, space.stabilization, comm.own_cells(self.geometry))
 
         with timed("load"):
-            self.viscosity = Viscosity(data.viscosity, data.is_symmetric, self.operators, comm, data.permeability)
+            self.form = form_of(physics, data, data.viscosity, self.operators, comm)
+            self.tangents: tuple[Tangent, ...] = ()
             boundary = Boundary(data.conditions, self.operators)
             balance_flux(boundary, data.conditions, self.operators)
             if pressure_robust and data.source:
                 load: Load = RobustLoad(data.source, self.operators, comm)
             else:
                 load = Load(data.source, self.operators, comm)
-            load.porous_cells = data.porous_cells
-            self.forcing = Forcing(data, load, boundary)
-            self.free_motions = FreeMotions(data, self.operators, comm)
+            self.load_terms = tuple(term for own in physics for term in own.load_terms(data))
+            self.forcing = Forcing(data, load, boundary, terms=self.load_terms)
+            self.parts = [part for own in physics for part in own.solve_parts(self)]
 
-    def solve(self, forcings: Sequence[Forcing], tolerance: float | None, guess: Guess | None = None) -> list[Flow]:
-        """The flow of each right-hand side. A guess is for the first."""
-        with timed("condense"):
-            condensed = CondensedSystem(
-                self.operators, self.forcing.boundary, self.viscosity, self.free_motions, self.comm
-            )
-            sides = [condensed.right_side(forcing) for forcing in forcings]
+    @property
+    def viscosity(self) -> Viscosity:
+        return self.form.viscosity
 
-        start = None
-        if guess is not None:
-            pressure = guess.pressure.copy()
-            pressure[:, 0] -= self.forcing.boundary.common_pressure * np.sqrt(self.geometry.cell_measure)
-            start = condensed.vector_of(guess.face_velocity, pressure)
-        task = routes.Task(self.routes, scipy_only=self.solver == "scipy", tolerance=tolerance, start=start)
-        results = routes.solve(condensed.system, [side.residual for side in sides], task, self.comm)
+    @property
+    def free_motions(self) -> Any:
+        return next((part for part in self.parts if hasattr(part, "pieces")), SimpleNamespace(pieces=[]))
 
-        flows = []
-        with timed("recover"):
-            for forcing, side, result in zip(forcings, sides, results, strict=True):
-                unknowns = condensed.unknowns(side, result.solution)
-                level = self._pressure_level(forcing.boundary, unknowns.pressure)
-                flows.append(self.flow_of(forcing, unknowns, SolveReport(result.route, result.iterations), level))
-        return flows
+    def changed(self, **attributes: object) -> Discretization:
+        """A copy with some attributes replaced."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def with_viscosity(self, field: CellField) -> Discretization:
+        """The same problem for another viscosity. The form is built anew, so call `with_terms` afterwards."""
+        return self.changed(form=form_of(self.physics, self.data, field, self.operators, self.comm))
+
+    def with_terms(self, *terms: FormTerm) -> Discretization:
+        return self.changed(form=self.form.with_terms(*terms))
+
+    def with_tangent(self, tangent: Tangent) -> Discretization:
+        """With one more term in the matrix and in the problem's own load. The flows' records leave it out."""
+        forcing = self.forcing._replace(terms=(*self.forcing.terms, tangent))
+        return self.changed(forcing=forcing, tangents=(*self.tangents, tangent))
 
     def mean_pressures(self, pressure: Array, group: Array) -> Array:
         """The mean of the pressure (cells, c) over the true shape of each group (cells,) of cells."""
@@ -121,7 +211,7 @@ class Discretization:
                 volume += np.bincount(cells, weights.sum(axis=1), geometry.cell_count)
         return np.bincount(group, integral) / np.maximum(np.bincount(group, volume), TINY)
 
-    def _pressure_level(self, boundary: Boundary, pressure: Array) -> Array:
+    def pressure_level(self, boundary: Boundary, pressure: Array) -> Array:
         """(cells,): the constant that gives a closed piece the mean zero, and an open one its common pressure."""
         if not boundary.is_closed.any():
             return boundary.common_pressure
@@ -129,13 +219,6 @@ class Discretization:
         return np.where(
             boundary.is_closed[piece], -self.mean_pressures(pressure, piece)[piece], boundary.common_pressure
         )
-
-    def without_free_motions(self, flow: Flow) -> Flow:
-        motions = self.free_motions
-        if not motions.pieces:
-            return flow
-        unknowns = flow.unknowns.plus(-motions.amplitudes(flow), motions.interpolants)
-        return self.flow_of(flow.forcing, unknowns, flow.report, level=np.zeros(self.geometry.cell_count))
 
     def flow_of(self, forcing: Forcing, unknowns: Unknowns, report: SolveReport, level: Array) -> Flow:
         """The record of a solution, with a `level` (cells,) added to its pressure, and its reconstruction r."""
@@ -145,8 +228,8 @@ class Discretization:
         reconstruction = self.comm.sum(self.operators.reconstruct(cell_velocity, face_velocity))
         return Flow(
             space=self.space,
-            forcing=forcing,
-            viscosity=self.viscosity,
+            forcing=forcing._replace(terms=self.load_terms),
+            form=self.form,
             cell_velocity=cell_velocity,
             face_velocity=face_velocity,
             cell_pressure=pressure,

@@ -5,21 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, dot
 from ..core.basis import Polynomials
 from ..core.coefficients import viscosity_at
+from ..core.operators import CellOperators
 from ..mesh.geometry import ON_AXIS, Geometry
 from ..problems.data import Data
+from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
 from ..space.rates import seepage
 from ..space.spaces import HHOStokesSpace
 from .boundary import Boundary
-from .load import Load
+from .form import Form
+from .load import Load, LoadTerm
 from .viscosity import Viscosity
 
 
@@ -30,6 +33,11 @@ class Forcing(NamedTuple):
     load: Load
     boundary: Boundary
     expansion: Array | None = None  # (cells,) ∫_T div u. Only a dual flow may have one
+    terms: tuple[LoadTerm, ...] = ()
+
+    def local_load(self, batch: CellOperators) -> Array:
+        """(n, l, d): the sum of the load and its further terms, for each unknown of a batch."""
+        return sum((term.tested(self.load, batch) for term in self.terms), self.load.tested(batch))
 
 
 class Unknowns(NamedTuple):
@@ -49,7 +57,7 @@ class Unknowns(NamedTuple):
 class SolveReport(NamedTuple):
     route: str
     iterations: int
-    linear_solves: int = 1  # more for a viscosity that depends on the shear rate
+    linear_solves: int = 1  # more if the problem is not linear
     remainder: float = 0.0  # what Newton's method has left, over the flow's energy norm
 
 
@@ -65,7 +73,7 @@ class Flow:
 
     space: HHOStokesSpace
     forcing: Forcing
-    viscosity: Viscosity
+    form: Form  # without the terms that only Newton's method has
     cell_velocity: Array  # (cells, dim Pᵏ(T), d)
     face_velocity: Array  # (faces, dim Pᵏ(F), d)
     cell_pressure: Array  # (cells, dim Pᵏ(T))
@@ -84,6 +92,15 @@ class Flow:
     @property
     def operators(self) -> Operators:
         return self.rank_operators or self.space.operators
+
+    @property
+    def viscosity(self) -> Viscosity:
+        return self.form.viscosity
+
+    @property
+    def friction(self) -> Any:
+        """The form's term that acts like α u, as that of a porous medium does, or None."""
+        return next((term for term in self.form.terms if np.ndim(term.drag)), None)
 
     @property
     def data(self) -> Data:
@@ -151,11 +168,18 @@ class Flow:
         return np.where(is_on_axis, self.gradient_at(cells, points)[..., axis, axis], quotient)
 
     def force_at(self, cells: Array, points: Array) -> Array:
-        """The force per volume (s, q, d), less the friction."""
+        """The force per volume (s, q, d), with that of the form's terms."""
         force = self.data.source(cells, points) if self.data.source else np.zeros(points.shape)
-        if friction := self.viscosity.friction:
-            force = force - friction.at(cells, points)[..., None] * self.velocity_at(cells, points)
-        return force
+        return sum((term.force_at(self, cells, points) for term in self.form.terms), force)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": Communicator(), "rank_operators": None}
+
+
+class Guess(NamedTuple):
+    """Where an iterative solve starts."""
+
+    face_velocity: Array  # (faces, f, d)
+    pressure: Array  # (cells, c)
+    viscosity: CellField  # on the mesh that the guess comes from, for Newton's method
+    parent: Array  # (cells,) in that mesh

@@ -21,5 +21,5 @@ def forcing_of(discrete: Discretization, with_data: list[Condition], load: Load 
     ]
     conditions = [condition for condition in conditions + with_data if len(condition.faces)]
     load = load or Load(None, discrete.operators, discrete.comm)
-    load.porous_cells = discrete.data.porous_cells
-    return Forcing(discrete.data.with_conditions(conditions), load, Boundary(conditions, discrete.operators))
+    boundary = Boundary(conditions, discrete.operators)
+    return Forcing(discrete.data.with_conditions(conditions), load, boundary, terms=discrete.load_terms)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 import numpy as np
 
 from ..core.arrays import Array, squares
@@ -12,7 +14,6 @@ from ..mesh.geometry import Geometry
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
-from ..space.rates import cell_part, seepage
 from .boundary import Boundary
 
 
@@ -22,8 +23,6 @@ class Load:
     moments  (cells, c, d) the coefficients of π f
     missed   (cells,) ‖f − π f‖²_T
     """
-
-    porous_cells = np.empty(0, dtype=int)  # where the force is tested with Q v
 
     def __init__(self, source: CellField | None, operators: Operators, comm: Communicator) -> None:
         """Projects `source`, or takes f = 0 if it is None."""
@@ -48,16 +47,6 @@ class Load:
         """The coefficients of the part of f that `tested` takes with v_T alone."""
         return self.moments[batch.cells]
 
-    def local(self, batch: CellOperators) -> Array:
-        """The load (n, l, d). In porous cells it gains (f, Q v − v_T)_T."""
-        load = self.tested(batch)
-        is_porous = np.isin(batch.cells, self.porous_cells)
-        if is_porous.any():
-            moments = batch.measure.cell_moments(batch.cells, self.unbalanced(batch))
-            gain = np.einsum("nci,ncia->na", moments, seepage(batch) - cell_part(batch))
-            load += is_porous[:, None, None] * gain.reshape(load.shape)
-        return load
-
     def oscillation(self, boundary: Boundary, operators: Operators, comm: Communicator) -> Array:
         """(cells,): ν osc² = h_T² ‖f − π f‖²_T + Σ over traction faces h_F ‖t − π t‖²_F."""
         geometry = operators.geometry
@@ -67,6 +56,13 @@ class Load:
         if self.missed.any():  # the diameters are costly, and seldom needed otherwise
             total += geometry.cell_diameter**2 * self.missed
         return total
+
+
+class LoadTerm(Protocol):
+    """What a folder of `physics/` adds to a load."""
+
+    def tested(self, load: Load, batch: CellOperators) -> Array | float:
+        """(n, l, d), for each unknown of a batch."""
 
 
 class PointLoad(Load):

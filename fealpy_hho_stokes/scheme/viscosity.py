@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.coefficients import EXTRA_DEGREE, viscous_masses
-from ..physics.porous.friction import Friction
-from ..problems.permeability import Permeability
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
 from ..space.operators import Operators
@@ -23,19 +23,10 @@ class Viscosity:
     factor   2 for the symmetric stress 2νε(u), and 1 for the gradient stress ν∇u
     mass     (cells, c, c) the products (ν φ, ψ)_T / ν_T, or None if they are the identity
     girth    (cells,) 2πρ at the centroids for a body of revolution, and otherwise 1. `mass` is divided by it too
-    friction that of porous cells, or None
-    tangent  for Newton's method, the matrices that it adds to each batch's form, by the batch's first cell
-    on_slip_walls   for that method too, ν at the points of `wall_friction.slip_walls`
+    drag     (cells,) the α of the form's terms that act like α u, or 0
     """
 
-    def __init__(
-        self,
-        field: CellField,
-        is_symmetric: bool,
-        operators: Operators,
-        comm: Communicator,
-        permeability: Permeability | None = None,
-    ) -> None:
+    def __init__(self, field: CellField, is_symmetric: bool, operators: Operators, comm: Communicator) -> None:
         """Integrates ν only where it varies within a cell."""
         if is_symmetric and operators.degree == 0:
             raise ValueError(
@@ -56,20 +47,20 @@ class Viscosity:
         else:
             self.mean = np.array(field.parts)[field.part]
         self.unit = float(self.mean.min())
-        self.friction = Friction(permeability, field, operators, comm) if permeability else None
-        self.tangent: dict[int, Array] | None = None
-        self.on_slip_walls: Array | None = None
+        self.drag: Array | float = 0.0
+        self.friction: Any = None
 
-    @property
-    def is_coupled(self) -> bool:
-        """Whether the form couples the velocity's components."""
-        return self.is_symmetric or self.friction is not None or self.geometry.radial_axis is not None
+    def with_drag(self, drag: Array | float) -> Viscosity:
+        other = copy.copy(self)
+        other.drag = drag
+        vars(other).pop("resistance", None)
+        return other
 
     @cached_property
     def resistance(self) -> Array:
-        """(cells,): the stress that a unit rate of strain takes on the scale of a cell, with its friction α h²."""
-        of_friction = self.friction.mean * self.geometry.cell_diameter**2 if self.friction else 0
-        return self.factor * self.mean + of_friction
+        """(cells,): the stress that a unit rate of strain takes on the scale of a cell, with its drag α h²."""
+        of_drag = self.drag * self.geometry.cell_diameter**2 if np.any(self.drag) else 0
+        return self.factor * self.mean + of_drag
 
     @property
     def rate_weight(self) -> Array:
@@ -81,9 +72,13 @@ class Viscosity:
         """(cells,): 1/ν_T likewise, for a squared stress."""
         return self.girth * self.factor / self.resistance
 
+    def weights(self, cells: Array) -> Array:
+        """ν_T, as (n, 1, 1) to weight the cells' matrices."""
+        return (self.girth[cells] * self.mean[cells])[:, None, None]
+
     def relative(self, cells: Array) -> Array:
-        """ν_T / unit, as (n, 1, 1) to weight the cells' matrices."""
-        return (self.girth[cells] * self.mean[cells] / self.unit)[:, None, None]
+        """The same over `unit`."""
+        return self.weights(cells) / self.unit
 
     def pressure_scale(self, cells: Array | slice = slice(None)) -> Array:
         """The system's pressures are p / (unit × this), which makes its Schur complement about the identity."""

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import warnings
 
-import numpy as np
-
-from ..core.arrays import Array, joined_indices, norm, place, sum_by
+from ..core.arrays import Array, joined_indices, norm, sum_by
 from ..mesh.geometry import Geometry
 from ..mesh.ridges import facets_of_curves
-from ..physics.curved.boundary import too_coarse_for_gaps
 from ..problems.data import Data
 from ..problems.selection import describe_faces
 from ..space.gaps import true_rule
@@ -23,15 +20,9 @@ def _is_curved(geometry: Geometry, faces: Array) -> Array:
     return sum_by(rule.flat.owner, tilt, len(faces)) > LEAST_TILT
 
 
-def check_conditions(data: Data, degree: int) -> None:
+def check_conditions(data: Data) -> None:
     """Raise or warn, before anything is assembled."""
     geometry = data.geometry
-    if len(coarse := np.flatnonzero(too_coarse_for_gaps(geometry, degree))):
-        warnings.warn(
-            f"{len(coarse)} cells, first near {place(geometry.cell_center[coarse[0]])}, are too thin or too long for "
-            f"their curved boundary at degree {degree}, so the result may be off. The adaptive loop mends them",
-            stacklevel=2,
-        )
     slip = joined_indices(condition.faces for condition in data.conditions if condition.kind.slips)
     if len(slip) and not data.is_symmetric and (curved := _is_curved(geometry, slip)).any():
         raise ValueError(

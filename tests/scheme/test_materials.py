@@ -283,10 +283,10 @@ def test_a_stress_that_falls_is_refused():
 
 
 def test_an_iteration_that_fails_keeps_the_last_step(monkeypatch):
-    from fealpy_hho_stokes.physics.shear import newton
+    from fealpy_hho_stokes.scheme import solving
 
     pde = StokesProblem("shear_rate^-0.6", dirichlet={"*": 0}, **ENDS)
     model = HHOStokesModel(pde=pde, mesh=generators.triangles(2))
     with pytest.raises(RuntimeError, match="Newton's method for the viscosity did not converge"):
-        model.run["uniform_refine"](callback=lambda _: monkeypatch.setattr(newton, "MOST_SOLVES", 1))
+        model.run["uniform_refine"](callback=lambda _: monkeypatch.setattr(solving, "MOST_SOLVES", 1))
     assert len(model.history) == 1 and model.solution.mesh.number_of_cells() == 8

@@ -16,8 +16,8 @@ from ...problems.conditions.inflow import FlowRate
 from ...problems.conditions.protocol import BoundaryField, Condition
 from ...scheme.boundary import Boundary
 from ...scheme.conserved import flux
-from ...scheme.discretization import Discretization, Guess
-from ...scheme.flow import Flow, Forcing
+from ...scheme.discretization import Discretization, Solve
+from ...scheme.flow import Flow, Forcing, Guess
 from ...scheme.forcings import forcing_of
 
 # Of the flow through a closed piece: what its rates may miss a balance by.
@@ -54,9 +54,10 @@ def _with_pressures(conditions: list[Condition], flow_rates: Sequence[FlowRate])
 class FlowRates:
     """A piece is sealed if flow rates are all its open boundaries. Its first one then follows from the others."""
 
-    def __init__(self, discrete: Discretization) -> None:
+    def __init__(self, discrete: Discretization, solve: Solve) -> None:
         """Refuses rates that do not balance."""
         self.discrete = discrete
+        self._solve = solve
         boundary = discrete.forcing.boundary
         flow_rates = discrete.data.flow_rates
         self._rows = [boundary.rows(flow_rate.faces) for flow_rate in flow_rates]
@@ -165,11 +166,11 @@ class FlowRates:
             pressures[self._of_piece(piece)] -= mean
         return discrete.flow_of(self._with_added_pressures(flow.forcing, pressures), unknowns, flow.report, level)
 
-    def solve(self, forcings: Sequence[Forcing], tolerance: float | None, guess: Guess | None) -> list[Flow]:
-        """As `Discretization.solve`. A guess has the pressures in it, so it is of no use here."""
+    def solve(self, forcings: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
+        """As `Factored.solve`. A guess has the pressures in it, so it is of no use here."""
         units = [self._unit_forcing(self.discrete.data.flow_rates[i]) for i in self._unknown]
         prepared = [self._with_sink(self._at_ambient_pressure(forcing)) for forcing in forcings]
-        flows = self.discrete.solve(prepared + units, tolerance)
+        flows = self._solve(prepared + units, None)
         responses = flows[len(forcings) :]
         matrix = self._response_matrix(responses)
         return [self._met(flow, responses, matrix) for flow in flows[: len(forcings)]]

@@ -17,6 +17,7 @@ from ...core.quadrature import cell_rule, face_rule
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import Condition
 from ...problems.data import Data
+from ...scheme.discretization import Discretization, Solve, SolvePart
 from ...scheme.flow import Flow, Forcing, Unknowns
 from ...scheme.viscosity import Viscosity
 from ...solvers.communicator import Communicator
@@ -154,18 +155,23 @@ def _refuse_imbalance(data: Data, motions: Motions) -> None:
         )
 
 
-class FreeMotions:
-    """Those of all pieces. Most problems have none, and then nothing here does anything."""
+def loose_pieces(data: Data) -> Array:
+    """The pieces of the domain that have neither a given velocity nor a porous cell."""
+    geometry = data.geometry
+    walls = joined_indices(condition.faces for condition in data.conditions if condition.kind.gives_velocity)
+    held_pieces = geometry.cell_piece[np.append(geometry.face_cells[walls, 0], data.porous_cells)]
+    return np.flatnonzero(np.bincount(held_pieces, minlength=geometry.cell_piece.max() + 1) == 0)
+
+
+class FreeMotions(SolvePart):
+    """Those of all pieces."""
 
     def __init__(self, data: Data, operators: Operators, comm: Communicator) -> None:
         """Refuses forces that do not balance."""
         geometry = self.geometry = data.geometry
         self.operators = operators
         self.comm = comm
-        walls = joined_indices(condition.faces for condition in data.conditions if condition.kind.gives_velocity)
-        held_pieces = geometry.cell_piece[np.append(geometry.face_cells[walls, 0], data.porous_cells)]
-        loose_pieces = np.setdiff1d(geometry.cell_piece, held_pieces)
-        candidates = [_free_motions(data, np.flatnonzero(geometry.cell_piece == piece)) for piece in loose_pieces]
+        candidates = [_free_motions(data, np.flatnonzero(geometry.cell_piece == piece)) for piece in loose_pieces(data)]
         self.pieces = [motions for motions in candidates if len(motions.coefficients)]
         for motions in self.pieces:
             _refuse_unresisted_rates(data, motions)
@@ -195,17 +201,15 @@ class FreeMotions:
         pairs = zip(np.split(self.comm.sum(on_cells), count, axis=2), np.split(on_faces, count, axis=2), strict=True)
         return [Unknowns(in_cells, on_faces, pressure, traction) for in_cells, on_faces in pairs]
 
-    def balanced(self, forcing: Forcing) -> Forcing:
+    def dual(self, forcing: Forcing) -> Forcing:
         """A dual's right-hand side, with a force per volume that takes up its net power."""
-        if not self.interpolants:
-            return forcing
         operators = self.operators
         geometry = self.geometry
         traction = forcing.boundary.whole_traction()[:, : operators.face_size]
         girth = geometry.girth(geometry.face_center[geometry.boundary_faces])[:, None, None]
         power = np.zeros(len(self.interpolants))
         for batch in operators.batches:
-            local = forcing.load.local(batch)
+            local = forcing.local_load(batch)
             power += [np.vdot(local, batch.gather(own.cell_velocity, own.face_velocity)) for own in self.interpolants]
         power = self.comm.sum(power)
         power += [np.vdot(girth * traction, own.face_velocity[geometry.boundary_faces]) for own in self.interpolants]
@@ -217,13 +221,11 @@ class FreeMotions:
         load.moments[:, : operators.cell_size] -= np.tensordot(np.linalg.solve(products, power), in_cells, 1)
         return forcing._replace(load=load)
 
-    def removed_from(self, system: SaddleSystem, viscosity: Viscosity) -> SaddleSystem:
+    def changed(self, system: SaddleSystem, viscosity: Viscosity) -> SaddleSystem:
         """The system that projects the motions out.
 
         Its blocks get weak springs on the boundary, so that their factors exist. A correction takes those off again.
         """
-        if not self.interpolants:
-            return system
         geometry = self.geometry
         for motions in self.pieces:
             faces = motions.faces(geometry, geometry.boundary_faces)
@@ -238,7 +240,16 @@ class FreeMotions:
         vectors = [system.free_part(own.face_velocity.copy()).ravel() for own in self.interpolants]
         return replace(system, free_motions=sparse.csr_matrix(np.linalg.qr(np.transpose(vectors))[0].T))
 
-    def amplitudes(self, flow: Flow) -> Array:
+    def around(self, solve: Solve, discrete: Discretization) -> Solve:
+        """The solve whose flows have none of the motions."""
+
+        def without_motions(flow: Flow) -> Flow:
+            unknowns = flow.unknowns.plus(-self._amplitudes(flow), self.interpolants)
+            return discrete.flow_of(flow.forcing, unknowns, flow.report, level=np.zeros(self.geometry.cell_count))
+
+        return lambda forcings, guess: [without_motions(flow) for flow in solve(forcings, guess)]
+
+    def _amplitudes(self, flow: Flow) -> Array:
         """How much of each motion a flow has, in the L² sense."""
         amplitudes = []
         for motions in self.pieces:
@@ -249,3 +260,7 @@ class FreeMotions:
                 products += np.einsum("sq,sqai,sqbi->ab", weights, fields[:, :, :count], fields)
             amplitudes.append(np.linalg.solve(products[:, :count], products[:, count]))
         return np.concatenate(amplitudes)
+
+
+def is_free_to_move(discrete: Discretization) -> bool:
+    return any(isinstance(part, FreeMotions) for part in discrete.parts)

@@ -6,8 +6,23 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.operators import CellOperators
-from ...scheme.load import PointLoad
-from ...space.rates import seepage
+from ...scheme.load import Load, PointLoad
+from ...space.rates import cell_part, seepage
+
+
+class SeepageGain:
+    """(f, Q v − v_T)_T in the porous `cells`."""
+
+    def __init__(self, cells: Array) -> None:
+        self.cells = cells
+
+    def tested(self, load: Load, batch: CellOperators) -> Array | float:
+        is_porous = np.isin(batch.cells, self.cells)
+        if not is_porous.any():
+            return 0.0
+        moments = batch.measure.cell_moments(batch.cells, load.unbalanced(batch))
+        gain = np.einsum("nci,ncia->na", moments, seepage(batch) - cell_part(batch))
+        return is_porous[:, None, None] * gain.reshape(len(gain), batch.size, batch.dim)
 
 
 class SeepagePointLoad(PointLoad):

@@ -10,29 +10,22 @@ and then searches along E_new − E for the least energy. θ = 1 is Newton's met
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...base import progress
 from ...core.arrays import Array, squares
 from ...core.operators import CellOperators
-from ...scheme.discretization import Discretization, Guess
-from ...scheme.flow import Flow, Forcing
+from ...scheme.discretization import Discretization, Nonlinearity, Remainder, Tangent
+from ...scheme.flow import Flow, Guess
 from ...scheme.forcings import forcing_of
 from ...scheme.load import Load
 from ...scheme.mixing import Mixing
-from ...scheme.viscosity import Viscosity
-from ...solvers.krylov import SolverError
-from ..slip_length.walls import slip_walls
+from ...scheme.solving import linear_flows
+from ..slip_length.walls import WallFriction
 from .slip_shear import SlipShear
 from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 
-LinearSolve = Callable[[Discretization, Sequence[Forcing], float | None, Guess | None], list[Flow]]
-
-MOST_SOLVES = 100
 # The iteration stops at these parts of the relative estimate ε. A goal's bar is several times ε², and counts the rest.
 PART_OF_ESTIMATE, PART_OF_SQUARE = 0.3, 0.3
 LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
@@ -46,27 +39,45 @@ ADVICE_WITH_FRICTION = (
 AT_REST = 1e-10  # of the flow's pressure or speed: a smaller strain is round-off, and has no viscosity
 
 
-class _WithTangent(Load):
-    """A load, with the part of Newton's term that is known: its matrices times the last flow."""
+class NewtonTangent(Tangent):
+    """4 θ ν′/γ (E : E u)(E : E v) at a state E."""
 
-    def __init__(self, load: Load, known: dict[int, Array]) -> None:
-        vars(self).update(vars(load))
-        self._load = load
-        self._known = known
+    is_symmetric = True
+    couples_components = True
 
-    def local(self, batch: CellOperators) -> Array:
-        return self._load.local(batch) + self._known[int(batch.cells[0])]
+    def __init__(self, strains: Strains, state: StrainState) -> None:
+        """Builds the matrices and the loads together, and keeps them by each batch's first cell."""
+        batches = strains.operators.batches
+        parts = strains.operators.map(lambda i: strains.tangent(state, i), list(range(len(batches))))
+        self._parts = {int(batch.cells[0]): part for batch, part in zip(batches, parts, strict=True)}
+
+    def matrices(self, batch: CellOperators) -> Array:
+        return self._parts[int(batch.cells[0])][0].copy()
+
+    def tested(self, load: Load, batch: CellOperators) -> Array:
+        return self._parts[int(batch.cells[0])][1]
 
 
-class Newton:
-    def __init__(self, discrete: Discretization, solve: LinearSolve, tolerance: float | None) -> None:
-        """`solve` does one linear solve, to the relative residual `tolerance`."""
+class ShearIteration(Nonlinearity):
+    name = "the viscosity"
+
+    def __init__(self, discrete: Discretization, tolerance: float | None, guess: Guess | None) -> None:
+        """Starts from the guess's strain, or else from rest. `state` is None if the fluid stays at rest."""
         self.discrete = discrete
-        self.solve = solve
         self.tolerance = tolerance
         self.strains = Strains(discrete.data, discrete.operators, discrete.comm)
-        self.slip_walls = slip_walls(discrete.forcing.boundary, discrete.operators.face_size)
+        self.slip_walls = next((part.walls for part in discrete.parts if isinstance(part, WallFriction)), None)
         self.is_porous = bool(discrete.data.permeability)
+        self.advice = ADVICE_WITH_FRICTION if self.is_porous else ADVICE
+        self.state: StrainState | None
+        if guess and isinstance(guess.viscosity, FrozenViscosity):
+            self.state = self.strains.state(self.strains.carried_over(guess.viscosity, guess.parent), None)
+        else:
+            self.state = self._from_rest()
+            self.solves = 1
+        self._is_guessed = self.solves == 0  # a guess meets no constraint, so no line through it does
+        self._mixing = Mixing()
+        self._slip_shear = SlipShear(self.slip_walls, self.state.viscosity) if self.slip_walls and self.state else None
 
     def _is_at_rest(self, flow: Flow, strain: Array) -> bool:
         geometry = flow.geometry
@@ -83,7 +94,7 @@ class Newton:
         kinematic = forcing_of(discrete, [replace(own, traction=None) for own in discrete.data.conditions])
         kinematic = kinematic._replace(data=kinematic.data.changed(flow_rates=discrete.data.flow_rates))
         kinematic.boundary.velocity = discrete.forcing.boundary.velocity
-        whole, without_forces = self.solve(discrete, [discrete.forcing, kinematic], self.tolerance, None)
+        whole, without_forces = linear_flows(discrete, [kinematic], self.tolerance, None)
         strain = self.strains.of(whole.cell_velocity, whole.face_velocity)
         if self._is_at_rest(whole, strain):
             return None
@@ -92,17 +103,6 @@ class Newton:
         if self.is_porous or self.slip_walls or self._is_at_rest(whole, strain - origin):
             return self.strains.state(strain, stresses)
         return self.strains.state(self.strains.searched(origin, strain, stresses), stresses)
-
-    def _linearized(self, state: StrainState) -> tuple[Discretization, Forcing]:
-        """The linear problem of one step, and its right-hand side."""
-        discrete = copy.copy(self.discrete)
-        operators = discrete.operators
-        discrete.viscosity = Viscosity(state.viscosity, True, operators, discrete.comm, discrete.data.permeability)
-        parts = operators.map(lambda i: self.strains.tangent(state, i), list(range(len(operators.batches))))
-        firsts = [int(batch.cells[0]) for batch in operators.batches]
-        discrete.viscosity.tangent = {first: matrices for first, (matrices, _) in zip(firsts, parts, strict=True)}
-        known = {first: load for first, (_, load) in zip(firsts, parts, strict=True)}
-        return discrete, discrete.forcing._replace(load=_WithTangent(discrete.forcing.load, known))
 
     def _relative_estimate(self, flow: Flow, left: Progress) -> float:
         """ε, from its main parts η_s and η_ν."""
@@ -113,7 +113,7 @@ class Newton:
             stabilization += 2 * (flow.viscosity.mean * flow.viscosity.girth)[batch.cells] @ squares(differences)
         return min(float(np.sqrt((flow.comm.sum(stabilization)[0] + left.unresolved) / left.energy)), LARGEST_ESTIMATE)
 
-    def _remainder(self, flow: Flow, left: Progress) -> tuple[float, bool]:
+    def _judged(self, flow: Flow, left: Progress) -> Remainder:
         """What a goal may still change by, over the product of the energy norms; and whether that is little enough."""
         estimate = self._relative_estimate(flow, left)
         least = LEAST_REMAINDER
@@ -123,53 +123,35 @@ class Newton:
         if self.is_porous:
             remainder += left.step
         is_flow_near = left.in_flow <= max(PART_OF_ESTIMATE * estimate, least)
-        return remainder, is_flow_near and remainder <= max(PART_OF_SQUARE * estimate**2, least)
+        return Remainder(remainder, is_flow_near and remainder <= max(PART_OF_SQUARE * estimate**2, least))
 
-    def flows(self, others: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
-        """As `solving.flows_of`. The others take Newton's matrix, as a goal's dual must."""
-        state: StrainState | None
-        if guess and isinstance(guess.viscosity, FrozenViscosity):
-            state = self.strains.state(self.strains.carried_over(guess.viscosity, guess.parent), None)
-            first_solve = 1
-        else:
-            state = self._from_rest()
-            first_solve = 2
-        if state is None:
-            return self.solve(self.discrete, [self.discrete.forcing, *others], self.tolerance, None)
-
-        mixing = Mixing()
-        slip_shear = SlipShear(self.slip_walls, state.viscosity) if self.slip_walls else None
-        for count in range(first_solve, MOST_SOLVES + 1):
-            progress.now.newton_step = count
-            discrete, forcing = self._linearized(state)
-            if slip_shear:
-                discrete.viscosity.on_slip_walls = slip_shear.viscosity
-            flow, *duals = self.solve(discrete, [forcing, *others], self.tolerance, guess)
-            strain = self.strains.of(flow.cell_velocity, flow.face_velocity)
-            stresses = self.strains.linear_stresses(state, strain)
-            weights = [self.strains.of(dual.cell_velocity, dual.face_velocity) for dual in duals]
-            left = self.strains.progress(state, strain, stresses, weights)
-            if slip_shear:
-                on_walls = slip_shear.step(self.strains.frozen(strain), flow) / left.energy
-                left = left._replace(in_goals=left.in_goals + on_walls)
-            remainder, has_converged = self._remainder(flow, left)
-            if has_converged:
-                progress.now.newton_step = None
-                discrete.viscosity.tangent = None
-                report = flow.report._replace(linear_solves=count, remainder=remainder)
-                return [
-                    replace(flow, forcing=flow.forcing._replace(load=self.discrete.forcing.load), report=report),
-                    *duals,
-                ]
-            if self.is_porous:  # there is no energy to search along, since the friction's ν lags
-                strain = mixing.following(state.strain, strain)
-            elif count > 1 and not self.slip_walls:  # a guess meets no constraint, so no line through it does
-                strain = self.strains.searched(state.strain, strain, stresses)
-            state = self.strains.state(strain, stresses)
-            guess = Guess(flow.face_velocity, flow.cell_pressure, state.viscosity, np.arange(len(strain)))
-        progress.now.newton_step = None
-        advice = ADVICE_WITH_FRICTION if self.is_porous else ADVICE
-        raise SolverError(
-            f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "
-            f"{MOST_SOLVES} solves. {advice}"
+    def linearized(self, discrete: Discretization) -> Discretization:
+        assert self.state
+        discrete = discrete.with_viscosity(self.state.viscosity).with_tangent(NewtonTangent(self.strains, self.state))
+        if not self._slip_shear:
+            return discrete
+        nu = self._slip_shear.viscosity
+        return discrete.changed(
+            parts=[replace(own, nu=nu) if isinstance(own, WallFriction) else own for own in discrete.parts]
         )
+
+    def remainder(self, flow: Flow, duals: list[Flow]) -> Remainder:
+        assert self.state
+        self._strain = self.strains.of(flow.cell_velocity, flow.face_velocity)
+        self._stresses = self.strains.linear_stresses(self.state, self._strain)
+        weights = [self.strains.of(dual.cell_velocity, dual.face_velocity) for dual in duals]
+        left = self.strains.progress(self.state, self._strain, self._stresses, weights)
+        if self._slip_shear:
+            on_walls = self._slip_shear.step(self.strains.frozen(self._strain), flow) / left.energy
+            left = left._replace(in_goals=left.in_goals + on_walls)
+        return self._judged(flow, left)
+
+    def advance(self) -> None:
+        assert self.state
+        strain = self._strain
+        if self.is_porous:  # there is no energy to search along, since the friction's ν lags
+            strain = self._mixing.following(self.state.strain, strain)
+        elif not (self._is_guessed or self.slip_walls):
+            strain = self.strains.searched(self.state.strain, strain, self._stresses)
+        self.state = self.strains.state(strain, self._stresses)
+        self._is_guessed = False

@@ -6,6 +6,7 @@ the friction takes the velocity on the true shape.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ...core.arrays import Array, transposed
 from ...core.coefficients import viscosity_at
 from ...scheme.boundary import Boundary
+from ...scheme.discretization import SolvePart
 from ...scheme.viscosity import Viscosity
 from ...solvers.system import SaddleSystem
 from ...space.gaps import TrueRule, true_rule
@@ -27,12 +29,10 @@ class SlipWalls(NamedTuple):
     functions: Array  # (s, f, q) the faces' own
 
 
-def slip_walls(boundary: Boundary, face_size: int) -> SlipWalls | None:
-    """A rule on all faces with a slip length, or None if there are none."""
+def slip_walls(boundary: Boundary, face_size: int) -> SlipWalls:
+    """A rule on all faces with a slip length."""
     geometry = boundary.geometry
     faces = boundary.faces[boundary.where(lambda kind: kind.has_friction)]
-    if len(faces) == 0:
-        return None
     rule = true_rule(geometry, faces, boundary.quadrature_degree)
     face = rule.flat.entity
     lengths = np.array([kind.slip_length for kind in boundary.kinds])[boundary.kind_numbers(face), None]
@@ -40,15 +40,15 @@ def slip_walls(boundary: Boundary, face_size: int) -> SlipWalls | None:
     return SlipWalls(rule, geometry.face_cells[face, 0], lengths, functions)
 
 
-def with_wall_friction(system: SaddleSystem, boundary: Boundary, viscosity: Viscosity) -> SaddleSystem:
-    """The same system, where no face has a slip length."""
-    walls = slip_walls(boundary, system.face_size)
-    if walls is None:
-        return system
-    flat = walls.rule.flat
-    nu = viscosity.on_slip_walls
-    if nu is None:
-        nu = viscosity_at(viscosity.field, walls.cells, walls.rule.points)
-    weights = flat.weights * boundary.geometry.girth(flat.points) * nu / (walls.lengths * viscosity.unit)
-    matrices = flat.sum((walls.functions * weights[:, None]) @ transposed(walls.functions))
-    return system.with_springs(flat.entities, matrices)
+@dataclass(frozen=True)
+class WallFriction(SolvePart):
+    walls: SlipWalls
+    nu: Array | None = None  # (s, q) at the walls' points, if it is not the cells' own
+
+    def changed(self, system: SaddleSystem, viscosity: Viscosity) -> SaddleSystem:
+        walls = self.walls
+        flat = walls.rule.flat
+        nu = viscosity_at(viscosity.field, walls.cells, walls.rule.points) if self.nu is None else self.nu
+        weights = flat.weights * viscosity.geometry.girth(flat.points) * nu / (walls.lengths * viscosity.unit)
+        matrices = flat.sum((walls.functions * weights[:, None]) @ transposed(walls.functions))
+        return system.with_springs(flat.entities, matrices)

@@ -6,12 +6,25 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.operators import CellOperators
-from ..physics.shear.strain_states import Strains
+from ..physics.table import physics_of
+from ..problems.data import Data
+from ..problems.regions import CellField
+from ..scheme.discretization import form_of
+from ..scheme.flow import Flow, Forcing, SolveReport
+from ..scheme.form import Form
+from ..scheme.viscosity import Viscosity
 from ..solvers.communicator import Communicator
+from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
-from .flow import Flow, Forcing, SolveReport
-from .form import local_matrices
-from .viscosity import Viscosity
+
+
+def _form_at(data: Data, field: CellField, operators: Operators, velocity: tuple[Array, Array]) -> Form:
+    """The form that holds at a velocity on cells and faces."""
+    physics = physics_of(data)
+    for own in physics:
+        field = own.viscosity_at(data, operators, velocity) or field
+    form = form_of(physics, data, field, operators, Communicator())
+    return form.with_terms(*(term for own in physics for term in own.terms_at(data, operators, velocity)))
 
 
 def flow_of_unknowns(
@@ -23,18 +36,15 @@ def flow_of_unknowns(
     operators = space.operators
     cell_velocity, face_velocity = space.split(velocity.copy())
     cell_pressure = pressure.reshape(space.geometry.cell_count, -1).copy()
-    if forcing.data.law:  # the viscosity is that of this flow
-        strains = Strains(forcing.data, operators, Communicator())
-        frozen = strains.state(strains.of(cell_velocity, face_velocity), None).viscosity
-        viscosity = Viscosity(frozen, True, operators, Communicator(), forcing.data.permeability)
+    form = _form_at(forcing.data, viscosity.field, operators, (cell_velocity, face_velocity))
 
     def face_residuals(batch: CellOperators) -> Array:
         """(n, m f, d): ν a_T(u_h, v) + b_T(v, p_h) − load, for the faces' functions v."""
         unknowns = batch.gather(cell_velocity, face_velocity)
-        matrices = viscosity.unit * local_matrices(batch, viscosity)
+        matrices = form.matrices(batch)
         viscous = (matrices @ unknowns.reshape(len(unknowns), matrices.shape[1], -1)).reshape(unknowns.shape)
         pushed = np.einsum("nicl,nc->nli", batch.measure.divergence_moments(batch), cell_pressure[batch.cells])
-        return (viscous - pushed - forcing.load.local(batch))[:, batch.cell_size :]
+        return (viscous - pushed - forcing.local_load(batch))[:, batch.cell_size :]
 
     residuals = operators.on_faces(operators.map(face_residuals, operators.batches), face_velocity.shape[1:])
     reconstruction = operators.reconstruct(cell_velocity, face_velocity)
@@ -42,7 +52,7 @@ def flow_of_unknowns(
     return Flow(
         space=space,
         forcing=forcing,
-        viscosity=viscosity,
+        form=form,
         cell_velocity=cell_velocity,
         face_velocity=face_velocity,
         cell_pressure=cell_pressure,

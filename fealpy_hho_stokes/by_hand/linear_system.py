@@ -6,14 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Array, assembled
+from ..physics.free_motions.motions import is_free_to_move
+from ..physics.table import physics_of
 from ..problems.data import Data
 from ..problems.protocol import StokesPDE
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow
+from ..scheme.solving import flows_of
 from ..solvers.communicator import Communicator
 from ..space.spaces import HHOStokesSpace
-from .discretization import Discretization
-from .flow import Flow
-from .form import local_matrices
-from .solving import flows_of
 
 
 def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
@@ -21,7 +22,7 @@ def _viscous_matrix(discrete: Discretization) -> sparse.csr_matrix:
     space = discrete.space
     blocks = []
     for batch in discrete.operators.batches:
-        matrices = discrete.viscosity.unit * local_matrices(batch, discrete.viscosity)
+        matrices = discrete.form.matrices(batch)
         dofs = space.batch_to_dof(batch)
         width = dofs.shape[1] // matrices.shape[1]  # the components that share a matrix
         blocks += [(dofs[:, i::width], dofs[:, i::width], matrices) for i in range(width)]
@@ -55,16 +56,10 @@ def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array,
 
     load, given = np.zeros((2, space.number_of_global_dofs()))
     for batch in operators.batches:
-        np.add.at(load, space.batch_to_dof(batch).ravel(), discrete.forcing.load.local(batch).ravel())
+        np.add.at(load, space.batch_to_dof(batch).ravel(), discrete.forcing.local_load(batch).ravel())
     space.split(load)[1][boundary.faces] += operators.measure.face_moments(boundary.faces, traction)
     space.split(given)[1][:] = boundary.on_faces(velocity, operators.face_size)
     return load, given
-
-
-def _depends_on_flow(data: Data) -> bool:
-    """Whether some data of the system are known only once it is solved."""
-    has_friction = any(condition.kind.has_friction for condition in data.conditions)
-    return bool(len(data.geometry.labels.curved_faces) or data.flow_rates or has_friction or data.law)
 
 
 def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) -> tuple[sparse.csr_matrix, Array]:
@@ -72,13 +67,15 @@ def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) 
 
     Curved faces, flow rates, slip lengths and a shear rate in the viscosity take their data from a solve of ours.
     """
-    needs_flow = _depends_on_flow(Data(pde, space.geometry))
-    discrete = Discretization(pde, space, pressure_robust, Communicator(), "auto" if needs_flow else None)
-    if discrete.free_motions.pieces:
+    data = Data(pde, space.geometry)
+    physics = physics_of(data)
+    needs_flow = any(own.needs_flow for own in physics)
+    discrete = Discretization(data, physics, space, pressure_robust, Communicator(), "auto" if needs_flow else None)
+    if is_free_to_move(discrete):
         raise ValueError("this flow is free to drift or turn, so its matrix is singular; give some boundary a velocity")
     flow = flows_of(discrete)[0] if needs_flow else None
     if flow is not None:
-        discrete.viscosity = flow.viscosity
+        discrete.form = flow.form
     divergence = discrete.space.divergence_matrix()
     first_coefficient = np.eye(1, discrete.operators.cell_size)
     means = sparse.kron(discrete.forcing.boundary.constant_pressures(), first_coefficient)
