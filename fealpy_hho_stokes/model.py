@@ -28,6 +28,7 @@ from .base.logs import model_logger
 from .base.options import SOLVERS
 from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
 from .base.variants import Variants
+from .by_hand.linear_system import linear_system
 from .core.arrays import Array
 from .core.checks import one_of, positive_number, whole_number
 from .core.fealpy_meshes import dimension_of
@@ -45,7 +46,6 @@ from .problems.examples import example
 from .problems.protocol import StokesPDE
 from .problems.selection import Key
 from .scheme.flow import Flow
-from .scheme.linear_system import linear_system
 from .scheme.solving import flows_of
 from .solution import Solution
 from .solvers.routes import communicator_for

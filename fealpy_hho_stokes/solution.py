@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .adaptivity.errors import Errors, true_errors
 from .base.options import STRESSES
 from .base.threads import serial_blas
+from .by_hand.given_flow import flow_of_unknowns
 from .core.arrays import Array
 from .core.basis import Polynomials
 from .core.checks import one_of
@@ -29,7 +30,6 @@ from .quantities.stream import stream_function
 from .quantities.wall_shear import wall_shear
 from .scheme.conserved import flux
 from .scheme.flow import Flow
-from .scheme.given_flow import flow_of_unknowns
 from .solvers.communicator import Communicator
 from .space.spaces import HHOStokesSpace
 

@@ -7,7 +7,6 @@ from support import estimate, solve
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
 from fealpy_hho_stokes.core.ragged import Ragged
 from fealpy_hho_stokes.estimator import residual
-from fealpy_hho_stokes.estimator.protocol import CellTerm
 from fealpy_hho_stokes.goals import GOALS
 from fealpy_hho_stokes.goals.force import Force
 from fealpy_hho_stokes.io.contents import Contents

@@ -7,8 +7,8 @@ import numpy as np
 from ..base.threads import map_chunks
 from ..core.arrays import Array, chunks
 from ..core.quadrature import cell_rule, face_rule, points_per_cell
-from ..scheme.discretization import Discretization, Guess
-from ..scheme.flow import Flow
+from ..scheme.discretization import Discretization
+from ..scheme.flow import Flow, Guess
 
 POINTS_PER_FACE = 30  # about, to size chunks by
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.arrays import Array
 from ..core.estimator import divergence_of
-from .protocol import CellTerm, LocalFlow
+from ..scheme.residuals import CellTerm, LocalFlow
 
 
 class DivergenceTerm(CellTerm):

@@ -13,9 +13,9 @@ from ..core.arrays import Array, dot
 from ..physics.table import PHYSICS, physics_of
 from ..scheme.discretization import Physics
 from ..scheme.flow import Flow
+from ..scheme.residuals import CellTerm, EstimatorTerm, LocalFlow, Residual
 from .divergence import DivergenceTerm
 from .jump import JumpTerm
-from .protocol import CellTerm, EstimatorTerm, LocalFlow, Residual
 from .stabilization import StabilizationTerm
 from .viscosity import ViscosityTerm
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from .protocol import CellTerm, LocalFlow
+from ..scheme.residuals import CellTerm, LocalFlow
 
 
 class StabilizationTerm(CellTerm):

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.quadrature import cell_rule
 from ..scheme.flow import Flow
-from .protocol import CellTerm, LocalFlow
+from ..scheme.residuals import CellTerm, LocalFlow
 
 WEIGHT_WITH_SHEAR_LAW = 5.0  # there the flow and its dual err alike, so nothing cancels; and Newton's matrix is softer
 

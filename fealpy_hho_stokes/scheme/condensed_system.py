@@ -72,10 +72,8 @@ class CondensedSystem:
         self.form = form
         viscosity = self.viscosity = form.viscosity
         self.comm = comm
-        if not form.is_symmetric:
-            raise ValueError("the linear solvers need a symmetric form")
         self._condensations = operators.map(lambda batch: Condensation(batch, form), operators.batches)
-        self._carriers = [
+        self.carriers = [
             own for part in parts for own in part.carriers(self._condensations, operators, boundary, viscosity)
         ]
         self._pressure_unit = viscosity.unit * viscosity.pressure_scale()[:, None]
@@ -96,7 +94,7 @@ class CondensedSystem:
         coordinates = np.concatenate([geometry.face_center[:, None], geometry.face_axes], axis=1)
         return SaddleSystem(
             blocks=[condensation.block for condensation in self._condensations],
-            corrections=[correction for carrier in self._carriers for correction in carrier.corrections],
+            corrections=[correction for carrier in self.carriers for correction in carrier.corrections],
             face_size=self.operators.face_size,
             cell_size=self.operators.cell_size,
             is_free=is_free,
@@ -133,7 +131,7 @@ class CondensedSystem:
         local_loads = operators.map(lambda batch: forcing.local_load(batch) / unit, operators.batches)
         load = self._condensed_load(local_loads)
         carried_velocity, carried_traction = carried = np.zeros((2, system.size))
-        for carrier in self._carriers:
+        for carrier in self.carriers:
             carried += carrier.from_loads(system, local_loads, boundary)
 
         given = self.comm.sum(carried_velocity)
@@ -166,7 +164,7 @@ class CondensedSystem:
         free_on_faces, _ = system.split(free)
         free_on_faces[:] = free_on_faces[self.geometry.face_twin]
         solution = free + side.given
-        for carrier in self._carriers:
+        for carrier in self.carriers:
             solution = carrier.on_flat_faces(system, solution, self.comm)
         face_velocity, scaled_pressure = system.split(solution)
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..base.timing import timed
-from ..solvers import routes
+from ..core.arrays import Array
+from ..solvers.routes import LinearSolver, Result
 from .condensed_system import CondensedSystem
 from .discretization import Discretization
 from .flow import Flow, Forcing, Guess, SolveReport
 from .form import Form
+
+SystemSolve = Callable[[list[Array], float | None, Array | None], list[Result]]  # as `LinearSolver.solve`
 
 
 class Factored:
@@ -22,25 +25,37 @@ class Factored:
         self.tolerance = tolerance
         self.form = discrete.form.with_terms(*discrete.tangents)
         self._condensed = self._condense(self.form)
+        self._solver = self._solver_for(self._condensed)
 
     def _condense(self, form: Form) -> CondensedSystem:
         discrete = self.discrete
         with timed("condense"):
             return CondensedSystem(discrete.operators, discrete.forcing.boundary, form, discrete.parts, discrete.comm)
 
+    def _solver_for(self, condensed: CondensedSystem) -> LinearSolver:
+        discrete = self.discrete
+        return LinearSolver(condensed.system, discrete.routes, discrete.comm, scipy_only=discrete.solver == "scipy")
+
     @cached_property
-    def _adjoint(self) -> CondensedSystem:
-        return self._condensed if self.form.is_symmetric else self._condense(self.form.transposed())
+    def _adjoint(self) -> tuple[CondensedSystem, SystemSolve]:
+        """Our own factor serves, unless conditions are carried: the adjoint has its own, not their transposes."""
+        condensed = self._condense(self.form.transposed())
+        if condensed.carriers:
+            return condensed, self._solver_for(condensed).solve
+        solver = self._solver
+        return condensed, lambda sides, tolerance, _: solver.solve_adjoint(sides, tolerance)
 
     def solve(self, forcings: Sequence[Forcing], guess: Guess | None = None) -> list[Flow]:
         """The flow of each right-hand side. A guess is for the first."""
-        return self._flows(self._condensed, forcings, guess)
+        return self._flows(self._condensed, self._solver.solve, forcings, guess)
 
     def solve_adjoint(self, forcings: Sequence[Forcing], guess: Guess | None = None) -> list[Flow]:
         """The same for the transposed form, which a goal's dual flow takes."""
-        return self._flows(self._adjoint, forcings, guess)
+        return self.solve(forcings, guess) if self.form.is_symmetric else self._flows(*self._adjoint, forcings, guess)
 
-    def _flows(self, condensed: CondensedSystem, forcings: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
+    def _flows(
+        self, condensed: CondensedSystem, solve: SystemSolve, forcings: Sequence[Forcing], guess: Guess | None
+    ) -> list[Flow]:
         discrete = self.discrete
         with timed("condense"):
             sides = [condensed.right_side(forcing) for forcing in forcings]
@@ -50,10 +65,7 @@ class Factored:
             pressure = guess.pressure.copy()
             pressure[:, 0] -= discrete.forcing.boundary.common_pressure * np.sqrt(discrete.geometry.cell_measure)
             start = condensed.vector_of(guess.face_velocity, pressure)
-        task = routes.Task(
-            discrete.routes, scipy_only=discrete.solver == "scipy", tolerance=self.tolerance, start=start
-        )
-        results = routes.solve(condensed.system, [side.residual for side in sides], task, discrete.comm)
+        results = solve([side.residual for side in sides], self.tolerance, start)
 
         flows = []
         with timed("recover"):
