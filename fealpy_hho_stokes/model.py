@@ -15,7 +15,7 @@ from fealpy.model import ComputationalModel
 from scipy import sparse
 from tqdm import tqdm
 
-from .adaptivity.degrees import FIRST_DEGREE, DegreeChooser
+from .adaptivity.degrees import FIRST_DEGREE
 from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.fitting import Fitting
 from .adaptivity.loop import Loop
@@ -428,7 +428,7 @@ class HHOStokesModel(ComputationalModel):
             maxit=whole_number("maxit", maxit, 1),
             max_dofs=None if max_dofs is None else positive_number("max_dofs", max_dofs),
             is_adaptive=True,
-            degrees=DegreeChooser() if chooses_degree else None,
+            chooses_degree=chooses_degree,
             layers=EdgeLayers() if dimension_of(mesh) == 3 and isinstance(strategy, ToleranceStrategy) else None,
         )
         return self._run(loop, callback)

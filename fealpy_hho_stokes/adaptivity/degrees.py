@@ -3,7 +3,7 @@
 With e_T the error on a cell over the flow's own size there, and s_T its share of the squared error:
 
     one degree more   multiplies s_T by ρ_T = (e_T / 6)^(2/(k+1)), as if e_T had fallen alike with each degree so far
-    n cells for one   multiply it by n^(−2(k+1)/d)
+    n cells for one   multiply it by n^(−min(2k + 2, 6)/d)
     a cell costs      the square of its unknowns
 
 So a smooth flow gets a high degree, and a flow that the mesh does not resolve gets more cells first.
@@ -20,15 +20,16 @@ from ..core.arrays import TINY, Array
 from ..core.monomials import dimension
 from ..estimator.residual import estimate_of
 from ..scheme.flow import Flow
+from .singular_nodes import USUAL_CORNER_RATE
 
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 5}
 LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
-AT_GRADED_CORNER = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
+IN_RINGS = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
 FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
 CLOSURE = 8  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
-CORRECTIONS = np.geomspace(0.25, 4, 33)  # of the exponent of ρ_T, among which the last rise's gain chooses
+FASTEST_RATE = 6  # of n's power, times d. A cell that gains little from the degree holds a weak singularity, like r²
 
 
 class Forecast(NamedTuple):
@@ -55,11 +56,11 @@ def _factors(flows: Sequence[Flow]) -> Array:
 def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:
     """The fewest cells whose shares sum to `wanted`, if those with the largest shares (cells,) are refined.
 
-    With α = 2(k+1)/d, m cells that may keep the sum S become A (A/S)^(1/α), where A = Σ s_T^(1/(1+α)).
+    With α = min(2k + 2, 6)/d, m cells that may keep the sum S become A (A/S)^(1/α), where A = Σ s_T^(1/(1+α)).
     """
     if shares.sum() <= wanted:
         return len(shares)
-    alpha = 2 * (degree + 1) / dim
+    alpha = min(2 * (degree + 1), FASTEST_RATE) / dim
     ascending = np.sort(shares) / wanted
     room = 1 - (np.cumsum(ascending) - ascending)  # S, if this cell and all after it are refined
     weight = np.cumsum(ascending[::-1] ** (1 / (1 + alpha)))[::-1][room > 0]
@@ -68,42 +69,29 @@ def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:
     return len(shares) + CLOSURE * float((pieces - refined).min())
 
 
-class DegreeChooser:
-    """It learns over a run: the gain of each rise corrects the next forecast."""
+def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted: float, max_dofs: float) -> Forecast:
+    """For a flow and its duals. The cells that are `is_graded` lie at corners or edges that get rings of cells."""
+    space = flows[0].space
+    dim = space.GD
+    factors = _factors(flows)
 
-    def __init__(self) -> None:
-        self._correction = 1.0
-        self._forecasts: Array | None = None  # of the sum of shares after the last rise, for each of CORRECTIONS
+    def shares_at(degree: int) -> Array:
+        at_singularity = ((space.p + 1) / (degree + 1)) ** (2 * USUAL_CORNER_RATE)
+        return cell_shares * np.where(is_graded, at_singularity, factors ** (degree - space.p))
 
-    def _learn(self, smooth_sum: float) -> None:
-        """From the sum of the shares that a rise has left, away from the graded cells."""
-        if self._forecasts is not None and smooth_sum > 0:
-            self._correction = CORRECTIONS[np.abs(np.log((self._forecasts + TINY) / smooth_sum)).argmin()]
+    def need(degree: int) -> tuple[float, float]:
+        """How far beyond `max_dofs` the tolerance lies at a degree, and its cost."""
+        shares = shares_at(degree)
+        rings = np.log2(max(shares[is_graded].sum() / wanted, 1)) / USUAL_CORNER_RATE
+        shares[is_graded] = cell_shares[is_graded] * IN_RINGS ** (degree + 1)
+        cells = cells_needed(shares, wanted, degree, dim) + rings * is_graded.sum()
+        unknowns = cells * cell_unknowns(dim, degree)
+        return max(dim * unknowns / max_dofs, 1), unknowns * cell_unknowns(dim, degree)
 
-    def forecast(
-        self, flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted: float, max_dofs: float
-    ) -> Forecast:
-        """For a flow and its duals. The cells that are `is_graded` lie at corners or edges that get rings of cells."""
-        dim = flows[0].geometry.dim
-        degree = flows[0].space.p
-        smooth_shares = np.where(is_graded, 0, cell_shares)
-        self._learn(smooth_shares.sum())
-        factors = _factors(flows)
-        corrected = factors**self._correction
+    def is_within_reach(degree: int) -> bool:
+        growth = cell_unknowns(dim, degree) / cell_unknowns(dim, space.p)
+        return growth**2 <= LARGEST_STEP_COST and growth * space.number_of_global_dofs() <= max_dofs
 
-        def need(higher: int) -> tuple[float, float]:
-            """How far beyond `max_dofs` the tolerance lies at a degree, and its cost."""
-            of_rings = AT_GRADED_CORNER ** (higher + 1)
-            shares = cell_shares * np.where(is_graded, of_rings, corrected ** (higher - degree))
-            unknowns = cells_needed(shares, wanted, higher, dim) * cell_unknowns(dim, higher)
-            return max(dim * unknowns / max_dofs, 1), unknowns * cell_unknowns(dim, higher)
-
-        def is_within_reach(higher: int) -> bool:
-            growth = cell_unknowns(dim, higher) / cell_unknowns(dim, degree)
-            return growth**2 <= LARGEST_STEP_COST and growth * flows[0].space.number_of_global_dofs() <= max_dofs
-
-        best = min(range(degree, max(LAST_DEGREE[dim], degree) + 1), key=need)
-        following = max(filter(is_within_reach, range(degree, best + 1)), default=degree)
-        rise = following - degree
-        self._forecasts = np.array([smooth_shares @ factors ** (rise * c) for c in CORRECTIONS]) if rise else None
-        return Forecast(following, cell_shares * corrected**rise)
+    best = min(range(space.p, max(LAST_DEGREE[dim], space.p) + 1), key=need)
+    following = max(filter(is_within_reach, range(space.p, best + 1)), default=space.p)
+    return Forecast(following, shares_at(following))

@@ -19,7 +19,7 @@ from ..method import Method
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
 from ..space.spaces import HHOStokesSpace
-from .degrees import DegreeChooser, Forecast
+from .degrees import Forecast, forecast
 from .directions import error_directions
 from .edge_layers import EdgeLayers
 from .endings import Ending, forced_ending, natural_ending, with_facet_error
@@ -46,7 +46,7 @@ class Loop:
     maxit: int
     max_dofs: float | None = None
     is_adaptive: bool = False
-    degrees: DegreeChooser | None = None  # for the degree "auto"
+    chooses_degree: bool = False
     fitting: Fitting = field(default_factory=Fitting)
     layers: EdgeLayers | None = None
     ending: Ending = Ending(False, "the run did not finish")
@@ -100,12 +100,12 @@ class Loop:
         """The next degree, and the cells' shares that it should leave."""
         flow = solved.flow
         shares = solved.assessment.cell_shares
-        if self.degrees is None:
+        if not self.chooses_degree:
             return Forecast(flow.space.p, shares)
         is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
         is_graded &= isinstance(self.strategy, ToleranceStrategy)
         wanted = wanted_sum(solved.assessment)
-        return self.degrees.forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
+        return forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
 
     def _error_directions(self, solved: Solved, base: Geometry) -> Array | None:
         """(cells, d, d) on the mesh without layers. Only the steps that aim at a tolerance cut cells by them."""
@@ -159,7 +159,7 @@ class Loop:
     def _planned_space(self, geometry: Geometry, directions: Array | None, plan: Plan) -> HHOStokesSpace:
         progress.now.phase = "refine"
         method = self.method()
-        if self.degrees:
+        if self.chooses_degree:
             method = replace(method, degree=plan.degree)
         space = self._fitted_to_shapes(method.space(plan.mesh(geometry, directions)))
         return self.layers.put_on(method, space) if self.layers else space
