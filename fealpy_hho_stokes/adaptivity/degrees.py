@@ -25,6 +25,7 @@ from .singular_nodes import USUAL_CORNER_RATE
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 5}
 LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
+MARGIN = 4  # a forecast is often off by this much, and one degree too many costs less than one more step
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
 IN_RINGS = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
 FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
@@ -74,6 +75,7 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
     space = flows[0].space
     dim = space.GD
     factors = _factors(flows)
+    wanted /= MARGIN
 
     def shares_at(degree: int) -> Array:
         at_singularity = ((space.p + 1) / (degree + 1)) ** (2 * USUAL_CORNER_RATE)
