@@ -2,7 +2,7 @@
 
 State a `StokesProblem` on a mesh, which may be FEALPy's, or come from `read_mesh`, `mesh_drawing` or `generators`.
 `HHOStokesModel` solves it, once or adaptively, and gives a `Solution`. For a loop of your own there are
-`StokesResidualEstimator`, `mark` and `refine`. A scheme of your own has `HHOStokesSpace` and four integrators.
+`StokesResidualEstimator`, `mark` and `refine`. A scheme of your own has `HHOStokesSpace` and its integrators.
 
 >>> from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators
 >>> pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
@@ -20,7 +20,15 @@ from . import registration
 if TYPE_CHECKING:
     from .adaptivity.errors import Errors
     from .adaptivity.steps import Matrix, Step
-    from .core.integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
+    from .core.integrators import (
+        HHOConvectionIntegrator,
+        HHODivergenceIntegrator,
+        HHOMassIntegrator,
+        HHOSourceIntegrator,
+        HHOTractionIntegrator,
+        HHOViscousIntegrator,
+    )
+    from .core.local import LocalOperators
     from .core.marking import mark
     from .core.spaces import PressureSpace
     from .estimator.residual import Estimate, StokesResidualEstimator
@@ -45,13 +53,16 @@ __all__ = [
     "Cylinder",
     "Errors",
     "Estimate",
+    "HHOConvectionIntegrator",
     "HHODivergenceIntegrator",
     "HHOMassIntegrator",
     "HHOSourceIntegrator",
     "HHOStokesModel",
     "HHOStokesSpace",
+    "HHOTractionIntegrator",
     "HHOViscousIntegrator",
     "History",
+    "LocalOperators",
     "Matrix",
     "PolyhedronMesh",
     "PressureSpace",
@@ -77,13 +88,16 @@ _HOMES = {
     "Cylinder": "mesh.shapes.analytic",
     "Errors": "adaptivity.errors",
     "Estimate": "estimator.residual",
+    "HHOConvectionIntegrator": "core.integrators",
     "HHODivergenceIntegrator": "core.integrators",
     "HHOMassIntegrator": "core.integrators",
     "HHOSourceIntegrator": "core.integrators",
     "HHOStokesModel": "model",
     "HHOStokesSpace": "space.spaces",
+    "HHOTractionIntegrator": "core.integrators",
     "HHOViscousIntegrator": "core.integrators",
     "History": "history",
+    "LocalOperators": "core.local",
     "Matrix": "adaptivity.steps",
     "PolyhedronMesh": "mesh.meshes",
     "PressureSpace": "core.spaces",

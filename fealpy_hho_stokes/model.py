@@ -41,7 +41,7 @@ from .history import History
 from .mesh.protocol import Mesh
 from .method import Method
 from .model_options import AUTO, DEFAULTS, Option, checked_degree, checked_options, is_auto
-from .problems.data import viscosity_of, warn_of_cuts, warn_of_open_sections
+from .problems.data import place_data, viscosity_of, warn_of_cuts, warn_of_open_sections
 from .problems.examples import example
 from .problems.protocol import StokesPDE
 from .problems.selection import Key
@@ -92,7 +92,8 @@ class HHOStokesModel(ComputationalModel):
         mesh: a FEALPy mesh, or one from `read_mesh` or `generators`. By default, `pde.init_mesh()`.
         init_mesh: in place of `mesh`, the name of a variant of `pde.init_mesh`, such as "uniform_tri".
         space_degree: k, for errors that fall like hᵏ⁺¹; or "auto" for the adaptive loop to choose it. The default is 1.
-        stabilization: "classic", "split" or "scaled". The default is "classic", or "scaled" with "auto".
+        stabilization: "classic", "split", "scaled", or your own, as for HHOStokesSpace. The default is "classic", or
+            "scaled" with "auto".
         pressure_robust: True lets gradient forces, such as gravity, move the pressure alone.
         solver, or solve: "auto", "direct", "iterative", "scipy" or "petsc".
         linear_tolerance: the relative residual at which a linear solve stops.
@@ -304,6 +305,7 @@ class HHOStokesModel(ComputationalModel):
     def _first_space(self, measured: Key = ()) -> HHOStokesSpace:
         """`measured` is the goal's boundary or section."""
         pde, mesh = self._problem_and_mesh()
+        place_data(pde, mesh, is_new=self.solution is None or mesh is not self.solution.mesh)
         space = self._method().space(mesh)
         warn_of_cuts(pde, space.geometry)
         if self.solution is None:

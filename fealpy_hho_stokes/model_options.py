@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .base.checks import flag
-from .base.options import SOLVERS, STABILIZATIONS
+from .base.options import SOLVERS
 from .core.checks import MAX_DEGREE, one_of, positive_number, whole_number
+from .core.stabilizations import checked_stabilization
 
 AUTO = "auto"
 LOOSEST_LINEAR_TOLERANCE = 0.01
@@ -44,7 +45,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     checked = DEFAULTS | {one_of("option", key, DEFAULTS): value for key, value in options.items()}
     checked["space_degree"] = checked_degree(checked["space_degree"])
     checked["pressure_robust"] = flag("pressure_robust", checked["pressure_robust"])
-    one_of("stabilization", checked["stabilization"], STABILIZATIONS)
+    checked_stabilization(checked["stabilization"])
     if checked["solve"] is not None:  # FEALPy's name for the solver. It is handed on, so that only one of them counts
         checked["solver"] = checked["solve"]
         checked["solve"] = None

@@ -10,7 +10,8 @@ import fealpy_hho_stokes as hho
 from fealpy_hho_stokes import generators, plotting
 
 PUBLIC = {name: getattr(module, name) for module in (hho, generators, plotting) for name in module.__all__}
-RECEIVED = ("Solution", "History", "Step", "Errors", "Estimate")  # users get these, and do not construct them
+# Users get these, and do not construct them.
+RECEIVED = ("Solution", "History", "Step", "Errors", "Estimate", "LocalOperators")
 
 
 def members():
@@ -49,4 +50,5 @@ def test_users_receive_exported_types():
     model = hho.HHOStokesModel(pde="exponential")
     history, solution = model.run(), model.solution
     received = [solution, history, history[0], solution.errors(), hho.StokesResidualEstimator().estimate(solution)]
+    received.append(next(solution.space.local_operators()))
     assert [type(thing) for thing in received] == [PUBLIC[name] for name in RECEIVED]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array, Field, chunks, place, transposed
+from .backend import as_numpy
 from .fields import sample
 from .geometry import Geometry
 from .operators import Operators
@@ -18,6 +21,25 @@ CellFunction = Callable[[Array, Array], Array]  # of cells (s,) and points (s, q
 EXTRA_DEGREE = 4  # of the rule for a function, beyond 2k: it then sees the first parts that a projection misses
 FEW_CELLS = 100  # so few cells resolve a force less well, and get two degrees more
 CORNER_INSET = 1e-4  # of the way to the centroid. A corner itself may belong to a neighbour with another formula
+
+# While it is set, a solution that the function asks reaches beyond the fluid, as far as flat cells do.
+is_sampling_data = ContextVar("is_sampling_data", default=False)
+
+
+def sample_data(name: str, function: Callable[..., object], points: Array, shape: tuple[int, ...]) -> Array:
+    """`sample`, for a function that is integrated over flat cells or faces."""
+    if getattr(function, "coordtype", None) == "barycentric":
+        raise ValueError(f"{name} must take Cartesian points, not barycentric ones")
+    token = is_sampling_data.set(True)
+    try:
+        return sample(name, function, points, shape)
+    finally:
+        is_sampling_data.reset(token)
+
+
+def is_per_cell(given: object, shape: tuple[int, ...]) -> bool:
+    """Whether it is an array with one axis more than a value of that shape."""
+    return not callable(given) and getattr(given, "ndim", None) == len(shape) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +56,34 @@ class CellField:
         """One function or number for all cells."""
         return cls(name, shape, [value], np.zeros(geometry.cell_count, dtype=int))
 
-    @property
+    @classmethod
+    def per_cell(cls, geometry: Geometry, name: str, shape: tuple[int, ...], given: object) -> CellField:
+        """From an array (cells, *shape)."""
+        values = as_numpy(given)
+        wanted = (geometry.cell_count, *shape)
+        if values.shape != wanted:
+            raise ValueError(f"{name} has shape {values.shape}, but a value for each cell has shape {wanted}")
+        if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+            raise ValueError(f"{name} must hold finite real numbers")
+        return cls(name, shape, list(values.astype(float)), np.arange(geometry.cell_count))
+
+    @cached_property
     def cell_values(self) -> Array | None:
-        """(cells,) if it is constant on each cell, and otherwise None."""
+        """(cells, *shape) if it is constant on each cell, and otherwise None."""
         return None if any(map(callable, self.parts)) else np.array(self.parts)[self.part]
 
     def _values(self, i: int, points: Array) -> Array:
         part = self.parts[i]
-        return sample(self.name, part, points, self.shape) if callable(part) else np.full(points.shape[:-1], part)
+        return sample_data(self.name, part, points, self.shape) if callable(part) else np.full(points.shape[:-1], part)
 
     def __call__(self, cells: Array, points: Array) -> Array:
         """The values (s, q, *shape) at points (s, q, d) of cells (s,)."""
+        values = np.empty(points.shape[:-1] + self.shape)
+        if self.cell_values is not None:
+            values[:] = self.cell_values[cells, None]
+            return values
         if len(self.parts) == 1:
             return self._values(0, points)
-        values = np.empty(points.shape[:-1] + self.shape)
         part = self.part[cells]
         for i in np.unique(part):
             values[part == i] = self._values(i, points[part == i])

@@ -15,9 +15,10 @@ import numpy as np
 from .arrays import CHUNK_NUMBERS, Array, Item, Result, cholesky_pair, chunks, place, stacked, sum_by, transposed
 from .basis import Basis, FaceBasis, face_basis
 from .geometry import Geometry
+from .local import LocalOperators
 from .measure import PlainMeasure
 from .monomials import degrees, dimension, monomials
-from .stabilizations import STABILIZATIONS
+from .stabilizations import STABILIZATIONS, Choice, own_root
 
 
 class CellOperators:
@@ -27,11 +28,13 @@ class CellOperators:
     traces          (n, m, g, r): each φ on each face, in the face's basis
     derivatives     (n, r, d, c): each ∂φ, in the basis
     reconstruction  (n, r, l): from the unknowns to r
+    own_root        (n, l, l): R with s_T = RᵀR, if the stabilisation is a user's own
     """
 
     measure: PlainMeasure  # that of all cells, which `Operators` sets
+    own_root: Array | None = None
 
-    def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: str, cells: Array, sides: Array) -> None:
+    def __init__(self, geometry: Geometry, faces: FaceBasis, stabilization: Choice, cells: Array, sides: Array) -> None:
         """For the cells (n,) with their sides (n, m). `faces` is the basis of degree k + 1 on all faces."""
         self.cells = cells
         self.sides = sides
@@ -44,8 +47,9 @@ class CellOperators:
         self.sign = geometry.skeleton.side_sign[sides]
         self.height = geometry.side_height[sides]
         self.normal = geometry.face_normal[self.faces] * self.sign[..., None]
-        self.face_weight = STABILIZATIONS[stabilization].face_weights(geometry, sides, self.degree)
-        self.cell_weight = STABILIZATIONS[stabilization].cell_weights(geometry, cells)
+        weights = STABILIZATIONS[stabilization if isinstance(stabilization, str) else "classic"]
+        self.face_weight = weights.face_weights(geometry, sides, self.degree)
+        self.cell_weight = weights.cell_weights(geometry, cells)
 
         traces = self._monomial_traces(geometry, faces)
         self.orthonormalizer = cholesky_pair(self._monomial_mass(traces))[1]
@@ -55,6 +59,8 @@ class CellOperators:
         if not np.isfinite(self.reconstruction.sum()):
             bad = cells[np.argmin(np.isfinite(self.reconstruction).all(axis=(1, 2)))]
             raise ValueError(f"cell {bad} near {place(geometry.cell_center[bad])} is too thin for degree {self.degree}")
+        if not isinstance(stabilization, str):
+            self.own_root = own_root(stabilization, LocalOperators(geometry, faces, self))
 
     def _monomial_traces(self, geometry: Geometry, basis: FaceBasis) -> Array:
         """(n, m, g, r). A polynomial's trace follows from its values at g points, whatever the face's shape."""
@@ -108,6 +114,8 @@ class CellOperators:
 
     def differences(self, unknowns: Array, reconstructed: Array) -> Array:
         """The weighted differences (24), whose squares sum to s_T, for j sets of unknowns (n, l, j) and r (n, r, j)."""
+        if self.own_root is not None:
+            return self.own_root @ unknowns
         cell_size = self.cell_size
         traces = stacked(self.traces[:, :, : self.face_size])
         delta_cell = reconstructed[:, :cell_size] - unknowns[:, :cell_size]
@@ -152,7 +160,7 @@ class CellOperators:
 class Operators:
     """The operators of some cells, in batches, and the bases of degree k + 1 on those cells and on all faces."""
 
-    def __init__(self, geometry: Geometry, degree: int, stabilization: str, cells: Array) -> None:
+    def __init__(self, geometry: Geometry, degree: int, stabilization: Choice, cells: Array) -> None:
         """Builds the operators of `cells`. Under MPI those are one rank's share."""
         self.geometry = geometry
         self.degree = degree
@@ -192,6 +200,15 @@ class Operators:
         """Coefficients (cells, r, d) of the reconstruction on our cells, from all unknowns."""
         parts = [batch.reconstruction @ batch.gather(on_cells, on_faces) for batch in self.batches]
         return self.on_cells(parts, (self.cell_basis.size(self.degree + 1), self.geometry.dim))
+
+    def batches_of(self, cells: Array) -> list[tuple[Array, CellOperators]]:
+        """The operators of some `cells` in batches, each with the positions of its cells among them."""
+        batches = []
+        for batch in self.batches:
+            rows = np.flatnonzero(np.isin(cells, batch.cells))
+            if len(rows):
+                batches.append((rows, batch.take(np.searchsorted(batch.cells, cells[rows]))))
+        return batches
 
     def over_cells(self, function: Callable[[Array], None], numbers_each: float) -> None:
         """Call `function` on chunks of our cells."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from fealpy.functionspace import Function
@@ -17,16 +18,17 @@ from .backend import as_numpy
 from .basis import Polynomials
 from .cellwise import ALL, CellwiseSpace, Index
 from .checks import MAX_DEGREE, one_of, positive_number, whole_number
-from .coefficients import CellField
+from .coefficients import CellField, is_per_cell
 from .fealpy_meshes import measured
 from .fields import sample
 from .geometry import Geometry
+from .local import LocalOperators
 from .locator import Locator
 from .monomials import dimension
 from .operators import CellOperators, Operators
 from .quadrature import face_rule
 from .ragged import Ragged
-from .stabilizations import STABILIZATIONS
+from .stabilizations import Choice, checked_stabilization
 
 EXTRA_DEGREE_ON_FACES = 10  # of the rule for boundary data, beyond 2k. Faces are cheap, and their flux must balance
 POINTS_PER_FACE = 50  # about so many such a rule takes, to size chunks by
@@ -41,19 +43,20 @@ class HHOStokesSpace(CellwiseSpace):
     Parameters:
         mesh: a 2D or 3D mesh of FEALPy's. Later changes to it do not reach the space.
         p: the degree k, from 0 to 8 in 2D and to 5 in 3D.
-        stabilization: "classic", "split" or "scaled".
+        stabilization: "classic", "split" or "scaled"; or your own, an object whose `matrices(local)` returns
+            s_T (n, l, l) for a batch of `local_operators`.
         geometry: the mesh's measures, if they are known already. Leave it out.
     """
 
     def __init__(
-        self, mesh: Mesh, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
+        self, mesh: Mesh, p: int = 1, stabilization: Choice = "classic", *, geometry: Geometry | None = None
     ) -> None:
         """Measures and checks the mesh. The operators wait until they are needed."""
         self.mesh = mesh
         self.geometry = geometry or measured(mesh)
         dim = self.GD = self.TD = self.geometry.dim
         self.p = whole_number(f"the degree in {dim}D", p, 0, MAX_DEGREE[dim])
-        self.stabilization = one_of("stabilization", stabilization, STABILIZATIONS)
+        self.stabilization = checked_stabilization(stabilization)
         self.value_shape = (dim,)
         self._cell_size = dimension(dim, self.p)
         self._face_size = dimension(dim - 1, self.p)
@@ -64,7 +67,8 @@ class HHOStokesSpace(CellwiseSpace):
 
     def __getstate__(self) -> dict[str, object]:
         """The operators are large, and quickly made again."""
-        return {name: value for name, value in vars(self).items() if name not in ("operators", "locator")}
+        remade = ("operators", "locator", "wide_locator")
+        return {name: value for name, value in vars(self).items() if name not in remade}
 
     @cached_property
     def operators(self) -> Operators:  # type: ignore[override]
@@ -76,6 +80,16 @@ class HHOStokesSpace(CellwiseSpace):
         """A function from points (n, d) to their cells, or to -1 outside."""
         return Locator(self.geometry)
 
+    @cached_property
+    def wide_locator(self) -> Field:  # type: ignore[override]
+        """The `locator`, since all faces are flat."""
+        return self.locator
+
+    def local_operators(self) -> Iterator[LocalOperators]:
+        """The `LocalOperators` of all cells, in batches of cells that have equally many faces."""
+        for batch in self.operators.batches:
+            yield LocalOperators(self.geometry, self.operators.face_basis, batch)
+
     @property
     def pressure_space(self) -> PressureSpace:
         """The pressures that go with these velocities."""
@@ -83,13 +97,22 @@ class HHOStokesSpace(CellwiseSpace):
 
     def cell_field(self, name: str, given: object, shape: tuple[int, ...] = ()) -> CellField:
         """What an integrator is `given`, as values of that `shape` in each cell. The `name` is for messages."""
+        if is_per_cell(given, shape):
+            return CellField.per_cell(self.geometry, name, shape, given)
         if not callable(given) and shape == () and isinstance(given, Real):
             return CellField.uniform(self.geometry, name, shape, float(given))
-        return CellField.uniform(self.geometry, name, shape, given if callable(given) else lambda _: np.asarray(given))
+        return CellField.uniform(self.geometry, name, shape, self.of_points(given, shape))
 
     def viscosity_field(self, given: object) -> CellField:
         """As `cell_field`, for the viscosity that is `given`. It must be positive."""
-        return self.cell_field("the viscosity", given if callable(given) else positive_number("the viscosity", given))
+        field = self.cell_field("the viscosity", given)
+        if field.cell_values is not None:
+            positive_number("the viscosity", float(field.cell_values.min()))
+        return field
+
+    def of_points(self, source: Any, shape: tuple[int, ...]) -> Field:
+        """A `source` whose values have that `shape`, as a function of points. A subclass takes more kinds."""
+        return source if callable(source) else lambda _: source
 
     def geo_dimension(self) -> int:
         """2 or 3."""
@@ -142,10 +165,15 @@ class HHOStokesSpace(CellwiseSpace):
     def _named_faces(self, name: str) -> Array:
         raise ValueError(f"unknown boundary {name!r}; the mesh has no named boundaries")
 
-    def _boundary_faces(self, threshold: Field | str) -> Array:
+    def boundary_faces(self, threshold: Field | str | None = None) -> Array:
+        """The numbers of the boundary's faces, or of those that a `threshold` selects: a predicate or a name."""
         if isinstance(threshold, str):
             return self._named_faces(threshold)
         faces = self._outer_faces()
+        if threshold is None:
+            return faces
+        if not callable(threshold):
+            raise ValueError(f"threshold must be a predicate on points or a boundary's name, not {threshold!r:.60}")
         return faces[sample("the threshold", threshold, self.geometry.face_center[faces], ()) != 0]
 
     def is_boundary_dof(self, threshold: Field | str | Array | None = None, method: None = None) -> Array:
@@ -157,10 +185,8 @@ class HHOStokesSpace(CellwiseSpace):
             method: FEALPy's DirichletBC passes it. Faces are always taken whole, so it has no effect.
         """
         count = self.number_of_global_dofs()
-        if threshold is None:
-            faces = self._outer_faces()
-        elif callable(threshold) or isinstance(threshold, str):
-            faces = self._boundary_faces(threshold)
+        if threshold is None or callable(threshold) or isinstance(threshold, str):
+            faces = self.boundary_faces(threshold)
         else:
             flags = as_numpy(threshold)
             if flags.dtype != bool or flags.shape != (count,):
@@ -190,7 +216,7 @@ class HHOStokesSpace(CellwiseSpace):
         """
         flags = self.is_boundary_dof(threshold, method)
         values = np.zeros(len(flags))
-        if np.shape(getattr(gd, "array", gd)) == values.shape:  # type: ignore[arg-type]
+        if self.holds(gd):
             values = self.unknowns(gd)  # type: ignore[arg-type]
         elif not (np.isscalar(gd) and gd == 0):
             faces = np.flatnonzero(flags[self.face_to_dof()].any(axis=1))
@@ -198,6 +224,16 @@ class HHOStokesSpace(CellwiseSpace):
         unknowns = np.zeros(len(flags)) if uh is None else self.unknowns(uh)
         unknowns[flags] = values[flags]
         return self.function(unknowns), flags
+
+    def holds(self, uh: object) -> bool:
+        """Whether `uh` is a function of this space or of an equal one, or else an array of as many unknowns."""
+        if not isinstance(uh, Function):
+            return np.shape(uh) == (self.number_of_global_dofs(),)  # type: ignore[arg-type]
+        if not isinstance(uh.space, HHOStokesSpace) or uh.space.p != self.p:
+            return False
+        ours, theirs = self.geometry, uh.space.geometry
+        same_bases = np.array_equal(ours.face_frame, theirs.face_frame)
+        return same_bases and np.array_equal(ours.cell_center, theirs.cell_center)
 
     def split(self, uh: ArrayLike) -> tuple[Array, Array]:
         """Views of the unknowns of `uh`: (cells, dim Pᵏ(T), d) and (faces, dim Pᵏ(F), d)."""
@@ -207,6 +243,7 @@ class HHOStokesSpace(CellwiseSpace):
     def _face_projection(self, source: Field | ArrayLike, faces: Array) -> Array:
         """The coefficients (faces, dim Pᵏ(F), d) of π_F source."""
         basis = self.operators.face_basis
+        source = self.of_points(source, self.value_shape)
 
         def project(part: Array) -> Array:
             rule = face_rule(self.geometry, part, 2 * self.p + EXTRA_DEGREE_ON_FACES)
@@ -226,6 +263,23 @@ class HHOStokesSpace(CellwiseSpace):
 
     def _polynomials(self, uh: ArrayLike) -> Polynomials:
         return self.operators.cell_basis.combine(self.reconstruct(uh), self.p + 1)
+
+    def _from_barycentric(self, p: ArrayLike, cells: Array) -> Array:
+        raise ValueError(
+            "HHO velocities take Cartesian points, so FEALPy's own integrators do not apply to them. "
+            "Use the HHO integrators, or call local_operators() for the bases and quadrature on cells and faces"
+        )
+
+    def _basis_polynomials(self, cells: Array) -> Polynomials:
+        if np.ptp(self.geometry.cell_faces.sizes[cells]):
+            raise ValueError("these cells have unequally many unknowns; call local_operators(), which sorts them")
+        batches = self.operators.batches_of(cells)
+        reconstruction = np.empty((len(cells), *batches[0][1].reconstruction.shape[1:]))
+        for rows, batch in batches:
+            reconstruction[rows] = batch.reconstruction
+        coefficients = np.einsum("nrl,ij->nrlij", reconstruction, np.eye(self.GD))
+        basis = self.operators.cell_basis.take(cells)
+        return basis.combine(coefficients.reshape(*reconstruction.shape[:2], -1), self.p + 1)
 
     def _matrix_with_cell_rows(self, local_matrices: Callable[[CellOperators], Array], rows: int) -> sparse.csr_matrix:
         """The matrix with so many `rows` for each cell, from its blocks (n, rows, l, d)."""
@@ -284,6 +338,15 @@ class PressureSpace(CellwiseSpace):
         """That of the velocity space."""
         return self.velocity_space.locator
 
+    @property
+    def wide_locator(self) -> Field:  # type: ignore[override]
+        """That of the velocity space."""
+        return self.velocity_space.wide_locator
+
+    def of_points(self, source: Any, shape: tuple[int, ...]) -> Field:
+        """As the velocity space takes a `source` of that `shape`."""
+        return self.velocity_space.of_points(source, shape)
+
     def number_of_local_dofs(self, doftype: str = "cell") -> int:
         """The unknowns in a cell. For the `doftype` "face", "edge" or "node" there are none."""
         return 0 if doftype in ("face", "edge", "node") else dimension(self.geometry.dim, self.p)
@@ -313,3 +376,6 @@ class PressureSpace(CellwiseSpace):
     def _polynomials(self, uh: ArrayLike) -> Polynomials:
         coefficients = self.unknowns(uh).reshape(self.geometry.cell_count, -1, 1)
         return self.operators.cell_basis.combine(coefficients, self.p)
+
+    def _basis_polynomials(self, cells: Array) -> Polynomials:
+        return self.operators.cell_basis.take(cells).combine(np.eye(self.operators.cell_size), self.p)

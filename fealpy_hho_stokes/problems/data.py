@@ -16,11 +16,13 @@ from ..core.arrays import Array, Field, dot
 from ..core.checks import positive_number
 from ..core.fields import as_rows, call, checked_values, sample
 from ..mesh.geometry import Geometry
+from ..mesh.protocol import Mesh
 from .conditions.inflow import FlowRate, Inflow
 from .conditions.interface import Interface
 from .conditions.protocol import BoundaryField, Condition
 from .conditions.traction import Traction
 from .conditions.velocity import Velocity
+from .on_meshes import is_barycentric, of_points, place_on
 from .permeability import Permeability
 from .problem import StokesProblem
 from .protocol import StokesPDE
@@ -65,6 +67,8 @@ def viscosity_of(pde: StokesPDE) -> ByRegion:
         raise ValueError(f"pde must be a StokesProblem, or an object with FEALPy's Stokes protocol, not {pde!r:.60}")
     if problem := _problem_behind(pde, "viscosity"):
         return dict(problem.statement.viscosity)
+    if is_barycentric(pde.viscosity):
+        return {REST: of_points(pde.viscosity)}
     if callable(pde.viscosity) and _needs_points(pde.viscosity):
         return {REST: partial(call, pde.viscosity)}
     return {REST: positive_number("the viscosity", pde.viscosity() if callable(pde.viscosity) else pde.viscosity)}
@@ -74,6 +78,13 @@ def stated_conditions(pde: StokesPDE) -> Statement | None:
     """The problem's statement, unless it gives its conditions by FEALPy's methods."""
     problem = _problem_behind(pde, *BOUNDARY_METHODS)
     return problem.statement if problem else None
+
+
+def place_data(pde: StokesPDE, mesh: Mesh, is_new: bool) -> None:
+    """Tell the data that are given cell by cell which mesh they mean. Only a mesh that `is_new` displaces another."""
+    if isinstance(statement := getattr(pde, "statement", None), Statement):
+        for given in (statement.viscosity, statement.source, statement.permeability):
+            place_on(mesh, (given or {}).values(), is_new)
 
 
 def warn_of_cuts(pde: StokesPDE, geometry: Geometry) -> None:
@@ -166,7 +177,7 @@ class Data:
 
     def _given(self, name: str, *extra: Array) -> Callable[..., Array] | None:
         """The problem's method of that name, if a trial at one point shows that it is given."""
-        method = getattr(self.pde, name, None)
+        method = of_points(getattr(self.pde, name, None))
         if method is not None and not callable(method):
             raise ValueError(f"the problem's {name} must be a function of points, not {method!r:.60}")
         try:

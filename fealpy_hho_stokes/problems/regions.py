@@ -12,6 +12,7 @@ from ..core.arrays import Array, Field, place
 from ..core.quadrature import cell_rule
 from ..mesh.geometry import Geometry
 from .formulas import is_polynomial
+from .on_meshes import OnMesh, of_points
 from .selection import REST, Key, select_cells
 
 ByRegion = dict[Key, "Field | float"]
@@ -20,11 +21,23 @@ AGREEMENT = 1e-12  # values that overlap agree if they differ by no more than th
 
 def by_region(name: str, given: object, parse: Callable[[str, object], Field | float]) -> ByRegion:
     """A user's one value, or dict of values, as a dict by region. `parse` takes a name for messages, and a value."""
+
+    def parsed(name: str, value: object) -> Field | float:
+        function = of_points(value)
+        if isinstance(function, OnMesh):
+            return function
+        try:
+            return parse(name, value)
+        except ValueError:
+            if getattr(value, "ndim", 0) in (1, 2):  # an array that is no single value has one for each cell
+                return of_points(value, is_per_cell=True)
+            raise
+
     if not isinstance(given, Mapping):
-        return {REST: parse(name, given)}
+        return {REST: parsed(name, given)}
     if not given:
         raise ValueError(f"{name} names no region")
-    return {key: parse(f"{name} in region {key!r}", value) for key, value in given.items()}
+    return {key: parsed(f"{name} in region {key!r}", value) for key, value in given.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..core import spaces as core
-from ..core.arrays import Array
+from ..core.arrays import Array, Field
 from ..core.backend import as_numpy
+from ..core.coefficients import CellField as CoreField
+from ..core.coefficients import is_per_cell
 from ..core.fealpy_meshes import rows_of
+from ..core.stabilizations import Choice
 from ..mesh.convert import geometry_of
 from ..mesh.curved.gap_locator import TrueLocator
 from ..mesh.curved.interfaces import with_flat_interfaces
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
+from ..mesh.near_locator import NearLocator
 from ..mesh.protocol import Mesh
 from ..problems.formulas import scalar_field, vector_field
+from ..problems.on_meshes import of_points, place_on
 from ..problems.problem import viscosity_by_region
-from ..problems.regions import CellField, by_region
+from ..problems.regions import ByRegion, CellField, by_region
 from .operators import Operators
 
 
@@ -36,7 +42,8 @@ class HHOStokesSpace(core.HHOStokesSpace):
     Parameters:
         mesh: any 2D or 3D mesh of FEALPy's or of ours. Later changes to it do not reach the space.
         p: the degree k, from 0 to 8 in 2D and to 5 in 3D.
-        stabilization: "classic", "split" or "scaled".
+        stabilization: "classic", "split" or "scaled"; or your own, an object whose `matrices(local)` returns
+            s_T (n, l, l) for a batch of `local_operators`.
         geometry: the mesh's measures, if the solver has them already. Leave it out.
 
     >>> from fealpy_hho_stokes.generators import squares
@@ -50,7 +57,7 @@ class HHOStokesSpace(core.HHOStokesSpace):
     geometry: Geometry
 
     def __init__(
-        self, mesh: Mesh, p: int = 1, stabilization: str = "classic", *, geometry: Geometry | None = None
+        self, mesh: Mesh, p: int = 1, stabilization: Choice = "classic", *, geometry: Geometry | None = None
     ) -> None:
         """Measures and checks the mesh. The operators wait until they are needed."""
         super().__init__(mesh, p, stabilization, geometry=geometry or with_flat_interfaces(geometry_of(mesh)))
@@ -78,16 +85,38 @@ class HHOStokesSpace(core.HHOStokesSpace):
         """A function from points (n, d) to their cells, or to -1 outside the true shape."""
         return TrueLocator(self.geometry)
 
-    def cell_field(self, name: str, given: object, shape: tuple[int, ...] = ()) -> CellField:
+    @cached_property
+    def wide_locator(self) -> NearLocator:  # type: ignore[override]
+        """As `locator`, but it takes all of the flat cells, and all that is near their curved faces."""
+        return NearLocator(self.locator.flat, self.geometry.labels.curved_faces)
+
+    def of_points(self, source: Any, shape: tuple[int, ...]) -> Field:
+        """A `source` whose values have that `shape`, as a function of points. It may be FEALPy's, or hold formulas."""
+        if any(isinstance(part, str) for part in (source if isinstance(source, (list, tuple)) else [source])):
+            source = (vector_field if shape else scalar_field)("the function to interpolate", source)
+        function = of_points(source, is_per_cell(source, shape))
+        if function is not source:
+            place_on(self.mesh, [function])
+        return super().of_points(function, shape)
+
+    def cell_field(self, name: str, given: object, shape: tuple[int, ...] = ()) -> CoreField:
         """What an integrator is `given`, as values of that `shape` in each cell. The `name` is for messages.
 
-        It may hold formulas, and be a dict by region.
+        It may be a function of FEALPy's, hold formulas, and be a dict by region.
         """
-        return CellField.on(self.geometry, name, shape, by_region(name, given, vector_field if shape else scalar_field))
+        if is_per_cell(given, shape):
+            return super().cell_field(name, given, shape)
+        return self._placed(name, shape, by_region(name, given, vector_field if shape else scalar_field))
 
-    def viscosity_field(self, given: object) -> CellField:
+    def viscosity_field(self, given: object) -> CoreField:
         """As `cell_field`, for the viscosity that is `given`. It must be positive."""
-        return CellField.on(self.geometry, "the viscosity", (), viscosity_by_region(given))
+        if is_per_cell(given, ()):
+            return super().viscosity_field(given)
+        return self._placed("the viscosity", (), viscosity_by_region(given))
+
+    def _placed(self, name: str, shape: tuple[int, ...], given: ByRegion) -> CellField:
+        place_on(self.mesh, given.values())
+        return CellField.on(self.geometry, name, shape, given)
 
     def _outer_faces(self) -> Array:
         return self.geometry.outer_faces

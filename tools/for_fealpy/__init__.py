@@ -5,17 +5,28 @@
 """
 
 from .estimator import estimate
-from .integrators import HHODivergenceIntegrator, HHOMassIntegrator, HHOSourceIntegrator, HHOViscousIntegrator
+from .integrators import (
+    HHOConvectionIntegrator,
+    HHODivergenceIntegrator,
+    HHOMassIntegrator,
+    HHOSourceIntegrator,
+    HHOTractionIntegrator,
+    HHOViscousIntegrator,
+)
+from .local import LocalOperators
 from .marking import mark
 from .refinement import refine
 from .spaces import HHOStokesSpace, PressureSpace
 
 __all__ = [
+    "HHOConvectionIntegrator",
     "HHODivergenceIntegrator",
     "HHOMassIntegrator",
     "HHOSourceIntegrator",
     "HHOStokesSpace",
+    "HHOTractionIntegrator",
     "HHOViscousIntegrator",
+    "LocalOperators",
     "PressureSpace",
     "estimate",
     "mark",
