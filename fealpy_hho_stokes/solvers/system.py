@@ -79,12 +79,6 @@ class Block:
         return np.asarray(sum(self.viscous[:, i::dim, i::dim] for i in range(dim))) / dim
 
 
-def whole_matrices(block: Block) -> Array:
-    """[[A, Bᵀ], [B, −C]] of each cell."""
-    viscous = block.add_viscous(np.zeros((len(block.cells), *[block.coupling.shape[2]] * 2)))
-    return np.block([[viscous, block.pressure_forces], [block.coupling, -block.pressure]])
-
-
 @dataclass(frozen=True)
 class Correction:
     """What n cells with m faces each add to their matrices: a product of low rank j."""

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from ..mesh.ridges import Ridges, boundary_ridges
 
 STEP = 1e-3  # of a face's axis. In differences of fourth order, it balances truncation against round-off
 LEAST_RIDGE_DEGREE = 13  # seven Gauss points along a ridge differentiate a patch of order 6 exactly
+_RIDGES: WeakKeyDictionary[Geometry, Ridges] = WeakKeyDictionary()  # each chunk of faces asks for them
 
 
 def slopes_along(function: Callable[[Array], Array], points: Array, axes: Array) -> Array:
@@ -180,10 +182,13 @@ def _ribbons(geometry: Geometry, ridges: Ridges, degree: int, start: Edge, end: 
 
 def _bent_ridges(geometry: Geometry, faces: Array) -> tuple[Ridges, Array]:
     """The ridges of some faces that have a curved face on either side, and all faces' shapes."""
-    ridges = boundary_ridges(geometry)
+    if geometry not in _RIDGES:
+        _RIDGES[geometry] = boundary_ridges(geometry)
+    ridges = _RIDGES[geometry]
     shape = shape_numbers(geometry)
+    ridges = ridges.take(np.flatnonzero(np.isin(ridges.face, faces)))
     is_bent = (shape[ridges.face] != FLAT) | (shape[ridges.neighbour] != FLAT)
-    return ridges.take(np.flatnonzero(is_bent & np.isin(ridges.face, faces))), shape
+    return ridges.take(np.flatnonzero(is_bent)), shape
 
 
 def gap_walls(geometry: Geometry, faces: Array, degree: int) -> Ribbons:

@@ -11,19 +11,23 @@ They are linear in one cell's unknowns, so they change that cell's matrix, which
 
 from __future__ import annotations
 
-import numpy as np
+from typing import NamedTuple
 
-from ...core.arrays import Array, chunks, dot, lookup, sum_by, transposed
+import numpy as np
+from scipy import sparse
+
+from ...core.arrays import Array, assembled, chunks, dot, lookup, stacked, transposed, unknowns_of
 from ...core.operators import CellOperators
 from ...mesh.geometry import Geometry
-from ...problems.conditions.protocol import ConditionKind
-from ...scheme.boundary import Boundary, turning
+from ...scheme.boundary import Boundary
 from ...scheme.condensation import Condensation
 from ...scheme.viscosity import Viscosity
 from ...solvers.communicator import Communicator
-from ...solvers.system import Correction, SaddleSystem, whole_matrices
-from ...space.gaps import gap_ratios, gap_walls, inward_growth, true_rule
+from ...solvers.system import Block, Correction, Link, SaddleSystem
+from ...space.gaps import gap_ratios, inward_growth
 from ...space.operators import Operators
+from .leaks import Leaks
+from .transfer import Transfer, stress_matrices
 
 # A polynomial of degree k + 1 grows like exp((k + 1) √(2δ/w)) across a gap δ beside a cell of half-width w.
 # The iteration was seen to stay sound while δ/w is below both of these bounds.
@@ -40,165 +44,114 @@ def too_coarse_for_gaps(geometry: Geometry, degree: int) -> Array:
     return gap_ratios(geometry) > largest_gap_ratio(degree)
 
 
-class _Transfer:
-    """The two brackets above without their data, on n curved faces with one kind of condition."""
-
-    def __init__(self, operators: Operators, boundary: Boundary, kind: ConditionKind, faces: Array) -> None:
-        """Samples the cells' and the faces' functions at x and at P x."""
-        geometry = operators.geometry
-        self.operators = operators
-        self.kind = kind
-        self.faces = faces
-        self.rule = true_rule(geometry, faces, boundary.quadrature_degree)
-        self.normal = geometry.face_normal[faces]
-        self.velocity_directions, self.traction_directions = kind.carried_directions(self.normal)
-
-        flat = self.rule.flat
-        cell = geometry.face_cells[flat.entity, 0]
-        offset = flat.points - geometry.cell_center[cell, None]
-        self.on_face = operators.cell_basis(cell, offset)  # φ(x)
-        self.on_shape = operators.cell_basis(cell, offset + self.rule.shift)  # φ(P x)
-        face_functions = operators.face_basis(flat.entity, flat.offset)[:, : operators.face_size]
-        self.tests = face_functions * flat.weights[:, None]
-        self.turn = turning(kind, self.rule.normal, self.normal[flat.owner, None])
-
-    def _moments(self, functions: Array, factor: Array) -> Array:
-        """(n, f, d, functions, ...): the integrals of ψ φ factor, for a constant (d, d) or a field (s, q, d, ...)."""
-        flat = self.rule.flat
-        if factor.ndim == 2:
-            return np.einsum("nfa,ij->nfiaj", flat.sum(self.tests @ transposed(functions)), factor)
-        products = functions[:, :, :, None] * factor.reshape(len(factor), 1, factor.shape[1], -1)
-        moments = flat.sum((self.tests[:, None] @ products).swapaxes(1, 2))
-        return moments.reshape(*moments.shape[:3], *factor.shape[2:]).swapaxes(2, 3)
-
-    def _in_directions(self, projection: Array, moments: Array) -> Array:
-        """Moments (n, f, d, ...) as matrices (n, f d, ...), with only the part that `projection` (n, d, d) keeps."""
-        count, face_size, dim = moments.shape[:3]
-        kept = projection[:, None] @ moments.reshape(count, face_size, dim, -1)
-        return kept.reshape(count, face_size * dim, -1)
-
-    def _conserve_mass(self, moments: Array) -> None:
-        """Set the mean normal velocity so that the flux through F is that through P(F), less what leaves sideways."""
-        geometry = self.operators.geometry
-        ridges, points, area = gap_walls(geometry, self.faces, self.operators.degree + 1)
-        cell = geometry.face_cells[ridges.face, 0]
-        functions = self.operators.cell_basis(cell, points - geometry.cell_center[cell, None])
-        sideways = functions @ (area * geometry.girth(points)[..., None])
-        wanted = -sum_by(np.searchsorted(self.faces, ridges.face), sideways, len(self.faces))
-        measure = self.operators.measure
-        present = np.einsum("ni,niaj->naj", self.normal, measure.face_integrals(self.faces, moments))
-        per_unit = measure.face_integrals(self.faces, np.ones((len(self.faces), 1)))
-        moments[:, 0] += self.normal[:, :, None, None] * ((wanted - present) / per_unit[:, None, None])[:, None]
-
-    def velocity(self) -> Array:
-        """(n, f d, r d): π_F [r(x) − r(P x)] from the coefficients of r, where the velocity is given."""
-        identity = np.eye(self.normal.shape[1])
-        moments = self._moments(self.on_face, identity) - self._moments(self.on_shape, self.turn)
-        if self.kind.carries_flux:
-            self._conserve_mass(moments)
-        return self._in_directions(self.velocity_directions, moments)
-
-    def traction(self) -> Array:
-        """(n, f d, c d d): π_F [σ(x) n − σ(P x) N] from the coefficients of σ, where the traction is given."""
-        identity = np.eye(self.normal.shape[1])
-        size = self.operators.cell_size
-        on_face = self._moments(self.on_face[:, :size], identity)[..., None] * self.normal[:, None, None, None, None]
-        on_shape = self._moments(self.on_shape[:, :size], self.turn[..., None] * self.rule.normal[:, :, None, None])
-        weighted = self.operators.measure.face_moments(self.faces, on_face - on_shape)
-        return self._in_directions(self.traction_directions, weighted)
-
-
-def _stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
-    """(n, c d d, l d + c): the coefficients of σ / unit, from a cell's velocities and its scaled pressure."""
-    count = len(batch.cells)
-    size = batch.cell_size
-    dim = batch.dim
-    identity = np.eye(dim)
-    slopes = viscosity.weighted(batch.cells, batch.measure.gradient(batch).swapaxes(1, 2).reshape(count, size, -1))
-    slopes = batch.measure.from_cell_moments(batch.cells, slopes * viscosity.relative(batch.cells))
-    slopes = slopes.reshape(count, size, dim, -1)
-    viscous = np.einsum("ncja,ik->ncijak", slopes, identity)
-    if viscosity.is_symmetric:
-        viscous = viscous + viscous.swapaxes(2, 3)
-    pressure = -viscosity.pressure_scale(batch.cells)[:, None, None] * np.kron(np.eye(size), identity.reshape(-1, 1))
-    return np.concatenate([viscous.reshape(count, size * dim * dim, -1), pressure], axis=2)
-
-
-def _bracket_matrices(
-    batch: CellOperators, operators: Operators, boundary: Boundary, viscosity: Viscosity
+def _brackets(
+    batch: CellOperators, faces: Array, operators: Operators, boundary: Boundary, viscosity: Viscosity
 ) -> tuple[Array, Array]:
-    """The brackets of the velocity and of the traction, as matrices (n, m f d + c, l d + c) before condensation."""
-    dim = batch.dim
-    face_rows = batch.face_size * dim
-    shape = (len(batch.cells), batch.faces.shape[1] * face_rows + batch.cell_size, batch.size * dim + batch.cell_size)
-    velocity = np.zeros(shape)
-    traction = np.zeros(shape)
-    curved = np.intersect1d(batch.faces, operators.geometry.labels.curved_faces)
-    kinds = {kind.identity: kind for kind in boundary.kinds if kind.carries_flux or kind.carries_traction}
-    for identity, kind in kinds.items():
-        faces = curved[boundary.where(lambda other, ours=identity: other.identity == ours, curved)]  # type: ignore[misc]
-        if len(faces) == 0:
+    """On the curved faces (n, j) of some cells: the velocity's bracket (n, j f d, r d), from r, and the traction's.
+
+    That one is (n, j f d, l d + c), from all of a cell's unknowns. It has no rows if no face needs it.
+    """
+    count = len(faces)
+    size = batch.face_size * batch.dim
+    has_traction = boundary.where(lambda kind: kind.carries_traction, faces).any()
+    velocity = np.zeros((faces.size, size, batch.reconstruction.shape[1] * batch.dim))
+    traction = np.zeros((faces.size, size * has_traction, batch.size * batch.dim + batch.cell_size))
+    for identity, kind in {kind.identity: kind for kind in boundary.kinds}.items():
+        own = np.sort(faces[boundary.where(lambda other, ours=identity: other.identity == ours, faces)])  # type: ignore[misc]
+        if len(own) == 0:
             continue
-        transfer = _Transfer(operators, boundary, kind, faces)
-        cell, side = np.divmod(lookup(batch.faces.ravel(), faces), batch.faces.shape[1])
-        rows = side[:, None] * face_rows + np.arange(face_rows)
-        by_component = transfer.velocity().reshape(len(faces), face_rows, -1, dim).swapaxes(2, 3)
-        from_unknowns = (by_component @ batch.reconstruction[cell, None]).swapaxes(2, 3)
-        velocity[cell[:, None], rows, : batch.size * dim] = from_unknowns.reshape(len(faces), face_rows, -1)
+        transfer = Transfer(operators, boundary, kind, own)
+        places = lookup(faces.ravel(), own)
+        velocity[places] = transfer.velocity()
         if kind.carries_traction:
-            traction[cell[:, None], rows] = transfer.traction() @ _stress_matrices(batch.take(cell), viscosity)
-    return velocity, traction
+            traction[places] = transfer.traction() @ stress_matrices(batch.take(places // faces.shape[1]), viscosity)
+    return velocity.reshape(count, -1, velocity.shape[2]), traction.reshape(count, -1, traction.shape[2])
 
 
-def _filled_rows(matrices: Array) -> Array:
-    """(n, j): the rows of each matrix that are not zero, and then others, so that all have equally many."""
-    is_filled = matrices.any(axis=2)
-    return np.argsort(~is_filled, axis=1, kind="stable")[:, : is_filled.sum(axis=1).max()]
+def _on_unknowns(batch: CellOperators, functionals: Array) -> Array:
+    """Functionals (n, j, r d) of r, as those (n, j, l d + c) of the cells' velocities and pressures."""
+    count, rows, _ = functionals.shape
+    by_component = stacked(transposed(functionals.reshape(count, rows, -1, batch.dim)))
+    on_velocities = transposed((by_component @ batch.reconstruction).reshape(count, rows, batch.dim, -1))
+    return np.concatenate([on_velocities.reshape(count, rows, -1), np.zeros((count, rows, batch.cell_size))], axis=2)
+
+
+def _columns(block: Block, rows: Array) -> Array:
+    """(n, m f d + c, j): some velocities' columns (n, j) of [[A, Bᵀ], [B, −C]]."""
+    width = block.width
+    cell = np.arange(len(rows))[:, None]
+    velocities = block.coupling.shape[2]
+    columns = np.zeros((*rows.shape, velocities + block.coupling.shape[1]))
+    for i in range(width):
+        columns[:, i::width, i:velocities:width] = block.viscous[cell, :, rows[:, ::width] // width]
+    columns[..., velocities:] = block.coupling[cell, :, rows]
+    return transposed(columns)
+
+
+class _Chunk(NamedTuple):
+    """Some cells of a batch, with equally many curved faces."""
+
+    number: int  # of the batch
+    rows: Array  # (n,) in it
+    sides: Array  # (n, j) that are curved
 
 
 class _CurvedCells:
-    """Some cells of one batch that have curved faces. Their unknowns x are the faces' velocities and the pressure.
+    """Some cells at curved faces. Their unknowns x are the faces' velocities and the pressure.
 
     Let M be the condensed matrix, and K x and T x the brackets of the velocity and of the traction. Each cell solves
     its condition x = y + K x for x, where y holds the free unknowns and the data. So y has the matrix (M − T)(I − K)⁻¹.
+    K and T have rows on the curved faces only, and so has E = (I − K)⁻¹ − I.
     """
 
-    def __init__(
-        self, condensation: Condensation, rows: Array, velocity: Array, traction: Array, growth: Array
-    ) -> None:
-        """For the `rows` of a batch, from their brackets before condensation."""
-        block = condensation.block.take(rows)
-        from_load, from_unknowns = condensation.cell_response(rows)
-        inside = from_load.shape[1]
-        self._velocity_from_load = velocity[..., :inside] @ from_load
-        self._traction_from_load = traction[..., :inside] @ from_load
-        velocity = velocity[..., inside:] + velocity[..., :inside] @ from_unknowns  # K
-        traction = traction[..., inside:] + traction[..., :inside] @ from_unknowns  # T
+    def __init__(self, condensation: Condensation, chunk: _Chunk, brackets: list[Array], growth: Array) -> None:
+        """From the velocity's, the traction's and the leaks' functionals (n, j, l d + c) before condensation."""
+        self.block_number = chunk.number
+        self.batch_rows = chunk.rows
+        block = condensation.block.take(chunk.rows)
+        self._rows = unknowns_of(chunk.sides, block.coupling.shape[2] // block.faces.shape[1])
+        self._ends = np.cumsum([part.shape[1] for part in brackets[:2]])
+        from_unknowns = condensation.cell_response(chunk.rows)[1]
+        on_cell, on_rest = np.split(np.concatenate(brackets, axis=1), [from_unknowns.shape[1]], axis=2)
+        self._on_cell = on_cell.copy()
+        velocity, others = np.split(on_rest + on_cell @ from_unknowns, self._ends[:1], axis=1)
 
-        # K has rows on curved faces only, so only those rows of (I − K)⁻¹ differ from the identity's.
-        self._rows = _filled_rows(velocity)
-        velocity = np.take_along_axis(velocity, self._rows[..., None], axis=1)
         among_rows = np.take_along_axis(velocity, self._rows[:, None], axis=2)
-        self._extension = np.linalg.solve(np.eye(among_rows.shape[1]) - among_rows, velocity)  # (I − K)⁻¹ − I
+        self._extension = np.linalg.inv(np.eye(among_rows.shape[1]) - among_rows) @ velocity  # E
+        others = others + np.take_along_axis(others, self._rows[:, None], axis=2) @ self._extension
+        traction, self.leaks = np.split(others, [brackets[1].shape[1]], axis=1)  # now of y
 
-        columns = np.take_along_axis(whole_matrices(block) - traction, self._rows[:, None], axis=2)
-        traction_rows = _filled_rows(traction)
-        left = np.concatenate([columns, -transposed(np.eye(traction.shape[1])[traction_rows])], axis=2)
-        right = np.concatenate(
-            [self._extension, np.take_along_axis(traction, traction_rows[..., None], axis=1)], axis=1
-        )
+        left = _columns(block, self._rows)
+        right = self._extension
+        if traction.size:
+            left = np.concatenate([left, -transposed(np.eye(left.shape[1])[self._rows])], axis=2)
+            right = np.concatenate([right, traction], axis=1)
         self.correction = Correction(block.cells, block.faces, left, right, growth[block.cells])
 
-    def from_load(self, load: Array) -> tuple[Array, Array]:
-        """What the cells' loads (cells, c, d) add to the given velocity, and to the given traction, on x."""
-        cell_load = load[self.correction.cells].reshape(len(self._rows), 1, -1)
-        return dot(self._velocity_from_load, cell_load), dot(self._traction_from_load, cell_load)
+    def curved_unknowns(self, system: SaddleSystem) -> Array:
+        """(n, j f d): the positions of the curved faces' velocities in a vector."""
+        return np.take_along_axis(system.unknowns(self.correction), self._rows, axis=1)
+
+    def from_cell_velocity(self, velocity: Array) -> list[Array]:
+        """The three functionals (n, j) of the velocities (n, c, d) that loads cause in the cells."""
+        return np.split(dot(self._on_cell, velocity.reshape(len(velocity), 1, -1)), self._ends, axis=1)
 
     def velocity_change(self, unknowns: Array) -> Array:
-        """x − y = ((I − K)⁻¹ − I) y."""
-        change = np.zeros(unknowns.shape)
-        np.put_along_axis(change, self._rows, dot(self._extension, unknowns[:, None]), axis=1)
-        return change
+        """x − y = E y, on the curved faces."""
+        return dot(self._extension, unknowns[:, None])
+
+
+def _chunks(operators: Operators, is_carried: Array, leaking_cells: Array) -> list[_Chunk]:
+    """Of the cells that have a face which carries something, or a part in a leak."""
+    found = []
+    for number, batch in enumerate(operators.batches):
+        flags = is_carried[batch.faces]
+        counts = np.where(flags.any(axis=1) | np.isin(batch.cells, leaking_cells), flags.sum(axis=1), -1)
+        for count in np.unique(counts[counts >= 0]):
+            numbers_each = (batch.cell_size + count * batch.face_size) * batch.size * batch.dim**2 / 2
+            for rows in chunks(np.flatnonzero(counts == count), numbers_each):
+                found.append(_Chunk(number, rows, np.nonzero(flags[rows])[1].reshape(len(rows), count)))
+    return found
 
 
 class CurvedBoundary:
@@ -209,37 +162,60 @@ class CurvedBoundary:
     ) -> None:
         """Builds the corrections of each batch's curved cells, in chunks."""
         geometry = operators.geometry
-        cells = geometry.face_cells[geometry.labels.curved_faces, 0]
+        curved = geometry.labels.curved_faces
         self._operators = operators
-        self._is_flat = len(cells) == 0
+        self._condensations = condensations
+        self._is_flat = len(curved) == 0
+        self.corrections: list[Correction | Link] = []
+        if self._is_flat:
+            return
+        is_carried = np.zeros(geometry.face_count, dtype=bool)
+        is_carried[curved] = boundary.where(lambda kind: kind.carries_flux or kind.carries_traction, curved)
         growth = inward_growth(geometry, operators.degree)
-        tasks = []
-        for batch, condensation in zip(operators.batches, condensations, strict=True):
-            curved_rows = np.flatnonzero(np.isin(batch.cells, cells))
-            tasks += [(batch, condensation, rows) for rows in chunks(curved_rows, (batch.size * batch.dim) ** 2 / 2)]
+        leaks = self._leaks = Leaks(operators, boundary, viscosity)
 
-        def build(task: tuple[CellOperators, Condensation, Array]) -> _CurvedCells:
-            batch, condensation, rows = task
-            velocity, traction = _bracket_matrices(batch.take(rows), operators, boundary, viscosity)
-            return _CurvedCells(condensation, rows, velocity, traction, growth)
+        def build(chunk: _Chunk) -> _CurvedCells:
+            batch = operators.batches[chunk.number].take(chunk.rows)
+            faces = np.take_along_axis(batch.faces, chunk.sides, axis=1)
+            velocity, traction = _brackets(batch, faces, operators, boundary, viscosity)
+            of_r = _on_unknowns(batch, np.concatenate([velocity, leaks.functionals(batch.cells)], axis=1))
+            velocity, leaking = np.split(of_r, [velocity.shape[1]], axis=1)
+            return _CurvedCells(condensations[chunk.number], chunk, [velocity, traction, leaking], growth)
 
-        self._parts = operators.map(build, tasks)
-        self.corrections = [part.correction for part in self._parts]
+        self._parts = operators.map(build, _chunks(operators, is_carried, leaks.cells))
+        self.corrections = [part.correction for part in self._parts if part.correction.right.size]
+        self.corrections.append(Link(leaks.shares, self._leak_matrix()))
 
-    def from_loads(
-        self, system: SaddleSystem, loads: list[Array], boundary: Boundary | None = None
-    ) -> tuple[Array, Array]:
-        """What the batches' loads add to the given velocities and to the given tractions, as vectors of the system."""
-        velocity, traction = np.zeros((2, system.size))
-        if self._parts:
-            size = self._operators.cell_size
-            cell_loads = self._operators.on_cells([load[:, :size] for load in loads], (size, system.dim))
-            for part in self._parts:
-                unknowns = system.unknowns(part.correction)
-                velocity_part, traction_part = part.from_load(cell_loads)
-                np.add.at(velocity, unknowns, velocity_part)
-                np.add.at(traction, unknowns, traction_part)
-        return velocity, traction
+    def _leak_matrix(self) -> sparse.csr_matrix:
+        """(leaks, unknowns): what our cells add to each leak."""
+        operators = self._operators
+        face_unknowns = operators.face_size * operators.geometry.dim
+        nothing = np.empty((0, 1), dtype=int)  # an MPI rank may have no curved cells
+        blocks = [(nothing, nothing, nothing)]
+        for part in self._parts:
+            cells = part.correction.cells
+            pressures = operators.geometry.face_count * face_unknowns + unknowns_of(cells[:, None], operators.cell_size)
+            unknowns = np.concatenate([unknowns_of(part.correction.faces, face_unknowns), pressures], axis=1)
+            blocks.append((self._leaks.numbers(cells), unknowns, part.leaks))
+        return assembled(blocks, self._leaks.shares.shape[::-1])
+
+    def from_loads(self, system: SaddleSystem, loads: list[Array], boundary: Boundary) -> tuple[Array, Array]:
+        """What the batches' loads and the data add to the given velocities, and to the right-hand side."""
+        velocity, side = np.zeros((2, system.size))
+        if self._is_flat:
+            return velocity, side
+        leaks = self._leaks.of_data(boundary)
+        at_rest = system.split(np.zeros(system.size))
+        cell_loads = [load[:, : self._operators.cell_size] for load in loads]
+        numbers = {part.block_number for part in self._parts if cell_loads[part.block_number].any()}
+        responses = {i: self._condensations[i].cell_velocity(cell_loads[i], *at_rest) for i in numbers}
+        for part in (part for part in self._parts if part.block_number in responses):
+            carried, traction, leaking = part.from_cell_velocity(responses[part.block_number][part.batch_rows])
+            unknowns = part.curved_unknowns(system)
+            velocity[unknowns] = carried
+            side[unknowns[:, : traction.shape[1]]] = traction
+            np.add.at(leaks, self._leaks.numbers(part.correction.cells), leaking)
+        return velocity, side - self._leaks.shares @ leaks
 
     def on_flat_faces(self, system: SaddleSystem, solution: Array, comm: Communicator) -> Array:
         """The system's vector x, from y: the velocities on the true boundary are carried back to the flat faces."""
@@ -247,6 +223,5 @@ class CurvedBoundary:
             return solution
         change = np.zeros(system.size)
         for part in self._parts:
-            unknowns = system.unknowns(part.correction)
-            np.add.at(change, unknowns, part.velocity_change(solution[unknowns]))
+            change[part.curved_unknowns(system)] = part.velocity_change(solution[system.unknowns(part.correction)])
         return solution + comm.sum(change)
