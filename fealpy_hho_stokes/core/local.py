@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from .checks import whole_number
 from .geometry import Geometry
 from .quadrature import Rule, cell_rule, face_rule
 from .ragged import Ragged
-
-if TYPE_CHECKING:
-    from .operators import CellOperators
 
 
 class Quadrature(NamedTuple):
@@ -50,7 +47,8 @@ class LocalOperators:
         cell_measure, face_measure: |T| (n,) and |F| (n, m).
     """
 
-    def __init__(self, geometry: Geometry, face_basis: Basis, batch: CellOperators) -> None:
+    def __init__(self, geometry: Geometry, face_basis: Basis, batch: Any) -> None:
+        """A view of the `CellOperators` of a batch. Those make one too, for a user's stabilisation."""
         self._geometry = geometry
         self._face_basis = face_basis
         self._batch = batch
