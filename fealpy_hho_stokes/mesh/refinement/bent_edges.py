@@ -22,6 +22,7 @@ class BentEdges(NamedTuple):
     keys: Array  # (n,) the first are those of curved faces
     family: Array  # (n,) the same number for edges that are halved together
     leader: Array  # (n,) the edge whose middle's shift each one takes. That of a curved face leads itself
+    bulge: Array  # (n, 3) that shift
     strips: Array  # (m,) faces that are split between the middles of two bent edges
     strip_edges: Array  # (m, 2) the keys of those
 
@@ -83,4 +84,5 @@ def bent_edges(geometry: Geometry) -> BentEdges:
         keys = np.append(keys, reached[is_new])
     one, other = np.concatenate(pairs, axis=1)
     family = components(lookup(keys, edge_keys[one]), lookup(keys, edge_keys[other]), len(keys))
-    return BentEdges(keys, family, leader, faces[loops.row[one]], np.stack([edge_keys[one], edge_keys[other]], axis=1))
+    strip_edges = np.stack([edge_keys[one], edge_keys[other]], axis=1)
+    return BentEdges(keys, family, leader, bulges[leader], faces[loops.row[one]], strip_edges)

@@ -13,11 +13,12 @@ from ...core.polygons import argmax_by_row
 from ..geometry import Geometry
 from .bent_edges import bent_edges
 from .mixed import coned, cut, halved
-from .prisms import cutting_planes, edges_of, prism_axes, unit
+from .prisms import crowded_edges, cutting_planes, edges_of, prism_axes, unit
 from .tetrahedra import are_tetrahedra
 
 LEAST_WEIGHT = 0.3  # of a cell's best cut. A cut with less would double the cells for little gain
 LONGEST_CONED = 2  # a prism's length over its width, up to which it may become tetrahedra
+MOST_HALVINGS = 3  # of curved walls, before one cut. Each leaves a quarter of their bulge
 ACROSS = 2  # of a cell's three cuts, the last is the one across its axis
 
 
@@ -65,12 +66,15 @@ def _is_long(geometry: Geometry, cells: Array, axis: Array) -> Array:
 def _cut_once(geometry: Geometry, is_cut: Array, normal: Array) -> tuple[Geometry, Array]:
     """Cut the flagged cells near these normals (cells, 3). A curved wall is split first, and moved onto its shape."""
     parent = np.arange(geometry.cell_count)
-    cells = np.flatnonzero(is_cut)
-    planes = cutting_planes(geometry, cells, normal[cells], bent_edges(geometry).keys)
-    if len(planes.halved):
-        geometry, parent = halved(geometry, planes.halved)
+    for halvings in range(MOST_HALVINGS + 1):
         cells = np.flatnonzero(is_cut[parent])
-        planes = cutting_planes(geometry, cells, normal[parent[cells]], bent_edges(geometry).keys)
+        bent = bent_edges(geometry)
+        planes = cutting_planes(geometry, cells, normal[parent[cells]], bent.keys)
+        keys = np.append(planes.halved, crowded_edges(geometry, cells, planes.point, planes.normal, bent))
+        if len(keys) == 0 or halvings == MOST_HALVINGS:
+            break
+        geometry, whole = halved(geometry, keys)
+        parent = parent[whole]
     geometry, whole = cut(geometry, cells, planes.point, planes.normal)
     return geometry, parent[whole]
 

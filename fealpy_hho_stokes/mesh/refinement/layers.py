@@ -15,10 +15,11 @@ import numpy as np
 from ...core.arrays import Array, components, dot, lookup, norm, ordered_keys, split_keys
 from ...core.polygons import area_vectors
 from ...core.ragged import Ragged, follow_loops
-from ...core.skeleton import Skeleton
+from ...core.skeleton import Skeleton, warped_faces
 from ..cells.polygons import with_nodes_inserted
 from ..geometry import Geometry
 from .mixed import settled
+from .warped import least_tilted_triangles
 
 NEAR, NEW, FAR = 1, 0, -1  # a node's side of the cut
 FLAT_PIECE = 1e-4  # of a piece's volume over its area times its shortest edge, which is about 0.1 for a wedge
@@ -94,6 +95,14 @@ def _with_near_pieces(skeleton: Skeleton, side: Array) -> tuple[Skeleton, Array]
     return Skeleton(skeleton.node, skeleton.faces, face_cells), cell[first]
 
 
+def _flat_faces(node: Array, loops: Ragged, piece: Array) -> tuple[Ragged, Array, Array]:
+    """The loops, with triangles for the warped ones; the `piece` of each; and the pieces whose triangles fold."""
+    warped = warped_faces(node, loops)
+    flat = np.delete(np.arange(len(loops)), warped)
+    triangles, parent, is_folded = least_tilted_triangles(node, loops.take(warped))
+    return Ragged.stack([loops.take(flat), triangles]), piece[np.append(flat, warped[parent])], piece[warped[is_folded]]
+
+
 def _are_solid(skeleton: Skeleton, pieces: Array) -> Array:
     """Flags for the cells that have a volume. A node within a cell's flat side cuts off none."""
     loops, position = skeleton.outward_loops(pieces)
@@ -120,11 +129,13 @@ def with_layer(geometry: Geometry, near_nodes: Array, edges: Leaving, fraction: 
     skeleton, whole = _with_near_pieces(skeleton, side)
     pieces = count + np.arange(len(whole))
     new_faces, position = _new_faces(skeleton, side, pieces)
+    new_faces, position, folded = _flat_faces(skeleton.node, new_faces, position)
     face_cells = np.concatenate([skeleton.face_cells, np.stack([whole[position], pieces[position]], axis=1)])
     skeleton = Skeleton(skeleton.node, Ragged.stack([skeleton.faces, new_faces]), face_cells)
     face_parent = np.append(face_parent, np.full(len(new_faces), -1))
 
     is_solid = _are_solid(skeleton, pieces)
+    is_solid[folded] = False
     number = np.concatenate([np.arange(count), np.where(is_solid, count + np.cumsum(is_solid) - 1, whole), [-1]])
     face_cells = number[face_cells]
     kept = np.flatnonzero(face_cells[:, 0] != face_cells[:, 1])

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, dot, norm, ordered_keys
+from ...core.arrays import Array, dot, lookup, norm, ordered_keys, split_keys
 from ...core.polygons import argmax_by_row
 from ...core.ragged import Ragged
 from ..geometry import Geometry
+from .bent_edges import BentEdges
 
 ASKEW = 1e-9  # the mean angle by which the faces of a prism may miss their directions
 SAME_LEVEL = 1e-6  # in the frame
@@ -22,6 +23,7 @@ DETOUR = 0.5
 DETOUR_AT_CURVES = 1.0  # there it splits a whole wall
 GLANCING = 2.0  # and this much to avoid a curved wall's tangent
 LARGEST_TURN = np.radians(20)  # of a cut through a given point, to meet a node
+LARGEST_BULGE = 0.3  # of an edge's distance from a cut. With more, later nodes on the true wall would squeeze the piece
 FARTHEST_CUT = 1.0  # from the centroid. A plane within this distance passes through any convex cell
 
 
@@ -158,3 +160,17 @@ def cutting_planes(geometry: Geometry, cells: Array, normal: Array, bent_keys: A
     level_normal = unit(normal[along] - dot(normal[along], axis[along])[:, None] * axis[along])
     point[along], normal[along], halved = lengthwise(geometry, cells[along], axis[along], level_normal, bent_keys)
     return Planes(point, normal, halved)
+
+
+def crowded_edges(geometry: Geometry, cells: Array, point: Array, normal: Array, bent: BentEdges) -> Array:
+    """The keys of the cells' bent edges that bulge too much for their distance from these planes."""
+    loops, _ = edges_of(geometry, cells)
+    edge = lookup(bent.keys, loops.edge_keys())
+    cell = _by_cell(geometry, cells, loops).row[edge >= 0]
+    edge = edge[edge >= 0]
+    start, end = (
+        np.abs(dot(geometry.node[nodes] - point[cell], normal[cell])) for nodes in split_keys(bent.keys[edge])
+    )
+    bulge = bent.bulge[edge]
+    rise = np.abs(dot(bulge, normal[cell])) - SAME_LEVEL * norm(bulge)
+    return bent.keys[edge[rise > LARGEST_BULGE * (start + end) / 2]]

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Array, norm, place
-from ...core.polygons import rounding
+from ...core.arrays import Array, dot, norm, place
+from ...core.polygons import area_vectors, rounding
 from ...core.ragged import Ragged
 from ...core.skeleton import WARP_TOLERANCE, Skeleton, warped_faces
-from ..cells.polygons import with_triangles
+from ..cells.polygons import self_crossing, with_triangles
 from ..geometry import Geometry
 from ..labels import Labels
 from ..repair.folds import with_folds_merged
 from ..shapes.patches import spanning_corners
+from .prisms import prism_axes
 from .relaxation import Cones, with_followers
 
 LEAST_SHARE = 0.05  # of its volume that the cone from a cell's middle to a face must keep
@@ -58,6 +59,24 @@ def projected_nodes(skeleton: Skeleton, labels: Labels) -> Array:
     return target
 
 
+def _are_sound_prisms(geometry: Geometry, cells: Array, shift: Array) -> Array:
+    """Flags for those of some cells that are prisms, and none of whose faces a shift folds.
+
+    A prism may curl around a wall until its centroid no longer sees all of it.
+    """
+    if geometry.dim == 2 or len(cells) == 0:
+        return np.zeros(len(cells), dtype=bool)
+    sides = geometry.cell_faces.take(cells)
+    loops = geometry.skeleton.faces.take(sides.values)
+    node = geometry.node + shift
+    area = dot(area_vectors(node, loops), geometry.face_normal[sides.values])
+    is_faulty = area < LEAST_SHARE * geometry.face_measure[sides.values]
+    kept = np.flatnonzero(~is_faulty)
+    is_faulty[kept[self_crossing(node, loops.take(kept))]] = True
+    axis = prism_axes(geometry, cells, np.empty(0, dtype=int))
+    return axis.any(axis=1) & (sides.sum(is_faulty) == 0)
+
+
 def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[Array, Array]:
     """A shift that inverts no cell, in which inner nodes make room; and the nodes that it must hold back."""
     moves = norm(shift) > 0
@@ -68,6 +87,8 @@ def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[A
     share = np.ones(len(shift))
     for attempt in range(MOST_ATTEMPTS):
         squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
+        cells, position = np.unique(cones.cell[squeezed], return_inverse=True)
+        squeezed[squeezed] = ~_are_sound_prisms(geometry, cells, share[:, None] * shift)[position]
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.

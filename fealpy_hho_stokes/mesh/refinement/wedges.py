@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, dot, lookup, norm, ordered_keys, pair_keys, split_keys
+from ...core.arrays import Array, dot, lookup, norm, ordered_keys, pair_keys, split_keys, sum_by
+from ...core.ragged import Ragged
 from ..geometry import Geometry
 from .bent_edges import bent_edges
 from .layers import Leaving
 from .mixed import cut, halved
-from .prisms import SAME_LEVEL, lengthwise, prism_axes, unit
+from .prisms import SAME_LEVEL, crowded_edges, lengthwise, prism_axes, unit
 from .tetrahedra import are_tetrahedra
 
 WIDEST_TETRAHEDRON = np.radians(65)  # around an edge. One polynomial follows the singular flow badly over more
@@ -92,9 +93,16 @@ def _parting_planes(geometry: Geometry, edges: Array) -> tuple[Array, Array, Arr
     first = lookup(corner, corner)
     bends = np.flatnonzero(np.repeat(is_other, 2) & (norm(np.cross(leaving, leaving[first])) > STRAIGHT))
 
+    # The mitre that passes nearest to the middle of a cell's edges leaves each piece half of them.
+    node = geometry.node[wedges.ends.ravel()]
+    middle = sum_by(cell, node, geometry.cell_count)[cell[bends]] / np.bincount(cell)[cell[bends], None]
+    mitre = unit(leaving[bends] - leaving[first[bends]])
+    order = np.argsort(np.abs(dot(mitre, middle - node[bends])))
+    bends = bends[order]
+
     cells, chosen = np.unique(np.append(wedges.cell[wide], cell[bends]), return_index=True)
     nodes = np.append(wedges.ends[wide, 0], wedges.ends.ravel()[bends])
-    normals = np.concatenate([halving, leaving[bends] - leaving[first[bends]]])
+    normals = np.concatenate([halving, mitre[order]])
     return cells, geometry.node[nodes[chosen]], unit(normals[chosen])
 
 
@@ -106,15 +114,14 @@ def parted(geometry: Geometry, edges: Array) -> Geometry | None:
     cells, point, normal = _parting_planes(geometry, edges)
     if len(cells) == 0:
         return None
-    bent_keys = bent_edges(geometry).keys
-    axis = prism_axes(geometry, cells, bent_keys)
+    bent = bent_edges(geometry)
+    axis = prism_axes(geometry, cells, bent.keys)
     along = np.flatnonzero(axis.any(axis=1) & (np.abs(dot(axis, normal)) < SAME_LEVEL))
-    planes = lengthwise(geometry, cells[along], axis[along], normal[along], bent_keys, point[along])
-    if len(planes.halved):
-        return halved(geometry, planes.halved)[0]
+    planes = lengthwise(geometry, cells[along], axis[along], normal[along], bent.keys, point[along])
     point[along] = planes.point
     normal[along] = planes.normal
-    return cut(geometry, cells, point, normal)[0]
+    keys = np.append(planes.halved, crowded_edges(geometry, cells, point, normal, bent))
+    return halved(geometry, keys)[0] if len(keys) else cut(geometry, cells, point, normal)[0]
 
 
 def even_widths(geometry: Geometry, edges: Array, line: Array) -> Array:
@@ -131,17 +138,20 @@ def even_widths(geometry: Geometry, edges: Array, line: Array) -> Array:
 def fractions_at_distance(geometry: Geometry, edges: Array, leaving: Leaving, distance: Array) -> Array:
     """Where each `leaving` edge is at a `distance` from the line of one of `edges`.
 
-    That is the one which points most like it, of those that follow it in a face. Without any, it is its own node.
+    That is the one which points most like it, of those that follow it in a face. Without any, all at its node count.
     """
     loops = geometry.skeleton.faces
     step = geometry.node[leaving.far] - geometry.node[leaving.near]
-    cosine = np.full(len(step), -1.0)
+    cosine = np.full(len(step), -np.inf)
     for one, other in ((loops.next, loops.previous), (loops.previous, loops.next)):
         corners = np.flatnonzero(np.isin(pair_keys(loops.values, loops.values[one]), pair_keys(*edges.T)))
         node = loops.values[corners]
         edge = lookup(ordered_keys(*leaving), ordered_keys(node, loops.values[other[corners]]))
         along = unit(geometry.node[loops.values[one[corners]]] - geometry.node[node])
         np.maximum.at(cosine, edge[edge >= 0], dot(along, unit(step)[edge])[edge >= 0])
+    onward = Ragged.grouped(edges.ravel(), edges[:, ::-1].ravel(), len(geometry.node)).take(leaving.near)
+    along = unit(geometry.node[onward.values] - geometry.node[leaving.near[onward.row]])
+    cosine = np.where(np.isinf(cosine), onward.reduce(np.maximum, dot(along, unit(step)[onward.row])), cosine)
     sine = np.sqrt(np.maximum(1 - cosine**2, 0))
     sine[(sine < LEAST_SINE) & (cosine < 0)] = 1
     return distance / np.maximum(sine * norm(step), distance / LARGEST_FRACTION)
