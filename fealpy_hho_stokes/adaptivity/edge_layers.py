@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.arrays import Array, components, norm, pair_keys, split_keys
+from ..core.simplices import cell_simplices
 from ..mesh.curved.true_boundary import rim_displacement
 from ..mesh.geometry import Geometry
 from ..mesh.meshes import mesh_from
@@ -135,10 +136,11 @@ def _space_on(method: Method, geometry: Geometry) -> HHOStokesSpace:
 
 
 def _check_cells(space: HHOStokesSpace) -> None:
-    """Raises a ValueError if a cell is too thin for the degree. Only one that is not convex can be."""
+    """Raises a ValueError if a cell cannot be tiled, or is too thin for the degree. No convex cell fails so."""
     geometry = space.geometry
     cells = np.flatnonzero(geometry.cell_faces.reduce(np.minimum, geometry.side_clearance) < CONVEX_CLEARANCE)
     if len(cells):
+        cell_simplices(geometry, cells)
         Operators(geometry, space.p, space.stabilization, cells)
 
 

@@ -16,6 +16,7 @@ from ..mesh.convert import geometry_of
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import refined, too_small_to_refine
+from ..mesh.refinement.tetrahedra import are_tetrahedra
 
 MOST_LEVELS = {2: 40, 3: 3}  # in one step. Along an edge in 3D, each level doubles the cells
 # A candidate has at least this part of the largest share beside it. In 3D, the nodes along an edge are all alike.
@@ -91,6 +92,8 @@ def _found_by_rate(
     is_corner = np.isin(np.arange(len(now.node)), corners)
     at_corners = cells_at(geometry, is_corner)
     is_candidate[geometry.cell_nodes.take(np.flatnonzero(at_corners)).values] = False
+    if geometry.dim == 3:  # a prism is cut in one direction at a time, so its diameter tells no rate
+        is_candidate[geometry.cell_nodes.take(np.flatnonzero(~are_tetrahedra(geometry.skeleton))).values] = False
     nodes, rate = _observed_rates(before, now, np.flatnonzero(is_candidate))
     is_singular = rate < now.degree + SMOOTH_RATE_OVER_DEGREE
     return nodes[is_singular], np.maximum(rate[is_singular], LEAST_RATE)
@@ -139,9 +142,9 @@ def _singular_points(geometry: Geometry, levels: Array) -> tuple[Array, Array]:
     return np.concatenate([points, middles]), np.append(levels[levels > 0], edge_levels[is_singular])
 
 
-def refined_toward_nodes(geometry: Geometry, marked: Array, levels: Array) -> Mesh:
+def refined_toward_nodes(geometry: Geometry, marked: Array, levels: Array, directions: Array | None = None) -> Mesh:
     """Refine the marked cells, and go on at each node until it has had its `levels` (nodes,)."""
-    mesh = refined(geometry, marked)
+    mesh = refined(geometry, marked, directions)
     while levels.max() > 1:
         points, levels_left = _singular_points(geometry, levels - 1)
         geometry = geometry_of(mesh)
