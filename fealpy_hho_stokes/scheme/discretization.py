@@ -30,7 +30,7 @@ from .boundary import Boundary
 from .condensed_system import SystemPart
 from .flow import Flow, Forcing, Guess, SolveReport, Unknowns, cell_polynomials
 from .flux_balance import balance_flux
-from .form import Form, FormTerm, viscous_terms
+from .form import Form, FormTerm, ViscousTerm
 from .load import Load, LoadTerm
 from .residuals import EstimatorPart
 from .robust_load import RobustLoad
@@ -118,9 +118,9 @@ class Physics:
 
 
 def form_of(physics: Sequence[Physics], data: Data, field: CellField, operators: Operators, comm: Communicator) -> Form:
-    """The paper's terms for the viscosity `field`, and those of the problem's `physics`."""
+    """The paper's term for the viscosity `field`, and those of the problem's `physics`."""
     viscosity = Viscosity(field, data.is_symmetric, operators, comm)
-    terms = viscous_terms(viscosity)
+    terms: list[FormTerm] = [ViscousTerm(viscosity)]
     for own in physics:
         terms += own.form_terms(data, viscosity, operators, comm)
     viscosity = viscosity.with_drag(sum(term.drag for term in terms))

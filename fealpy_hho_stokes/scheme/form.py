@@ -35,22 +35,12 @@ class FormTerm(Protocol):
         return 0.0
 
 
-class ReconstructionTerm(FormTerm):
-    """ν (∇r u, ∇r v)_T. It is consistent only for the gradient stress, with ν constant on each cell."""
+class ViscousTerm(FormTerm):
+    """The paper's ν a_T = ν (∇r u, ∇r v)_T + ν s_T(u, v).
 
-    is_symmetric = True
-
-    def __init__(self, viscosity: Viscosity) -> None:
-        self.viscosity = viscosity
-
-    def matrices(self, batch: CellOperators) -> Array:
-        matrices = batch.consistency()
-        matrices *= self.viscosity.weights(batch.cells)
-        return matrices
-
-
-class StrainTerm(FormTerm):
-    """(2ν E u, E v)_T for the symmetric stress, with E the symmetric part of G; otherwise (ν G u, G v)_T."""
+    That is consistent only for the gradient stress, with ν constant on each cell. Otherwise it is
+    (ν G u, G v)_T + ν_T s_T; or for the symmetric stress (2ν E u, E v)_T + 2ν_T s_T, with E the symmetric part of G.
+    """
 
     is_symmetric = True
 
@@ -59,37 +49,23 @@ class StrainTerm(FormTerm):
         self.couples_components = viscosity.is_symmetric
 
     def matrices(self, batch: CellOperators) -> Array:
-        """By 2 E u : E v = G u : G v + G u : G vᵀ, whose first part acts on each component alike."""
+        is_the_papers = self.viscosity.mass is None and not self.viscosity.is_symmetric
+        matrices = batch.viscous() if is_the_papers else self._with_gradient(batch)
+        matrices *= self.viscosity.weights(batch.cells)
+        return matrices
+
+    def _with_gradient(self, batch: CellOperators) -> Array:
+        """Over ν_T, by 2 E u : E v = G u : G v + G u : G vᵀ, whose first part acts on each component alike."""
         viscosity = self.viscosity
         mass = np.eye(batch.cell_size) if viscosity.mass is None else viscosity.mass[batch.cells]
-        products = batch.gradient_products(batch.measure.gradient(batch), viscosity.weights(batch.cells) * mass)
-        alike = np.einsum("naibi->nab", products)
+        products = batch.gradient_products(batch.measure.gradient(batch), mass)
+        alike = np.einsum("naibi->nab", products) + viscosity.factor * batch.stabilization()
         if not self.couples_components:
             return alike
         matrices = np.ascontiguousarray(products.swapaxes(2, 4))
         for i in range(batch.dim):
             matrices[:, :, i, :, i] += alike
         return matrices.reshape(len(matrices), batch.size * batch.dim, -1)
-
-
-class StabilizationTerm(FormTerm):
-    """ν_T s_T(u, v). The symmetric stress takes it twice."""
-
-    is_symmetric = True
-
-    def __init__(self, viscosity: Viscosity) -> None:
-        self.viscosity = viscosity
-
-    def matrices(self, batch: CellOperators) -> Array:
-        matrices = batch.stabilization()
-        matrices *= self.viscosity.factor * self.viscosity.weights(batch.cells)
-        return matrices
-
-
-def viscous_terms(viscosity: Viscosity) -> list[FormTerm]:
-    """The two terms of (27). G takes the place of ∇r wherever the stress is not the gradient of a polynomial."""
-    is_gradient = viscosity.mass is None and not viscosity.is_symmetric
-    return [ReconstructionTerm(viscosity) if is_gradient else StrainTerm(viscosity), StabilizationTerm(viscosity)]
 
 
 def _checked_matrices(term: FormTerm, batch: CellOperators) -> Array:

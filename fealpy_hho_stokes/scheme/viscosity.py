@@ -27,7 +27,7 @@ class Viscosity:
     """
 
     def __init__(self, field: CellField, is_symmetric: bool, operators: Operators, comm: Communicator) -> None:
-        """Integrates ν only where it varies within a cell."""
+        """Integrates only if ν, or the measure's weight, varies within a cell."""
         if is_symmetric and operators.degree == 0:
             raise ValueError(
                 'stress="symmetric" needs a degree of at least 1: at degree 0 the faces cannot hold a rotation, so '
@@ -40,7 +40,7 @@ class Viscosity:
         self.mass: Array | None = None
         geometry = self.geometry = operators.geometry
         self.girth = geometry.girth(geometry.cell_center)
-        if any(map(callable, field.parts)) or geometry.radial_axis is not None:
+        if any(map(callable, field.parts)) or geometry.measure_type:
             mass = comm.sum(viscous_masses(field, operators, geometry.girth)) / self.girth[:, None, None]
             self.mean = mass[:, 0, 0].copy()
             self.mass = mass / self.mean[:, None, None]

@@ -1,6 +1,6 @@
 """A given flow rate, as a pump delivers it. The boundary has one unknown pressure, and no tangential velocity.
 
-On a periodic side the unknown is the drop of the pressure across the cell. `scheme.flow_rates` finds both.
+On a periodic side the unknown is the drop of the pressure across the cell. `physics.flow_rates` finds both.
 """
 
 from __future__ import annotations
