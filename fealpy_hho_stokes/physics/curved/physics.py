@@ -37,7 +37,7 @@ class Curved(Physics):
         if len(coarse := np.flatnonzero(too_coarse_for_gaps(geometry, degree))):
             warnings.warn(
                 f"{len(coarse)} cells, first near {place(geometry.cell_center[coarse[0]])}, are too thin or too long "
-                f"for their curved boundary at degree {degree}, so the result may be off. The adaptive loop mends them",
+                f"for their curved boundary at degree {degree}, so the result may be off. The adaptive loop fixes them",
                 stacklevel=2,
             )
 
