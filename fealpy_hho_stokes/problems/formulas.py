@@ -21,6 +21,20 @@ from ..core.arrays import Array, Field, Result
 from ..core.checks import one_of
 from ..core.fields import call
 
+
+class Exponential(sympy.Function):
+    """exp, kept whole. SymPy's own makes 1e-348 exp(y) of exp(y - 800.0), and neither factor is a float."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self
+
+    def _eval_evalf(self, precision: int) -> sympy.Expr | None:
+        return sympy.exp(self.args[0])._eval_evalf(precision) if self.is_number else None  # noqa: SLF001
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return self.args[0].is_extended_real
+
+
 COORDINATES = sympy.symbols("x y z", real=True)
 NAMES = {**{str(symbol): symbol for symbol in COORDINATES}, "pi": math.pi, "e": math.e}
 OPERATORS: dict[type, Callable[..., Term]] = {
@@ -37,8 +51,9 @@ COMPARISONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: s
 FUNCTIONS: dict[str, tuple[Callable[..., Term], Callable[..., sympy.Expr]]] = {
     **{
         name: (getattr(math, name), getattr(sympy, name))
-        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "sqrt")
+        for name in ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "log", "sqrt")
     },
+    "exp": (math.exp, Exponential),
     "log10": (math.log10, lambda value: sympy.log(value) / math.log(10)),
     "hypot": (math.hypot, lambda *values: sympy.sqrt(sum(value**2 for value in values))),
     "abs": (abs, sympy.Abs),
@@ -222,6 +237,11 @@ def with_constants(constants: object) -> Names:
     return names
 
 
+def compiled(variables: Sequence[sympy.Symbol], parts: sympy.Expr | list[sympy.Expr]) -> Callable[..., Array]:
+    """The expressions as a function of one array for each variable."""
+    return sympy.lambdify(variables, parts, [{Exponential.__name__: np.exp}, "numpy"], cse=True)
+
+
 class Formula:
     """A function of points (..., d) whose values (..., *shape) are the expressions."""
 
@@ -232,7 +252,7 @@ class Formula:
         self.shape = shape
         self.dtype = dtype
         self._uses_z = any(part.has(COORDINATES[2]) for part in parts)
-        self._evaluate = sympy.lambdify(COORDINATES, parts, "numpy", cse=True)
+        self._evaluate = compiled(COORDINATES, parts)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Formula, (self.parts, self.shape, self.dtype)

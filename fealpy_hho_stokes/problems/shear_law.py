@@ -11,11 +11,15 @@ import sympy
 
 from ..core.arrays import Array
 from ..core.fields import as_rows, call, checked_values
-from .formulas import COORDINATES, Names, expression
+from .formulas import COORDINATES, Names, compiled, expression
 from .regions import CellField
 
 NAME = "shear_rate"
 SHEAR_RATE = sympy.Symbol(NAME, positive=True)
+# The shear rates at which a stress is checked, as shares of the flow's highest. Neighbours differ by 0.1%.
+CHECKED_SHARES = np.geomspace(1e-6, 1, 2**14)
+CHECKED_PLACES = 8  # for a law that depends on the place
+ROUND_OFF = 1e-6  # by which a level stress may seem to fall, even in single precision
 
 
 class _FormulaLaw:
@@ -23,7 +27,7 @@ class _FormulaLaw:
 
     def __init__(self, formula: sympy.Expr) -> None:
         self.formula = formula
-        self._evaluate = sympy.lambdify((*COORDINATES, SHEAR_RATE), formula, "numpy", cse=True)
+        self._evaluate = compiled((*COORDINATES, SHEAR_RATE), formula)
 
     def __reduce__(self) -> tuple[object, ...]:
         return _FormulaLaw, (self.formula,)
@@ -55,6 +59,24 @@ class ShearLaw:
         rates = np.resize(np.broadcast_to(shear_rate, points.shape[:-1]), len(rows))
         values = checked_values("the viscosity", call(self.function, rows, rates), rows, ())
         return values[: points.size // points.shape[-1]].reshape(points.shape[:-1])
+
+    def refuse_falling_stress(self, points: Array, shear_rate: Array) -> None:
+        """The stress ν γ must rise from rest up to the shear rates (n,) that a flow has at some points (n, d).
+
+        The slopes at those rates alone would miss a fall between them, which is just what such a flow jumps over.
+        """
+        fastest_first = np.argsort(-shear_rate)
+        count = 1 if self.is_polynomial else CHECKED_PLACES
+        for i in fastest_first[:: -(-len(points) // count)]:
+            rates = shear_rate[i] * CHECKED_SHARES
+            stress = rates * self(np.tile(points[i], (len(rates), 1)), rates)
+            has_fallen = stress < (1 - ROUND_OFF) * np.maximum.accumulate(stress)
+            if has_fallen.any():
+                raise ValueError(
+                    "the viscosity's law has a stress that falls as shear_rate rises, at a shear rate of "
+                    f"{rates[has_fallen.argmax()]:.3g}. Such a fluid has no unique steady flow; "
+                    "viscosity × shear_rate must rise"
+                )
 
 
 def shear_law(name: str, value: object, names: Names) -> ShearLaw | None:
@@ -98,6 +120,13 @@ class Law:
                 f"at a shear rate of {shear_rate.flat[worst]:.3g}"
             )
         return values
+
+    def refuse_falling_stress(self, cells: Array, points: Array, shear_rate: Array) -> None:
+        """Check each region's law up to the shear rates that it meets. The arguments are those of a call."""
+        for i, part in enumerate(self.field.parts):
+            rows = self.field.part[cells] == i
+            if rows.any() and isinstance(part, ShearLaw):
+                part.refuse_falling_stress(points[rows].reshape(-1, points.shape[-1]), shear_rate[rows].ravel())
 
 
 def law_of(field: CellField) -> Law | None:

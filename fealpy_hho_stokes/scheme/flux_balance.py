@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, norm
 from ..core.spaces import EXTRA_DEGREE_ON_FACES
 from ..problems.conditions.protocol import Condition
+from ..space.gaps import STEP
 from ..space.operators import Operators
 from .boundary import Boundary
 
@@ -23,12 +24,25 @@ ROUND_OFF = 1e-10
 PATCH_MISFIT = 1e-3  # data that fit the part miss its mesh of higher order a little
 
 
+def _blur_of_normals(boundary: Boundary) -> Array:
+    """(b,): the angle by which the rounding of coordinates may turn each normal. It grows far from the origin.
+
+    A normal comes from differences of points: across the face if it is flat, and over a short step if it is curved.
+    """
+    geometry = boundary.geometry
+    faces = boundary.faces
+    rounding = np.finfo(float).eps * norm(geometry.face_center[faces])
+    width = norm(geometry.face_axes[faces]).min(axis=1)
+    return rounding / (width * np.where(np.isin(faces, geometry.labels.curved_faces), STEP, 1))
+
+
 def _excusable(boundary: Boundary, conditions: list[Condition], operators: Operators, through: Array) -> Array:
     """(pieces,): the net outflow that data which do balance may show."""
     geometry = boundary.geometry
     root_area = np.sqrt(geometry.face_measure[boundary.faces]) * geometry.girth(geometry.face_center[boundary.faces])
-    speed = boundary.by_piece(root_area * norm(boundary.velocity[:, 0]))
-    excusable = TYPED_DIGITS * through + ROUND_OFF * speed
+    speeds = root_area * norm(boundary.velocity[:, 0])
+    speed = boundary.by_piece(speeds)
+    excusable = TYPED_DIGITS * through + boundary.by_piece((ROUND_OFF + _blur_of_normals(boundary)) * speeds)
     if (np.abs(boundary.by_piece(boundary.outflow) * boundary.is_closed) <= excusable).all():
         return excusable
     velocities = [replace(condition, traction=None) for condition in conditions]
