@@ -17,7 +17,7 @@ from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
 RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit", "max_dofs", *MODEL_KEYS)
-MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "within", "fluid")
+MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "cavity", "within", "fluid")
 KEYS = (*MESH_KEYS, "viscosity", "force", "permeability", "axisymmetric", "stress", *RUN_KEYS, "probes", "line")
 Table = dict[str, Any]  # as TOML gives it
 Tables = dict[str, Table]
