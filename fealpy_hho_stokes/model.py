@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import numbers
+import sys
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from fealpy.model import ComputationalModel
@@ -20,9 +23,10 @@ from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.fitting import Fitting
 from .adaptivity.loop import Loop
 from .adaptivity.matrix_target import MatrixTarget
+from .adaptivity.own_refiner import RefinerLoop
 from .adaptivity.planning import Marker, MarkerStrategy, Strategy, ToleranceStrategy
 from .adaptivity.solving import StepSolver
-from .adaptivity.steps import table_lines
+from .adaptivity.steps import Step, table_lines
 from .adaptivity.target import Target
 from .base.logs import model_logger
 from .base.options import SOLVERS
@@ -30,6 +34,7 @@ from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
 from .base.variants import Variants
 from .by_hand.linear_system import linear_system
 from .core.arrays import Array
+from .core.backend import as_numpy
 from .core.checks import one_of, positive_number, whole_number
 from .core.fealpy_meshes import dimension_of
 from .core.marking import PAPERS_THETA, mark
@@ -64,6 +69,17 @@ class _Default:
 
 
 DEFAULT: Any = _Default()
+_terms_of: WeakKeyDictionary[Flow, dict[str, float]] = WeakKeyDictionary()  # the totals of its estimate's terms
+
+
+def _with_details(step: Step, flow: Flow) -> Step:
+    """The step with what a table of orders needs."""
+    return replace(step, h=float(flow.geometry.cell_diameter.max()), terms=_terms_of.get(flow, {}))
+
+
+def _is_in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _solve_variant(solver: str) -> Callable[[HHOStokesModel], Solution]:
@@ -100,6 +116,8 @@ class HHOStokesModel(ComputationalModel):
         run: the variant that a plain `run()` takes: "onestep", "uniform_refine" or "adaptive".
         estimator: any object whose `estimate(solution)` has `eta`, and perhaps `oscillation`.
         marker: a function from the cells' indicators to flags.
+        refiner: "fealpy" for the mesh's own `uniform_refine` and `bisect`, or a function like `refine`. The default
+            is `refine`, which splits a triangle into quadrilaterals.
         pbar_log, log_level: as in FEALPy. "INFO" logs each step.
 
     Attributes:
@@ -126,6 +144,7 @@ class HHOStokesModel(ComputationalModel):
     linear_tolerance = Option()
     estimator = Option()
     marker = Option()
+    refiner = Option()
 
     def __init__(self, options: Mapping[str, object] | None = None, **keywords: object) -> None:
         """Checks the options. The problem and the mesh may follow later, by `set_pde` and `set_init_mesh`."""
@@ -376,7 +395,8 @@ class HHOStokesModel(ComputationalModel):
         self._apply_options()
         solver = StepSolver(Target(), self._indicators, communicator_for(self.solver))
         mark_all = MarkerStrategy(partial(np.ones_like, dtype=bool))
-        return self._run(Loop(self._method, solver, mark_all, whole_number("maxit", maxit, 1)), callback)
+        loop = self._loop(solver=solver, strategy=mark_all, maxit=whole_number("maxit", maxit, 1))
+        return self._run(loop, callback)
 
     def _adaptive(
         self,
@@ -423,8 +443,7 @@ class HHOStokesModel(ComputationalModel):
         chooses_degree = is_auto(self.space_degree)
         takes_large_steps = chooses_degree or not target.is_the_papers
         strategy = self._refinement_strategy(marker, theta, takes_large_steps)
-        loop = Loop(
-            method=self._method,
+        loop = self._loop(
             solver=StepSolver(target, self._indicators, communicator_for(self.solver), stops_early=takes_large_steps),
             strategy=strategy,
             maxit=whole_number("maxit", maxit, 1),
@@ -439,6 +458,11 @@ class HHOStokesModel(ComputationalModel):
     run.register("uniform_refine")(_uniform_refine)
     run.register("adaptive")(_adaptive)
 
+    def _loop(self, **arguments: Any) -> Loop:
+        if self.refiner is None:
+            return Loop(method=self._method, **arguments)
+        return RefinerLoop(self.refiner, method=self._method, **arguments)
+
     def _refinement_strategy(self, marker: Marker | None, theta: float, takes_large_steps: bool) -> Strategy:
         """The user's marker, or else the user's θ, or else the default."""
         if marker is None:
@@ -452,21 +476,26 @@ class HHOStokesModel(ComputationalModel):
         return ToleranceStrategy() if takes_large_steps else MarkerStrategy(partial(mark, theta=PAPERS_THETA))
 
     def _indicators(self, flow: Flow) -> Indicators:
-        return Indicators.of(self.estimator.estimate(Solution(flow)), flow.geometry.cell_count)
+        estimate = self.estimator.estimate(Solution(flow))
+        terms = getattr(estimate, "terms", None)
+        named = terms.items() if isinstance(terms, Mapping) else ()
+        _terms_of[flow] = {str(name): float(np.linalg.norm(as_numpy(values))) for name, values in named}
+        return Indicators.of(estimate, flow.geometry.cell_count)
 
     def _new_history(self, space: HHOStokesSpace) -> History:
         return History(space.p, space.GD)
 
     @contextmanager
     def _progress_bar(self, loop: Loop) -> Iterator[tqdm]:
-        """A bar on a terminal, and lines in the log, which say where the run is."""
+        """A bar on a terminal or in a notebook, and lines in the log, which say where the run is."""
         is_first_rank = loop.solver.comm.rank == 0
+        is_hidden = False if _is_in_notebook() else None  # None shows it on a terminal only
         bar = tqdm(
             unit="step",
             total=None if loop.solver.target.has_tolerance else loop.maxit,
             leave=False,
             delay=TERMINAL_SECONDS,
-            disable=None if is_first_rank else True,  # None shows it on a terminal only
+            disable=is_hidden if is_first_rank else True,
         )
         with bar, ExitStack() as reports:
             if not bar.disable:
@@ -481,10 +510,11 @@ class HHOStokesModel(ComputationalModel):
         with self._progress_bar(loop) as bar, comm.together():
             space = self._first_space(getattr(loop.solver.target.goal, "where", ()))
             history = self.history = self._new_history(space)
+            history.is_adaptive = loop.is_adaptive
             for flow, step in loop.steps(space):
                 self.solution = Solution(flow, step.errors)
                 self._mesh = self.solution.mesh
-                history.append(step)
+                history.append(_with_details(step, flow))
                 if comm.rank == 0:
                     for line in table_lines(history, len(history)):
                         self.logger.info(line)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from .adaptivity.own_refiner import REFINERS
 from .base.checks import flag
 from .base.options import SOLVERS
 from .core.checks import MAX_DEGREE, one_of, positive_number, whole_number
@@ -25,6 +26,7 @@ DEFAULTS = {
     "linear_tolerance": None,
     "estimator": None,
     "marker": None,
+    "refiner": None,
     "pbar_log": False,
     "log_level": "WARNING",
 }
@@ -56,6 +58,8 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     estimator = checked["estimator"]
     if estimator is not None and (isinstance(estimator, type) or not callable(getattr(estimator, "estimate", None))):
         raise ValueError(f"the estimator must be an object with estimate(solution), not {estimator!r:.60}")
+    if checked["refiner"] is not None and not callable(checked["refiner"]):
+        one_of("refiner", checked["refiner"], REFINERS)
     return checked
 
 

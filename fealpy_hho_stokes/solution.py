@@ -8,10 +8,12 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from fealpy.decorator import cartesian
 from fealpy.functionspace import Function
 from numpy.typing import ArrayLike
 
-from .adaptivity.errors import Errors, true_errors
+from .adaptivity.errors import Errors, cell_errors, true_errors
+from .base.checks import flag
 from .base.options import STRESSES
 from .base.threads import serial_blas
 from .by_hand.given_flow import flow_of_unknowns
@@ -20,8 +22,9 @@ from .core.basis import Polynomials
 from .core.checks import one_of
 from .core.fields import checked_points
 from .estimator.residual import estimate_of
+from .mesh.protocol import Mesh
 from .method import discretized
-from .problems.data import flow_rate_on, stated_conditions
+from .problems.data import flow_rate_on, place_data, stated_conditions
 from .problems.protocol import StokesPDE
 from .problems.selection import REST, Key, select_cells, select_measured
 from .quantities import integrals
@@ -30,6 +33,7 @@ from .quantities.stream import stream_function
 from .quantities.wall_shear import wall_shear
 from .scheme.conserved import flux
 from .scheme.flow import Flow
+from .scheme.robust_load import RobustLoad
 from .solvers.communicator import Communicator
 from .space.spaces import HHOStokesSpace
 
@@ -63,8 +67,8 @@ class Solution:
         self._stream_function: Polynomials | None = None
         self.pde = flow.data.pde
         self.space = flow.space
-        self.mesh = flow.space.mesh
         self.uh = self.space.function(np.append(flow.cell_velocity, flow.face_velocity))
+        self.uh.is_pressure_robust = isinstance(flow.load, RobustLoad)  # for `from_functions`
         self.ph = self.space.pressure_space.function(flow.cell_pressure.flatten())
         self.velocity_dofs = self.space.number_of_global_dofs()
         self.route = flow.report.route
@@ -74,7 +78,9 @@ class Solution:
             estimate_of(flow)
 
     @classmethod
-    def from_functions(cls, pde: StokesPDE, uh: Function, ph: Function | ArrayLike) -> Solution:
+    def from_functions(
+        cls, pde: StokesPDE, uh: Function, ph: Function | ArrayLike, pressure_robust: bool | None = None
+    ) -> Solution:
         """The solution with unknowns that you have computed yourself, as from FEALPy's forms.
 
         The estimator, the errors, forces, plots and files then work as for the model's own.
@@ -83,6 +89,8 @@ class Solution:
             pde: the problem that they solve. Its viscosity, force and conditions enter the estimate and the forces.
             uh: the velocity, a function of an HHOStokesSpace.
             ph: the pressure, a function of that space's `pressure_space`, or its unknowns.
+            pressure_robust: whether they solve the scheme with that load, which the forces and the estimate must know.
+                By default they do not, unless `uh` is that of a solution which does.
 
         Returns:
             A Solution with copies of them. Its `route` is "given".
@@ -102,11 +110,19 @@ class Solution:
                 "a periodic problem needs a space whose periodic faces share their bases; "
                 "take the `space` of a solution of that problem"
             )
+        if pressure_robust is None:
+            pressure_robust = vars(uh).get("is_pressure_robust", False)
+        place_data(pde, space.mesh, is_new=False)
         with serial_blas():
-            discrete = discretized(pde, space, pressure_robust=False, comm=Communicator())
+            discrete = discretized(pde, space, flag("pressure_robust", pressure_robust), Communicator())
             velocity = space.unknowns(uh)
             pressure = space.pressure_space.unknowns(ph)
             return cls(flow_of_unknowns(space, discrete.forcing, discrete.viscosity, velocity, pressure))
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh of the solve; or, once that has been refined or moved in place, a copy of what it was."""
+        return self.space.mesh
 
     @property
     def flow(self) -> Flow:
@@ -133,14 +149,17 @@ class Solution:
     def __reduce__(self) -> tuple[object, ...]:
         return Solution, (self.flow, self._errors)
 
+    @cartesian
     def velocity(self, points: ArrayLike) -> Array:
         """The reconstructed velocity (..., d) at `points` (..., d). It is NaN outside the fluid."""
         return self.space.evaluate(self.flow.velocity, points, (self.space.GD,))
 
+    @cartesian
     def grad_velocity(self, points: ArrayLike) -> Array:
         """The velocity's gradient (..., d, d) at `points` (..., d), with ∂ⱼuᵢ at [..., i, j]."""
         return self.space.evaluate(self.flow.velocity_gradient, points, (self.space.GD,) * 2)
 
+    @cartesian
     def pressure(self, points: ArrayLike) -> Array:
         """The pressure (...) at `points` (..., d). It is NaN outside the fluid."""
         return self.space.evaluate(self.flow.pressure, points, ())
@@ -155,15 +174,21 @@ class Solution:
             self._stream_function = stream_function(flow)
         return self.space.evaluate(self._stream_function, points, ())
 
-    def errors(self) -> Errors:
-        """The `Errors` against the problem's exact solution, or a ValueError if it has none."""
+    def errors(self, per_cell: bool = False) -> Errors:
+        """The `Errors` against the problem's exact solution, or a ValueError if it has none.
+
+        With `per_cell`, each is an array (cells,), whose squares sum to that of the total.
+        """
         flow = self.flow
-        if self._errors is None:
-            with serial_blas():
-                self._errors = true_errors(flow, Communicator(), np.arange(flow.geometry.cell_count))
-        if self._errors is None:
+        cells = np.arange(flow.geometry.cell_count)
+        with serial_blas():
+            if flag("per_cell", per_cell):
+                errors = cell_errors(flow, Communicator(), cells)
+            else:
+                errors = self._errors = self._errors or true_errors(flow, Communicator(), cells)
+        if errors is None:
             raise ValueError("the problem has no exact solution: errors need its velocity, grad_velocity and pressure")
-        return self._errors
+        return errors
 
     @cached_property
     def _jumps(self) -> Jumps:
@@ -210,7 +235,7 @@ class Solution:
             raise ValueError("a flow with the symmetric stress has only that stress's force")
         labels = flow.geometry.labels
         is_region = isinstance(boundary, str) and boundary in labels.regions.keys() - labels.boundaries
-        if is_region and flow.viscosity.friction:
+        if is_region and flow.friction:
             return integrals.force_on_medium(flow, labels.regions[str(boundary)])
         return integrals.force(flow, self._stressed_faces(boundary, "force"), symmetric=stress == "symmetric")
 

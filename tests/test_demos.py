@@ -143,6 +143,16 @@ def test_blood(run):
     assert 0.0035 / 0.056 < fluxes["blood"] / fluxes["Newtonian"] < 1
 
 
+def test_own_stabilization(run):
+    history = run("own_stabilization", "--levels", 3, "--degree", 1)["history"]
+    assert np.log2(history[-2].errors.velocity / history[-1].errors.velocity) == pytest.approx(2, abs=0.15)
+
+
+def test_heated_convection(run):
+    found = run("heated_convection", "--rayleigh", 1000, "--cells", 5, "--degree", 1, "--step", 0.1)
+    assert found["nusselt"] == pytest.approx(1.118, abs=0.005)  # de Vahl Davis's benchmark
+
+
 def test_own_estimator(run):
     histories = run("own_estimator", "--maxit", 8)["histories"].values()
     assert len({history[0].eta for history in histories}) == 3
@@ -154,6 +164,7 @@ def test_own_estimator(run):
     [
         "README.md",
         *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "how-to", "pressure-robust", "trust", "upstream")),
+        "docs/own-scheme.md",
         pytest.param("docs/drawings.md", marks=needs_gmsh),
     ],
 )

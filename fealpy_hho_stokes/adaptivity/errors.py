@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,8 @@ EXTRA_DEGREE = 6  # of the rule for the errors, beyond 2k
 class Errors:
     """What `Solution.errors` returns: the errors (43) against the exact solution.
 
-    With the symmetric stress, 2ν stands for ν, and ε for ∇.
+    With the symmetric stress, 2ν stands for ν, and ε for ∇. Each is a float; or, per cell, an array whose squares sum
+    to that float's.
 
     Attributes:
         velocity: e_u, with e_u² = gradient² + η_s².
@@ -32,11 +34,11 @@ class Errors:
         velocity_l2: ‖u − r‖.
     """
 
-    velocity: float
-    gradient: float
-    pressure: float
-    projected_pressure: float
-    velocity_l2: float
+    velocity: Any
+    gradient: Any
+    pressure: Any
+    projected_pressure: Any
+    velocity_l2: Any
 
 
 def _beyond_the_gradient(flow: Flow, rule: Rule, velocity: Array) -> Array | float:
@@ -46,13 +48,13 @@ def _beyond_the_gradient(flow: Flow, rule: Rule, velocity: Array) -> Array | flo
     if (axis := flow.geometry.radial_axis) is not None:
         hoop = velocity[..., axis] / rule.points[..., axis] - flow.hoop_strain_at(rule.entity, rule.points)
         parts.append((np.sqrt(viscosity.factor * flow.viscosity_at(rule.entity, rule.points)) * hoop)[..., None])
-    if viscosity.friction:
-        root = np.sqrt(viscosity.friction.at(rule.entity, rule.points))[..., None]
+    if flow.friction:
+        root = np.sqrt(flow.friction.at(rule.entity, rule.points))[..., None]
         parts.append(root * (velocity - flow.seepage(rule.entity, rule.offset)))
     return sum(map(rule.squares, parts), 0.0)
 
 
-def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
+def cell_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     """Each rank integrates over its `cells`. No operators are needed, so one rank can do all."""
     exact = flow.data.exact
     if exact is None:
@@ -66,7 +68,7 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     velocity_squares, gradient_squares, missed_pressure = np.zeros((3, geometry.cell_count))
     pressure_error = np.zeros((geometry.cell_count, size))
 
-    if viscosity.friction:
+    if flow.friction:
         estimate_of(flow)  # which makes Q u_h, before threads ask for it
 
     def integrate(part: Array) -> None:
@@ -91,18 +93,23 @@ def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
     map_chunks(integrate, chunks(cells, points_per_cell(geometry, degree) * (size + geometry.dim**2)))
 
     nu = viscosity.factor * viscosity.mean
-    if viscosity.friction:  # over the whole domain's length, since that is how far a pressure acts
-        nu = nu + viscosity.friction.mean * np.ptp(geometry.node, axis=0).max() ** 2
+    if flow.friction:  # over the whole domain's length, since that is how far a pressure acts
+        nu = nu + flow.friction.mean * np.ptp(geometry.node, axis=0).max() ** 2
     coefficients = comm.sum(pressure_error) / np.sqrt(nu)[:, None]
     constants = flow.boundary.constant_pressures(np.sqrt(nu / viscosity.girth))
     coefficients[:, 0] -= constants.T @ (constants @ coefficients[:, 0])
-    projected_pressure = np.linalg.norm(coefficients)
-    unresolved_pressure = np.sqrt((comm.sum(missed_pressure) / nu).sum())
-    gradient = np.sqrt(comm.sum(gradient_squares).sum())
+    projected_pressure = np.linalg.norm(coefficients, axis=1)
+    gradient = np.sqrt(comm.sum(gradient_squares))
     return Errors(
-        velocity=float(np.hypot(gradient, np.linalg.norm(estimate_of(flow).stabilization))),
-        gradient=float(gradient),
-        pressure=float(np.hypot(projected_pressure, unresolved_pressure)),
-        projected_pressure=float(projected_pressure),
-        velocity_l2=float(np.sqrt(comm.sum(velocity_squares).sum())),
+        velocity=np.hypot(gradient, estimate_of(flow).stabilization),
+        gradient=gradient,
+        pressure=np.sqrt(projected_pressure**2 + comm.sum(missed_pressure) / nu),
+        projected_pressure=projected_pressure,
+        velocity_l2=np.sqrt(comm.sum(velocity_squares)),
     )
+
+
+def true_errors(flow: Flow, comm: Communicator, cells: Array) -> Errors | None:
+    """The totals of `cell_errors`."""
+    errors = cell_errors(flow, comm, cells)
+    return errors and Errors(*(float(np.linalg.norm(values)) for values in astuple(errors)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 
@@ -49,6 +49,8 @@ class Step:
         effectivity: the true error over η, or None likewise.
         seconds: the time to mark, refine, solve and estimate. The true errors are not counted.
         round_off: estimates and errors below this mean nothing.
+        h: the largest diameter of a cell.
+        terms: the totals of η's terms by name, if the estimator names any.
     """
 
     cells: int
@@ -66,6 +68,8 @@ class Step:
     shape_error: float | None = None
     goal_matrix: Matrix | None = None
     linear_solves: int | None = None
+    h: float | None = None
+    terms: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:
@@ -104,7 +108,7 @@ def table_lines(steps: Sequence[Step], number: int) -> list[str]:
 
 def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
     """One row for each step, with all digits. Released columns keep their places, so new ones go last."""
-    errors = [f"error_{field.name}" for field in fields(Errors)]
+    errors = [f"error_{error.name}" for error in fields(Errors)]
     columns = ["step", "cells", "velocity_dofs", "eta", "oscillation", *errors, "effectivity", "seconds"]
     columns += ["relative_eta", "degree", "goal_value", "goal_error", "shape_error"]
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
@@ -126,7 +130,7 @@ def read_csv(path: Path) -> list[Step]:
     for row in csv.DictReader(decoded(path.read_bytes()).splitlines()):
         errors = None
         if row["error_velocity"]:
-            errors = Errors(*(float(row[f"error_{field.name}"]) for field in fields(Errors)))
+            errors = Errors(*(float(row[f"error_{error.name}"]) for error in fields(Errors)))
         step = Step(
             cells=int(row["cells"]),
             velocity_dofs=int(row["velocity_dofs"]),
