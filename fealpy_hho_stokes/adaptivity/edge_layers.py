@@ -30,11 +30,15 @@ from ..space.spaces import HHOStokesSpace
 from .planning import wanted_sum
 from .target import Assessment
 
-FRACTION = 0.47  # of a layer, about, for the next. Thinner ones save cells, but their own error would rule
-FRACTION_AT_CURVES = 0.38  # fewer layers pay at a curved edge, where each cell costs about three times as much
+# Of a layer, about, for the next, by degree. Thinner ones save cells, but their own error would rule.
+FRACTIONS = (0.47, 0.47, 0.47, 0.38, 0.3, 0.25)
+FRACTION_AT_CURVES = 0.38  # at most. Fewer layers pay there, since each cell costs about three times as much
+FIRST_FRACTION = 0.5  # at prisms, of several layers. What a thinner one leaves of a cell holds most of the error
+LARGEST_THINNING = 10  # in one step. Much of a cell's share stays outside its layers, so a deeper guess overshoots
+OTHERS_GAIN = 8  # what one step gains on the other cells' shares, at best. The edges need not run ahead of them
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
-ERROR_WITHOUT_LAYERS = 0.02
+ERROR_WITHOUT_LAYERS = 0.01  # of a goal, on a first mesh at k = 3 to 5. It falls like the innermost thickness
 SHARPEST_BEND = np.radians(75)  # within one line: a coarse circle bends by less at its nodes
 HALVING_ROUNDS = 2  # in each step. More would make flat cells
 PARTING_ROUNDS = 8  # at most. Each cuts a cell once, and a polygon within a rim needs a cut at each corner
@@ -99,6 +103,10 @@ class Layered(NamedTuple):
     lines: SingularLines
     thickness: Array  # (lines,) of the innermost layer, as a part of the base's cells
     least_thickness: Array  # (lines,) that it may get
+
+
+def _usual_fraction(degree: int) -> float:
+    return FRACTIONS[min(degree, len(FRACTIONS) - 1)]
 
 
 def _bare(base: Geometry, lines: SingularLines) -> Layered:
@@ -168,13 +176,16 @@ class EdgeLayers:
         shares = assessment.cell_shares
         wanted = wanted_sum(assessment)
         share_at_line = np.bincount(line + 1, shares, lines.count + 1)[1:]
-        excess = share_at_line / (EDGES_PART * wanted / lines.count)
-        thickness = origin.thickness * np.where(excess > 1, np.minimum(1 / np.maximum(excess, 1), FRACTION), 1)
+        allowed = EDGES_PART * max(wanted, shares[line < 0].sum() / OTHERS_GAIN)
+        excess = share_at_line / (allowed / lines.count)
+        fraction = _usual_fraction(space.p)
+        thinning = np.where(excess > 1, np.clip(excess, 1 / fraction, LARGEST_THINNING), 1)
+        thinning[excess < fraction**2] = fraction  # a layer has become needless, as the base's cells have shrunk
         self._places = lines.middles
-        self._thickness = thickness[lines.line]
+        self._thickness = np.minimum(origin.thickness / thinning, 1)[lines.line]
 
         is_curved = origin.least_thickness > LEAST_THICKNESS  # such an edge is halved to make room
-        may_deepen = is_curved | (FRACTION * origin.thickness > origin.least_thickness)
+        may_deepen = is_curved | (fraction * origin.thickness > origin.least_thickness)
         other_shares = np.where(np.append(may_deepen, False)[line], 0, shares)
         self.needs_more = bool((may_deepen & (excess > 1)).any() and other_shares.sum() <= wanted)
         base_shares = np.bincount(origin.parent, other_shares, origin.base.cell_count)
@@ -189,7 +200,7 @@ class EdgeLayers:
         """A first space, with the layers that a goal's relative tolerance is likely to need."""
         lines = SingularLines(Data(method.pde, space.geometry))
         self._places = lines.middles
-        self._thickness = np.full(len(lines.edges), min(rtol / ERROR_WITHOUT_LAYERS, 1))
+        self._thickness = np.full(len(lines.edges), np.clip(rtol / ERROR_WITHOUT_LAYERS, 1 / LARGEST_THINNING, 1))
         return self.put_on(method, space)
 
     def put_on(self, method: Method, space: HHOStokesSpace) -> HHOStokesSpace:
@@ -199,7 +210,7 @@ class EdgeLayers:
         method = replace(method, degree=space.p)
         try:
             with np.errstate(invalid="raise", divide="raise"):
-                geometry, origin = self._cut(self._fitted_base(method, space))
+                geometry, origin = self._cut(self._fitted_base(method, space), space.p)
             layered = _space_on(method, geometry)
             _check_cells(layered)
         except FAILED_CUT:
@@ -234,7 +245,7 @@ class EdgeLayers:
             geometry, lines = with_lines(finer)
         return _bare(geometry, lines)
 
-    def _cut(self, origin: Layered) -> tuple[Geometry, Layered]:
+    def _cut(self, origin: Layered, degree: int) -> tuple[Geometry, Layered]:
         """Layer after layer, so that each line ends at just the thickness that it wants."""
         lines = origin.lines
         geometry = origin.base
@@ -243,13 +254,17 @@ class EdgeLayers:
         wanted = np.maximum(wanted, origin.least_thickness)
         if geometry.labels.periodic_sides:  # both sides must be cut alike
             wanted[:] = wanted.min(initial=1)
-        usual_fraction = np.where(origin.least_thickness > LEAST_THICKNESS, FRACTION_AT_CURVES, FRACTION)
+        largest_fraction = np.where(origin.least_thickness > LEAST_THICKNESS, FRACTION_AT_CURVES, 1)
+        usual_fraction = np.minimum(_usual_fraction(degree), largest_fraction)
         counts = np.maximum(np.rint(np.log(wanted) / np.log(usual_fraction)), 0).astype(int)
         thickness = np.where(counts > 0, wanted, 1)
-        fractions = thickness ** (1 / np.maximum(counts, 1))
+        at_prisms = np.bincount(lines.line, lines.at_prisms[lines.edges].all(axis=1), lines.count) > 0
+        first = np.where(at_prisms & (counts > 1), FIRST_FRACTION, thickness ** (1 / np.maximum(counts, 1)))
+        further = (thickness / first) ** (1 / np.maximum(counts - 1, 1))
         parent = origin.parent
         for layer in range(counts.max(initial=0)):
             is_cut = counts[lines.line] > layer
+            fractions = further if layer else first
             geometry, cell_parent = _with_next_layer(geometry, lines, is_cut, fractions, is_first=layer == 0)
             parent = parent[cell_parent]
         return geometry, origin._replace(parent=parent, thickness=thickness)
