@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..problems.data import flow_rate_on
 from ..problems.selection import title
+from ..scheme.boundary import Boundary
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
 from ..scheme.forcings import forcing_of
@@ -32,6 +33,9 @@ class DrivingPressure(MeanPressure):
         ours = flow_rate_on(forcing.data, self.where)
         flow_rates = [replace(own, rate=-1.0) if own is ours else own for own in forcing.data.flow_rates]
         return forcing._replace(data=forcing.data.changed(flow_rates=flow_rates))
+
+    def stretching(self, boundary: Boundary, is_symmetric: bool) -> tuple[Array, float]:
+        return np.empty(0, dtype=int), 0.0
 
     def faces_read_off(self, flow: Flow) -> Array:
         return np.empty(0, dtype=int)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..core.arrays import Array
+import numpy as np
+
+from ..core.arrays import Array, joined_indices
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField
 from ..problems.selection import title
 from ..quantities import integrals
+from ..scheme.boundary import Boundary
 from ..scheme.flow import Flow
 from .on_boundary import StressGoal
 
@@ -39,7 +42,14 @@ class MeanPressure(StressGoal):
             raise ValueError(f"{title(self.where)} has no area to take a mean pressure over")
         return float(1 / area)
 
+    def stretching(self, boundary: Boundary, is_symmetric: bool) -> tuple[Array, float]:
+        """p = ν N·∇u N − N·σN, with 2ν for the symmetric stress."""
+        return integrals.stretching_freely(boundary, self.faces(boundary.geometry)), 2.0 if is_symmetric else 1.0
+
     def faces_read_off(self, flow: Flow) -> Array:
-        """p = ν n·∇u n − n·σn, and only a given tangential velocity tells n·∇u n exactly."""
+        """All on which N·∇u N may not be zero."""
+        if not flow.data.law:
+            return np.empty(0, dtype=int)
         faces = self.faces(flow.geometry)
-        return faces[~flow.boundary.where(lambda kind: kind.gives_tangential, faces)]
+        moving = joined_indices(condition.faces for condition in flow.data.conditions if condition.velocity)
+        return np.union1d(integrals.stretching_freely(flow.boundary, faces), np.intersect1d(faces, moving))

@@ -9,13 +9,18 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.arrays import Array, dot, squares
+from ..core.coefficients import viscosity_at
 from ..mesh.geometry import Geometry
+from ..physics.curved.boundary import gap_ratios
 from ..problems.conditions.protocol import BoundaryField, Condition, ConditionKind
 from ..problems.selection import Key, select_measured
 from ..quantities.jumps import Jumps
+from ..quantities.stretching import Stretching, StretchingLoad, cells_at_open_rim
+from ..scheme.boundary import Boundary
 from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
 from ..scheme.forcings import forcing_of
+from ..scheme.load import Load
 from ..space.gaps import true_rule
 
 # A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
@@ -35,13 +40,17 @@ class BoundaryGoal(ABC):
     def dual_condition(self, geometry: Geometry, kind: ConditionKind, faces: Array) -> Condition:
         """The dual's data on those of our faces that have one kind of condition."""
 
+    def dual_load(self, discrete: Discretization) -> Load | None:
+        """For what the goal takes from r itself."""
+        return None
+
     def dual(self, discrete: Discretization) -> Forcing:
         faces = self.faces(discrete.geometry)
         with_data = [
             self.dual_condition(discrete.geometry, condition.kind, np.intersect1d(condition.faces, faces))
             for condition in discrete.data.conditions
         ]
-        return forcing_of(discrete, with_data)
+        return forcing_of(discrete, with_data, self.dual_load(discrete))
 
     def stiffness(self, flow: Flow, faces: Array) -> Array:
         """ν/h_F, which turns a velocity on a face into a traction."""
@@ -75,8 +84,25 @@ class StressGoal(BoundaryGoal):
         girth = flow.geometry.girth(flow.geometry.face_center[faces])
         return self.largest_motion(flow.geometry) * float(forces @ girth)
 
+    def stretching(self, boundary: Boundary, is_symmetric: bool) -> tuple[Array, float]:
+        """Some faces and a factor, if the goal has that factor times ∫ ν w·∇uᵀ N over them, from `Stretching`."""
+        return np.empty(0, dtype=int), 0.0
+
+    def dual_load(self, discrete: Discretization) -> Load | None:
+        """That integral. With a shear law its ν is not known yet, so `direct_weights` takes its place."""
+        faces, factor = self.stretching(discrete.forcing.boundary, discrete.data.is_symmetric)
+        if len(faces) == 0 or discrete.data.law:
+            return None
+        motion = self.motion(discrete.geometry)
+
+        def weight(cells: Array, points: Array, normals: Array) -> Array:
+            return factor * viscosity_at(discrete.data.viscosity, cells, points)[..., None] * motion(points, normals)
+
+        stretching = Stretching(discrete.data, faces, weight, discrete.space.p)
+        return StretchingLoad(stretching, discrete.operators, discrete.comm)
+
     def faces_read_off(self, flow: Flow) -> Array:
-        """The faces on which the value needs ∇r, and not only the tractions that the scheme conserves."""
+        """Those on which the value needs ∇r itself, for the viscosity of a shear law."""
         return np.empty(0, dtype=int)
 
     def dual(self, discrete: Discretization) -> Forcing:
@@ -124,9 +150,14 @@ class StressGoal(BoundaryGoal):
         return self.data_weights(flow)
 
     def direct_weights(self, flow: Flow) -> Array:
-        """|w| Σ_F |F| √(ν/|T|), times STRESS_READING."""
+        """|w| Σ_F |F| √(ν/|T|), times STRESS_READING. Where only r is read off, at a rim, it is k + 1 times less."""
         geometry = flow.geometry
         faces = self.faces_read_off(flow)
         area = self.sum_by_cell(geometry, faces, self.areas(geometry, faces))
+        faces, _ = self.stretching(flow.boundary, flow.viscosity.is_symmetric)
+        if len(faces):
+            share = gap_ratios(geometry)  # of the slivers, which take ∇r and p_h
+            share[cells_at_open_rim(flow.data, faces)] += 1 / (flow.space.p + 1)
+            area = area + share * self.sum_by_cell(geometry, faces, self.areas(geometry, faces))
         stress_error = STRESS_READING * np.sqrt(flow.viscosity.mean / (geometry.cell_measure * flow.viscosity.girth))
         return self.largest_motion(geometry) * area * stress_error

@@ -12,6 +12,7 @@ from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField
 from ..problems.selection import title
 from ..quantities import integrals
+from ..scheme.boundary import Boundary
 from ..scheme.flow import Flow
 from ..space.rates import rigid_motions
 from .on_boundary import StressGoal
@@ -46,9 +47,7 @@ class Torque(StressGoal):
     def largest_motion(self, geometry: Geometry) -> float:
         return float(np.abs(geometry.node - self.about).max())
 
-    def faces_read_off(self, flow: Flow) -> Array:
-        """The gradient stress lacks ν∇uᵀ, which only a given velocity tells exactly."""
-        faces = self.faces(flow.geometry)
-        if flow.viscosity.is_symmetric:
-            return faces[:0]
-        return faces[~flow.boundary.where(lambda kind: kind.gives_velocity, faces)]
+    def stretching(self, boundary: Boundary, is_symmetric: bool) -> tuple[Array, float]:
+        """The gradient stress lacks ν∇uᵀ."""
+        faces = integrals.moving_freely(boundary, self.faces(boundary.geometry))
+        return faces[:0] if is_symmetric else faces, -1.0

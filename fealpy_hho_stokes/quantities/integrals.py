@@ -7,6 +7,7 @@ theorem gives for the gap between the two. Forces and torques are the power of t
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from ..core.quadrature import cell_rule, points_per_cell
 from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition
+from ..scheme.boundary import Boundary
 from ..scheme.conserved import EXTRA_DEGREE, on_ribbons, ribbons_of
 from ..scheme.flow import Flow
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
 from ..space.rates import rigid_motions
 from ..space.volume import NUMBERS_PER_POINT, in_gaps
+from .stretching import Stretching
 
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
@@ -66,26 +69,39 @@ def _transposed_gradient_of_data(geometry: Geometry, velocity: BoundaryField, ru
     return -growth * rule.scale[..., None]
 
 
-def _transposed_gradient(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
-    """∇uᵀ N dS (s, q, d). It depends on the boundary's velocity alone, so the data give it wherever they can.
+def _given_transposed_gradient(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
+    """∇uᵀ N dS (s, q, d) where the velocity is given, and otherwise zero. `Stretching` has it on the other faces.
 
     In a body of revolution, the hoop strain u_ρ/ρ is what the divergence in the plane lacks of zero.
     """
-    geometry = flow.geometry
-    cells = _cells(flow, rule.flat.entity)
-    if condition.kind.gives_velocity:
-        if condition.velocity is None:
-            return np.zeros(rule.points.shape)
-        values = _transposed_gradient_of_data(geometry, condition.velocity, rule)
-        if (axis := geometry.radial_axis) is not None:
-            values -= (condition.velocity(rule.points, rule.normal) / rule.points[..., [axis]])[..., [axis]] * rule.area
-        return values
-    values = dot(transposed(flow.gradient_at(cells, rule.points)), rule.area[:, :, None])
-    if condition.kind.gives_tangential:  # that is zero, so on a plane the normal velocity does not grow either
-        is_flat = ~rule.shift.any(axis=(1, 2))
-        excess = dot(values, rule.normal) + flow.hoop_strain_at(cells, rule.points) * norm(rule.area)
-        values[is_flat] -= (excess[..., None] * rule.normal)[is_flat]
+    if not (condition.kind.gives_velocity and condition.velocity):
+        return np.zeros(rule.points.shape)
+    values = _transposed_gradient_of_data(flow.geometry, condition.velocity, rule)
+    if (axis := flow.geometry.radial_axis) is not None:
+        values -= (condition.velocity(rule.points, rule.normal) / rule.points[..., [axis]])[..., [axis]] * rule.area
     return values
+
+
+def moving_freely(boundary: Boundary, faces: Array) -> Array:
+    """Those of some faces on which the data do not tell ∇uᵀ N."""
+    faces = faces[~boundary.geometry.is_on_axis[faces]]
+    return faces[~boundary.where(lambda kind: kind.gives_velocity, faces)]
+
+
+def stretching_freely(boundary: Boundary, faces: Array) -> Array:
+    """Those on which they do not tell N·∇u N. It is zero on a plane with no tangential velocity."""
+    faces = moving_freely(boundary, faces)
+    is_curved = np.isin(faces, boundary.geometry.labels.curved_faces)
+    return faces[is_curved | ~boundary.where(lambda kind: kind.gives_tangential, faces)]
+
+
+def _stretching(flow: Flow, faces: Array, field: BoundaryField) -> float:
+    """∫ ν w·∇uᵀ N for a field w."""
+
+    def weight(cells: Array, points: Array, normals: Array) -> Array:
+        return flow.viscosity_at(cells, points)[..., None] * field(points, normals)
+
+    return Stretching(flow.data, faces, weight, flow.space.p).of(flow) if len(faces) else 0.0
 
 
 def _by_condition(flow: Flow, faces: Array) -> Iterator[tuple[Condition, TrueRule]]:
@@ -116,7 +132,7 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     motion_gradients = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
     stress_integral = np.einsum("sq,sqij->ij", weights, flow.stress_at(cells, points))
     total = np.einsum("ij,jmi->m", stress_integral, motion_gradients)
-    if flow.data.source or flow.viscosity.friction:
+    if flow.data.source or flow.friction:
         total -= _power(flow.geometry, flow.force_at(cells, points) * weights[..., None], points, about)
     return total
 
@@ -126,7 +142,13 @@ def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
     parts = []
     for condition, rule in _by_condition(flow, faces):
         nu = flow.viscosity_at(_cells(flow, rule.flat.entity), rule.points)[..., None]
-        parts.append(_power(flow.geometry, nu * _transposed_gradient(flow, condition, rule), rule.points, about))
+        parts.append(_power(flow.geometry, nu * _given_transposed_gradient(flow, condition, rule), rule.points, about))
+    free = moving_freely(flow.boundary, faces)
+
+    def motion(number: int, points: Array, normals: Array) -> Array:
+        return rigid_motions(points - about)[..., number, :]
+
+    parts.append(np.array([_stretching(flow, free, partial(motion, number)) for number in range(len(parts[0]))]))
     if rest := ribbons_of(slivers, flow, faces):
         cells = _cells(flow, rest.ridges.face)
         nu = flow.viscosity_at(cells, rest.points)[..., None]
@@ -180,7 +202,9 @@ def _pressure_on_slivers(flow: Flow, rest: Ribbons) -> float:
 def mean_pressure(flow: Flow, faces: Array) -> float:
     """From p = ν N·∇u N − N·σN and the conserved tractions, which converge faster than p_h."""
     geometry = flow.geometry
-    total = 0.0
+    total = flow.viscosity.factor * _stretching(
+        flow, stretching_freely(flow.boundary, faces), lambda _, normals: normals
+    )
     for condition, rule in _by_condition(flow, faces):
         flat = rule.flat
         cells = _cells(flow, flat.entity)
@@ -189,7 +213,7 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         missed = (conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
         traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
         nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
-        pushes = dot(nu * _transposed_gradient(flow, condition, rule) - traction, rule.normal)
+        pushes = dot(nu * _given_transposed_gradient(flow, condition, rule) - traction, rule.normal)
         total += np.vdot(pushes, geometry.girth(rule.points))
     if rest := ribbons_of(slivers, flow, faces):
         total += _pressure_on_slivers(flow, rest)
@@ -215,7 +239,7 @@ def mean_velocity(flow: Flow, cells: Array) -> Array:
 
 def force_on_medium(flow: Flow, cells: Array) -> Array:
     """∫ α Q u (d,) over some cells, and ∫ α r over their gaps: the fluid's force on the porous medium there."""
-    friction = flow.viscosity.friction
+    friction = flow.friction
     assert friction
     geometry = flow.geometry
     total = np.zeros(geometry.dim)
