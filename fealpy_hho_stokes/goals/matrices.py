@@ -10,6 +10,7 @@ from scipy.linalg import qr
 
 from ..core.fields import checked_points
 from ..mesh.repair.periodic import translation
+from ..physics.free_motions.motions import is_free_to_move
 from ..problems.selection import Key, select_some, title
 from ..scheme.discretization import Discretization
 from .force import Force
@@ -60,7 +61,7 @@ class Permeability:
         geometry = discrete.geometry
         if not geometry.labels.periodic_sides:
             raise ValueError("the permeability is that of a periodic cell, but no sides are periodic")
-        if discrete.free_motions.pieces:
+        if is_free_to_move(discrete):
             raise ValueError("no wall resists the flow through this cell, so its permeability is infinite")
         if discrete.data.flow_rates:
             raise ValueError("the permeability is found with forces of its own; leave out the inflow")

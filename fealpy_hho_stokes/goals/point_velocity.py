@@ -82,8 +82,8 @@ class PointVelocity:
         cell = self._cell(flow.space)
         order = flow.space.p + 1
         stiffness = viscosity.mean[cell] * (order / geometry.cell_diameter[cell]) ** 2
-        if viscosity.friction:
-            stiffness += viscosity.friction.mean[cell] * (VELOCITY_READING / (2 * order)) ** 2
+        if flow.friction:
+            stiffness += flow.friction.mean[cell] * (VELOCITY_READING / (2 * order)) ** 2
         weights = np.zeros(geometry.cell_count)
         weights[cell] = VELOCITY_READING / np.sqrt(stiffness * geometry.cell_measure[cell] * viscosity.girth[cell])
         return weights

@@ -18,15 +18,15 @@ from ..problems.conditions.inflow import FlowRate
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
 from .bar.gaps import traction_gaps
-from .bar.necks import neck_weights
+from .bar.necks import length_over_width
 from .bar.quadrature import net_quadrature_errors
 from .bar.shape import patch_error
-from .bar.singular import AT_SINGULARITY
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh
 # The parts of a cell's error that stay in a figure. They were set on all of `benchmarks/bars.py`.
 SAFETY = 4
+AT_SINGULARITY = 0.25  # times k + 1
 PART_IN_GAPS = 0.15
 PART_IN_FLUX = 1
 PART_IN_STRESS_INTEGRAL = 1 / 10
@@ -54,7 +54,7 @@ def _beyond_smooth_walls(flow: Flow) -> float:
     estimate = estimate_of(flow)
     is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
     at_ridges = AT_SINGULARITY * (flow.space.p + 1) * (estimate.eta[is_singular] ** 2).sum()
-    in_necks = neck_weights(flow, flow) @ estimate.eta**2
+    in_necks = (length_over_width(flow) - 1) @ estimate.eta**2
     in_gaps = PART_IN_GAPS * (estimate.eta * gap_ratios(flow.geometry)) @ estimate.energy
     return float((at_ridges + in_necks + in_gaps + patch_error(flow, flow)) / max((estimate.energy**2).sum(), TINY))
 

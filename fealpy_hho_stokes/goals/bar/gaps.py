@@ -21,7 +21,7 @@ from ...quantities.integrals import conserved_traction
 from ...scheme.flow import Flow
 from ...space.gaps import true_rule
 from .data import DATA_SAFETY
-from .norms import pressure_variations, scaled_norms
+from .norms import pressure_variations, scaled_norms, slenderness
 from .protocol import Evidence, spread
 
 CARRIED_VELOCITY = 6.0  # over k + 1
@@ -32,7 +32,6 @@ CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by
-USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
 
 
 def _over_curved_faces(geometry: Geometry, integral: Callable[[Array], float]) -> float:
@@ -77,12 +76,6 @@ def carried_flux_error(flow: Flow, dual: Flow) -> float:
         return float((flat.weights * geometry.girth(in_gap) * gap * variation * divergence).sum())
 
     return _over_curved_faces(geometry, integral)
-
-
-def slenderness(geometry: Geometry) -> Array:
-    """(cells,): how many times thinner than a sound cell each one is, and at least 1."""
-    half_width = geometry.cell_faces.reduce(np.minimum, geometry.side_half_width)
-    return np.maximum(geometry.cell_diameter / (USUAL_ASPECT * half_width), 1)
 
 
 def traction_gaps(flow: Flow) -> Array:

@@ -1,7 +1,8 @@
 """Necks: passages that are much narrower than their cells are long, as where a body nearly touches a wall.
 
-η bounds the error up to the inf-sup constant around a cell, which in a neck is about its width over the cell's length.
-The flow itself tells that ratio: along such a cell, the pressure changes by as many times the viscous stress.
+Fluid that is missing in such a cell has to come along the whole neck, so an error in the mass balance costs more than
+elsewhere. The dual flow tells a neck from a thin cell in the open: its pressure changes along the cell by L/w times its
+viscous stress. A long cell in a straight duct has no such error, and so adds nothing.
 """
 
 from __future__ import annotations
@@ -11,30 +12,25 @@ import numpy as np
 from ...core.arrays import TINY, Array
 from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
-from .gaps import slenderness
-from .norms import pressure_variations
+from .norms import pressure_variations, slenderness
 from .protocol import Evidence
 
-IN_NECKS = 2.5  # times `neck_weights`, for bodies that nearly touch a wall
-RESOLVED = 0.25  # of a cell's energy. With a larger η, the cell lets through far more than the neck does
+IN_NECKS = 10.0  # at k = 1. A higher degree mends most of the balance itself, and the weight falls steeply
+FALL_WITH_DEGREE = 5
 
 
-def neck_weights(flow: Flow, dual: Flow) -> Array:
-    """(cells,): how many more times each cell's η_T η*_T counts in a goal. It is 0 outside the necks.
-
-    weight = (L/w − 1) (1 + (e / RESOLVED)²). L/w is the dual's pressure variation over its energy, between 1 and the
-    cell's slenderness. e is η_T over the cell's energy, and at most 1.
-    """
-    length_over_width = pressure_variations(dual) / np.maximum(estimate_of(dual).energy, TINY)
-    length_over_width = np.clip(length_over_width, 1, slenderness(flow.geometry))
-    estimate = estimate_of(flow)
-    energy_or_eta = np.maximum(estimate.energy, estimate.eta)
-    relative_eta = estimate.eta / np.maximum(energy_or_eta, TINY)
-    return (length_over_width - 1) * (1 + (relative_eta / RESOLVED) ** 2)
+def length_over_width(flow: Flow) -> Array:
+    """L/w (cells,): the pressure's variation over the energy, between 1 and the cell's slenderness."""
+    ratio = pressure_variations(flow) / np.maximum(estimate_of(flow).energy, TINY)
+    return np.clip(ratio, 1, slenderness(flow.geometry))
 
 
 class Necks:
     name = "necks"
 
     def size(self, evidence: Evidence) -> Array:
-        return IN_NECKS * neck_weights(evidence.flow, evidence.dual.flow) * evidence.products
+        excess = length_over_width(evidence.dual.flow) - 1
+        if not excess.any():
+            return excess
+        weight = IN_NECKS * (2 / (evidence.flow.space.p + 1)) ** FALL_WITH_DEGREE
+        return weight * excess * evidence.products.of_mass()

@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array, squares
+from ...mesh.geometry import Geometry
 from ...scheme.flow import Flow
+
+USUAL_ASPECT = 6  # a sound cell's diameter is below so many of its least half-widths
+
+
+def slenderness(geometry: Geometry) -> Array:
+    """(cells,): how many times thinner than a sound cell each one is, and at least 1."""
+    half_width = geometry.cell_faces.reduce(np.minimum, geometry.side_half_width)
+    return np.maximum(geometry.cell_diameter / (USUAL_ASPECT * half_width), 1)
 
 
 def scaled_norms(flow: Flow, coefficients: Array) -> Array:

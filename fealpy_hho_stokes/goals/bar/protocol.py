@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from ...core.arrays import Array
 from ...estimator.protocol import Indicators
+from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
 from ..protocol import Goal
+from .products import Products
 from .quadrature import quadrature_indicators
 
 
@@ -41,9 +45,15 @@ class Evidence:
         return self.primal.flow
 
     @cached_property
-    def products(self) -> Array:
-        """η_T η*_T (cells,), with η* the dual's indicator."""
-        return self.primal.indicators.eta * self.dual.indicators.eta
+    def products(self) -> Products:
+        return Products(self.flow, self.dual.flow)
+
+    @property
+    def users_scale(self) -> Array:
+        """(cells,): the product of the two flows' indicators, over that of ours. It is 1, unless they are a user's."""
+        ours = estimate_of(self.flow).eta * estimate_of(self.dual.flow).eta
+        theirs = self.primal.indicators.eta * self.dual.indicators.eta
+        return np.divide(theirs, ours, out=np.ones(len(ours)), where=ours > 0)
 
 
 class BarPart(Protocol):

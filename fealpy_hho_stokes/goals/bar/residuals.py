@@ -1,4 +1,4 @@
-"""Σ weight |(term of u, term of z)| over the estimator's terms.
+"""Σ weight |(term of u, term of z)| over the terms of `products`.
 
 Each inner product keeps its sign over the whole mesh, so that what cancels in the error cancels in the bar.
 """
@@ -8,26 +8,21 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array
-from ...estimator import residual
-from ...estimator.residual import estimate_of, inner_products, residuals_of
 from .protocol import Evidence, spread
 
-BY_CHANCE = 0.06  # of the root of the cells' squared products: the signed sums may cancel more than the error does
+WEIGHTS = {"stabilization": 1.1, "jump": 3.6, "divergence": 0.9, "viscosity": 0.6, "friction": 2.0}
+OTHER_WEIGHT = 3.0  # for a term that has not been measured
+WITH_SHEAR_LAW = 5.0  # for the viscosity's term. The flow and its dual err alike then, so nothing cancels
+BY_CHANCE = 0.12  # of the root of the cells' squared products: the signed sums may cancel more than the error does
 
 
 class Residuals:
     name = "residuals"
 
     def size(self, evidence: Evidence) -> Array:
-        flow = evidence.flow
-        dual = evidence.dual.flow
-        ours = residuals_of(flow)
-        theirs = residuals_of(dual)
-        terms = [term for term in residual.TERMS if term.applies(flow)]
-        signed_sums = [inner_products(flow, ours[term.name], theirs[term.name]).sum() for term in terms]
-        of_terms = sum(term.weight_for(flow) * abs(total) for term, total in zip(terms, signed_sums, strict=True))
-
         products = evidence.products
-        own_products = estimate_of(flow).eta * estimate_of(dual).eta
-        users_scale = products.sum() / (own_products.sum() or 1)  # 1, unless the indicators are a user's
-        return spread(users_scale * of_terms + BY_CHANCE * float(np.linalg.norm(products)), products)
+        weights = WEIGHTS | ({"viscosity": WITH_SHEAR_LAW} if evidence.flow.data.law else {})
+        total = sum(weights.get(name, OTHER_WEIGHT) * abs(pair.mixed.sum()) for name, pair in products.terms.items())
+        total += BY_CHANCE * float(np.linalg.norm(products.sizes))
+        shares = evidence.users_scale * products.sizes
+        return spread(total * shares.sum() / (products.sizes.sum() or 1), shares)

@@ -47,7 +47,7 @@ def _sensitivities(flow: Flow, dual: Flow, faces: Array) -> Array:
         integrand[free] += _stress_sizes(dual, cells[free], points[free]) * slope[free]
     if flow.data.source:
         integrand += norm(flow.data.source(cells, points)) * norm(dual.velocity_at(cells, points))
-    if friction := flow.viscosity.friction:
+    if friction := flow.friction:
         speeds = norm(flow.velocity_at(cells, points)) * norm(dual.velocity_at(cells, points))
         integrand += friction.at(cells, points) * speeds
     return rule.integral((integrand * flow.geometry.girth(points))[..., None])[:, 0]

@@ -1,4 +1,4 @@
-"""η_T η*_T on the cells at singular corners and edges."""
+"""e_T e*_T on the cells at singular corners and edges. There the estimator misses more of the error."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from ...core.arrays import Array
 from ...quantities.singular_ridges import cells_at_ridges, singular_ridges
 from .protocol import Evidence
 
-AT_SINGULARITY = 0.25  # times k + 1. There η misses more of the error, the higher the degree is
+AT_SINGULARITY = 0.05  # times k + 1
 
 
 class Singular:
@@ -15,4 +15,4 @@ class Singular:
     def size(self, evidence: Evidence) -> Array:
         flow = evidence.flow
         is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
-        return AT_SINGULARITY * (flow.space.p + 1) * is_singular * evidence.products
+        return AT_SINGULARITY * (flow.space.p + 1) * is_singular * evidence.products.sizes

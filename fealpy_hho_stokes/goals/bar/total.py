@@ -75,7 +75,7 @@ def _lagged_friction_factor(flow: Flow) -> float:
     Newton's matrix leaves out the derivative of the friction's ν, and the dual is solved with that matrix. The more
     that derivative matters, the more solves Newton's method takes, and the less the dual can be trusted.
     """
-    if not (flow.data.law and flow.viscosity.friction):
+    if not (flow.data.law and flow.friction):
         return 1.0
     return max(flow.report.linear_solves / USUAL_SOLVES, 1) ** 2
 

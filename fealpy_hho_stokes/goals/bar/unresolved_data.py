@@ -134,7 +134,7 @@ def unresolved_indicators(flow: Flow) -> Array:
         total += from_force_errors(flow, _hidden_in_cells(flow, partial(flow.load.rule, flow.geometry), data.source))
     if not data.viscosity.is_polynomial:
         total += _hidden_viscosity(flow)
-    friction = flow.viscosity.friction
+    friction = flow.friction
     if friction and not friction.permeability.field.is_polynomial:
         total += _hidden_permeability(flow, friction)
     for condition in data.conditions:
