@@ -21,8 +21,9 @@ class Known(NamedTuple):
     goal: tuple
     value: float
     doubt: float = 0.0  # how far the reference itself may be off
-    rtol: float = 1e-6
+    rtol: float | None = 1e-6
     degrees: tuple = ("auto", 2)
+    stabilization: str | None = None
 
 
 def part(name):
