@@ -63,7 +63,7 @@ def test_other_goals_with_every_solver(goal, solver):
     assert history.converged and abs(history[-1].goal_value - exact) <= history[-1].goal_error <= 1e-4 * abs(exact)
 
 
-@pytest.mark.parametrize("goal", [None, ("mean_pressure", "left")])
+@pytest.mark.parametrize("goal", [None, ("mean_pressure", "top")])
 def test_metres_and_micrometres_take_the_same_steps(goal):
     def steps(length, viscosity):
         pde = StokesProblem(viscosity, dirichlet={"*": 0}, traction={"left": [100, 50], "right": 0})
