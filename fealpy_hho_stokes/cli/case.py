@@ -16,6 +16,8 @@ from ..base.files import decoded
 from ..base.options import MOST_SUBDIVISIONS
 from ..core.checks import whole_number
 from ..io.reading import is_drawing
+from ..mesh.convert import geometry_of
+from ..mesh.meshes import NamedMesh
 from ..mesh.protocol import Mesh
 from ..method import geometry_for
 from ..problems.conditions import KINDS
@@ -24,10 +26,13 @@ from ..problems.formulas import Names, with_constants
 from ..problems.problem import StokesProblem
 from ..problems.protocol import StokesPDE
 from ..problems.selection import REST
+from ..problems.statement import Statement
 from .first_mesh import first_mesh, only_fluid
 from .labelling import SHAPE_KEYS, Labelling
 from .output import SUFFIXES, Output
 from .resuming import results_in, with_degree_of
+from .revolved import advice_on_symmetry, on_half_section, refuse_lopsided_data
+from .terminal import complain
 from .toml_advice import parsed, with_line
 from .values import KEYS, RUN_KEYS, Table, Tables, numbers_from, path_from, points_from, table_from
 
@@ -143,7 +148,7 @@ def _mesh_path(table: Table, path: Path, mesh_file: str | None) -> Path:
     if "mesh" not in table:
         raise ValueError('it names no mesh; add mesh = "FILE" at the top')
     mesh_path = path_from("mesh", table["mesh"], path.parent)
-    for key in ("mesh_size", "within"):
+    for key in ("mesh_size", "within", "cells", "cavity"):
         if key in table and not is_drawing(mesh_path):
             raise ValueError(f"{key} is for a drawing, but {mesh_path.name} is a mesh; export the part as STEP")
     return mesh_path
@@ -154,10 +159,29 @@ def _named_tables(case: Table, kind: str, known: Collection[str]) -> Tables:
     return {name: table_from(f"[{kind}.{name}]", table, known) for name, table in tables.items()}
 
 
+def _labelled_mesh(table: Table, path: Path, statement: Statement, labelling: Labelling) -> NamedMesh:
+    """The fluid's first mesh, with its regions and sections. A drawing is cut where a `where` needs that."""
+    mesh = first_mesh(table, path, statement)
+    if is_drawing(path) and len(cuts := labelling.planes_to_cut(mesh)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they have been given
+            mesh = first_mesh(table, path, statement, cuts)
+    return only_fluid(table, path, labelling.with_inner_names(mesh))
+
+
+def _settings(table: Table) -> Table:
+    return ({"degree": "auto"} if "goal" in table else {}) | {key: table[key] for key in RUN_KEYS if key in table}
+
+
 def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None, resume: bool) -> Case:
     """The case, from its table. All that can be checked without the mesh is checked before that is read."""
     names = with_constants(table_from("[constants]", table.get("constants", {})))
     table |= {key: numbers_from(key, table[key], names) for key in NUMBER_KEYS + NUMBER_KEYS_OF_MESH if key in table}
+    as_written, written_names = table, names
+    is_half_section = "axisymmetric" in table and is_drawing(_mesh_path(table, path, mesh_file))
+    if is_half_section:
+        table = on_half_section(table, names)
+        names = with_constants(table.get("constants", {}))
     boundaries = _boundaries(table.get("boundary", {}))
     regions = _named_tables(table, "region", ("viscosity", "force", "permeability", "where"))
     sections = _named_tables(table, "section", ("where", "between", *SHAPE_KEYS))
@@ -172,12 +196,16 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
         mesh, earlier = results_in(output)
         mesh = labelling.with_missing_names(mesh)
     else:
-        mesh = only_fluid(table, mesh_path, labelling.with_inner_names(first_mesh(table, mesh_path, statement)))
+        mesh = _labelled_mesh(as_written, mesh_path, statement, labelling)
         earlier = []
+    if is_half_section:
+        refuse_lopsided_data(as_written, geometry_of(mesh), written_names)
     mesh = labelling.applied(mesh, statement)
     geometry = geometry_for(pde, mesh)[1]
     Data(pde, geometry)  # refuses conditions that do not fit the mesh, while the error can still name the case
-    settings = with_degree_of(earlier, {key: table[key] for key in RUN_KEYS if key in table})
+    if is_drawing(mesh_path) and (advice := advice_on_symmetry(table, geometry_of(mesh), names)):
+        complain("note: ", advice)
+    settings = with_degree_of(earlier, _settings(table))
     return Case(pde, mesh, settings, _with_samples(output, table, names, geometry.dim), [path, mesh_path], earlier)
 
 

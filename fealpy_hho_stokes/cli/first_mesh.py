@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 
 from ..base.options import SIDE_NAMES
+from ..core.arrays import Array
 from ..core.checks import positive_number
 from ..io.contents import AXISYMMETRIC
 from ..io.drawings.meshing import checked_within
@@ -31,7 +32,7 @@ def _mesh_of_image(table: Table, path: Path, statement: Statement) -> NamedMesh:
 
 def _drawing_options(table: Table, scale: float) -> Table:
     """The arguments of `mesh_drawing`. `mesh_size` and `within` are in the case's unit, as all lengths are."""
-    options = {key: table[key] for key in ("cells", "max_dofs") if key in table}
+    options = {key: table[key] for key in ("cells", "cavity", "max_dofs") if key in table}
     if "mesh_size" in table:
         options["size"] = positive_number("mesh_size", table["mesh_size"]) / scale
     if "within" in table:
@@ -39,11 +40,14 @@ def _drawing_options(table: Table, scale: float) -> Table:
     return options | {"half_section": table.get("axisymmetric")}
 
 
-def first_mesh(table: Table, path: Path, statement: Statement) -> NamedMesh:
+def first_mesh(table: Table, path: Path, statement: Statement, cuts: Array | None = None) -> NamedMesh:
+    """A drawing is cut along the planes `cuts`, as from `planes_to_cut`."""
     scale = positive_number("scale", table.get("scale", 1))
     if _is_image(table, path):
         return _mesh_of_image(table, path, statement)
     options = _drawing_options(table, scale) if is_drawing(path) else {}
+    if cuts is not None:
+        options["cuts"] = cuts / [1, 1, 1, scale]
     with warnings.catch_warnings():
         if table.get("axisymmetric"):
             warnings.filterwarnings("ignore", f".*{AXISYMMETRIC}")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from ..mesh.shapes.analytic import SHAPES
 from ..problems.formulas import Names, predicate
 from ..problems.selection import select_cells, select_some, warn_of_cut_faces
 from ..problems.statement import Statement
+from .cuts import planes_to_cut
 from .values import Table, Tables, in_table, numbers_from, table_from
 
 SHAPE_KEYS = {name.lower(): shape for name, shape in SHAPES.items()}
@@ -49,6 +52,20 @@ class Labelling:
             with in_table(f"section.{name}"):
                 mesh.sections[name] = self._section(geometry, name, table)
         return mesh
+
+    def planes_to_cut(self, mesh: NamedMesh) -> Array:
+        """(n, 4): those planes in the tables' `where` that run through the mesh's faces or cells."""
+
+        def conditions(kind: str, tables: Tables) -> Iterator[Any]:
+            for name, table in tables.items():
+                if "where" in table:
+                    with in_table(f"{kind}.{name}"):
+                        where = self._where(table)
+                        where(mesh.node[:1])  # refuses a z in 2D, while the table is known
+                    yield where
+
+        inside = [*conditions("region", self.regions), *conditions("section", self.sections)]
+        return planes_to_cut(geometry_of(mesh), list(conditions("boundary", self.boundaries)), inside)
 
     def with_missing_names(self, mesh: NamedMesh) -> NamedMesh:
         """A resumed mesh, with the regions and the sections that the case has gained since."""

@@ -63,6 +63,7 @@ def mesh_drawing(
     within: Sequence[float] | None = None,
     cells: str = "auto",
     half_section: str | None = None,
+    cavity: bool = False,
     max_dofs: int | None = MAX_DOFS,
 ) -> NamedMesh:
     """Mesh a CAD drawing with Gmsh. The mesh is coarse, and carries the true shape.
@@ -75,6 +76,8 @@ def mesh_drawing(
         cells: "auto" takes prisms wherever a 3D part allows them. "tetrahedra" takes none.
         half_section: "x", "y" or "z", the axis of a solid of revolution. The mesh is then its plane half section,
             for an axisymmetric problem. A z axis becomes the mesh's y axis. A 2D drawing is taken as it is.
+        cavity: the drawing is a solid part, and the fluid is the passages through it. Their openings are opening1,
+            opening2 and so on, in the order of their x, y and z.
         max_dofs: refuse a `size` that gives more unknowns at degree 1, and drop a script's sizes that do.
             It also bounds the time for meshing. None sets no limit.
 
@@ -85,7 +88,7 @@ def mesh_drawing(
         cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes"
         raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else cause}")
     return mesh_of_file(
-        path, "auto", size=size, within=within, cells=cells, half_section=half_section, max_dofs=max_dofs
+        path, "auto", size=size, within=within, cells=cells, half_section=half_section, cavity=cavity, max_dofs=max_dofs
     )
 
 

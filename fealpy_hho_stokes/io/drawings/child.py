@@ -17,35 +17,26 @@ from ..formats.gmsh_elements import element_type
 from . import model, stages
 from .budget import keep_within_budget
 from .curving import PATCH_ORDER, Faces, curved_faces, elements, node_table, raise_order
+from .fluid import make_fluid
+from .loading import load
 from .matching import match_opposite_faces
-from .model import Names
+from .model import Drawing, Names
 from .prisms.runs import Runs
 from .prisms.stacks import find_stack, stack_contents
-from .request import ERROR_FILE, READING, REQUEST_FILE, RESULT_FILE, Request
-from .revolution import to_half_section
+from .request import CANNOT_WRITE, ERROR_FILE, READING, REQUEST_FILE, RESULT_FILE, Request
 from .sizes import choose_sizes, has_script_sizes, mesh_boundary
 
 OUR_OPTIONS = {"ElementOrder": 1, "Renumber": 0, "SecondOrderLinear": 0, "SecondOrderIncomplete": 0}
 
 
-def _named_drawing(request: Request) -> tuple[int, Names, Names, list[str]]:
-    """Build the fluid in Gmsh. Returns its dimension, its regions, its faces, and remarks for the user."""
-    stages.announce(READING)
+def _loaded(request: Request) -> Drawing:
+    must_cut = request.cavity or request.half_section or request.within is not None or request.cuts is not None
     try:
-        dim = model.load(request.path)
-    except ValueError:
+        return load(request.path, bool(must_cut))
+    except (ValueError, OSError):
         raise
     except Exception as error:
         raise ValueError(f"Gmsh cannot read it: {error}") from None
-    if request.within is not None:
-        model.subtract_from_box(request.within, dim)
-    regions = model.region_names(dim)
-    faces = model.face_names(dim, list(regions))
-    if request.half_section and dim == 3:
-        return 2, *to_half_section(request.half_section, regions, faces)
-    if request.half_section == "z":
-        raise ValueError('it is 2D, and so its own half section, whose axis is "x" or "y"')
-    return dim, regions, faces, []
 
 
 def _numbers_of(tags: Array) -> Array:
@@ -147,24 +138,36 @@ def _meshed(request: Request) -> Contents:
     """A ValueError is a fault of the drawing. Any other error is Gmsh's, and a finer mesh may avoid it."""
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
-    dim, regions, faces, remarks = _named_drawing(request)
+    stages.announce(READING)
+    drawing = _loaded(request)
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")  # by which Gmsh multiplies a mesh when it saves it
+    if not scale > 0:
+        raise ValueError(f"its Mesh.ScalingFactor must be positive, not {scale:g}")
+    request = request.scaled(1 / scale)
+    make_fluid(drawing, request)
     for name, value in OUR_OPTIONS.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
     stages.announce("estimating its cells")
-    remarks += keep_within_budget(dim, list(regions), request)
-    contents = _contents(dim, regions, faces, request)
-    contents.remarks += remarks
+    drawing.remarks += keep_within_budget(drawing.dim, list(drawing.regions), request)
+    contents = _contents(drawing.dim, drawing.regions, drawing.faces, request)
+    contents.node = scale * contents.node
+    contents.remarks += drawing.remarks
     return contents
 
 
 def main(folder: Path) -> None:
     stages.folder = folder
     try:
-        contents = _meshed(pickle.loads((folder / REQUEST_FILE).read_bytes()))
-    except Exception as error:
-        (folder / ERROR_FILE).write_bytes(pickle.dumps((isinstance(error, ValueError), str(error))))
-    else:
-        (folder / RESULT_FILE).write_bytes(pickle.dumps(contents))
+        try:
+            name, answer = RESULT_FILE, pickle.dumps(_meshed(pickle.loads((folder / REQUEST_FILE).read_bytes())))
+        except OSError:
+            raise
+        except Exception as error:
+            cause = "it needs more memory than there is" if isinstance(error, MemoryError) else str(error)
+            name, answer = ERROR_FILE, pickle.dumps((isinstance(error, ValueError), cause))
+        (folder / name).write_bytes(answer)
+    except OSError:
+        sys.exit(CANNOT_WRITE)
 
 
 if __name__ == "__main__":

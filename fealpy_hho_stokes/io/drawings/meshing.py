@@ -15,13 +15,24 @@ from pathlib import Path
 import numpy as np
 
 from ...base import progress
+from ...base.checks import flag
 from ...base.child import last_words, run_child
 from ...base.timing import timed
 from ...core.arrays import Array
 from ...core.checks import one_of, positive_number
 from ...mesh.generation.grids import checked_box
 from ..contents import Contents
-from .request import AXES, CELL_CHOICES, ERROR_FILE, READING, REQUEST_FILE, RESULT_FILE, STAGE_FILE, Request
+from .request import (
+    AXES,
+    CANNOT_WRITE,
+    CELL_CHOICES,
+    ERROR_FILE,
+    READING,
+    REQUEST_FILE,
+    RESULT_FILE,
+    STAGE_FILE,
+    Request,
+)
 from .scripts import CAD_SUFFIXES, ScriptCopier
 from .units import MILLIMETRE, unit_of
 
@@ -78,13 +89,15 @@ def _ask_child(request: Request, folder: Path, seconds: float | None) -> Content
         raise ValueError(f"Gmsh did not end: {cause}") if _stage(folder) == READING else MeshingError(cause) from None
     finally:
         progress.now.detail = None
-    if (folder / RESULT_FILE).exists():
+    if child.returncode == CANNOT_WRITE:
+        raise OSError("the disk may be full")
+    if child.returncode == 0 and (folder / RESULT_FILE).exists():
         return pickle.loads((folder / RESULT_FILE).read_bytes())
-    if not (folder / ERROR_FILE).exists():
+    if child.returncode or not (folder / ERROR_FILE).exists():
         raise _crash(last_words(child), child.returncode)
     is_drawings_fault, message = pickle.loads((folder / ERROR_FILE).read_bytes())
     message = re.sub(re.escape(folder.as_posix()) + r"/\d+/", "", message)  # the copies have their originals' names
-    raise (ValueError if is_drawings_fault else MeshingError)(f"{message:.300}")
+    raise (ValueError if is_drawings_fault else MeshingError)(f"{message:.400}")
 
 
 def _first_success(request: Request, folder: Path) -> Contents:
@@ -119,22 +132,33 @@ def drawing_contents(
     within: Sequence[float] | None = None,
     cells: str = "auto",
     half_section: str | None = None,
+    cavity: bool = False,
     max_dofs: float | None = MAX_DOFS,
+    cuts: Array | None = None,
 ) -> Contents:
-    """The mesh of a drawing, in the drawing's own unit. The arguments are those of `mesh_drawing`."""
+    """The mesh of a drawing, in the drawing's own unit. The arguments are those of `mesh_drawing` and `Request`."""
     one_of("choice for cells", cells, CELL_CHOICES)
     if half_section is not None:
         one_of("axis for half_section", half_section, AXES)
     if max_dofs is not None:
         max_dofs = None if max_dofs == np.inf else positive_number("max_dofs", max_dofs)
+    if flag("cavity", cavity) and within is not None:
+        raise ValueError("`cavity` takes the fluid inside a part, and `within` that around it; choose one")
+    size = None if size is None else positive_number("the mesh size", size)
+    box = None if within is None else checked_within(within)
     unit = unit_of(path)
     to_gmsh = unit.metres / MILLIMETRE.metres if unit else 1.0
-    if size is not None:
-        size = to_gmsh * positive_number("the mesh size", size)
-    box = None if within is None else to_gmsh * checked_within(within)
-    with timed("mesh"), tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        request = Request(ScriptCopier(folder).copy(path), size, box, cells, half_section, max_dofs)
-        contents = _first_success(request, folder)
+    request = Request(path, size, box, cells, half_section, cavity, cuts, max_dofs).scaled(to_gmsh)
+    try:
+        with timed("mesh"), tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            contents = _first_success(replace(request, path=ScriptCopier(folder).copy(path)), folder)
+    except OSError as error:
+        if isinstance(error, PermissionError):  # of a file that it reads
+            raise
+        raise ValueError(
+            f"meshing it needs room in the folder for temporary files: {error.strerror or error}. "
+            "Free some space there, or set TMPDIR to another folder"
+        ) from None
     contents.node = contents.node / to_gmsh
     return contents

@@ -1,21 +1,21 @@
-"""Load a drawing into Gmsh, and name its faces. Only the child process imports this."""
+"""The drawing in Gmsh, with the names of its parts. Only the child process imports this."""
 
 from __future__ import annotations
 
-import re
-from pathlib import Path
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import gmsh
 import numpy as np
+from scipy.spatial import cKDTree
 
-from ...base.options import SIDE_NAMES
 from ...core.arrays import Array
 
 Entity = tuple[int, int]  # Gmsh's dimension and tag
 Names = dict[int, list[str]]  # of entities of one dimension, by their tags
 FLAT = 1e-5  # of a drawing's size. OpenCASCADE's bounding boxes are a little too large
-# What CAD programs call a shape that nobody has named.
-NO_NAME = re.compile(r"|Shapes|NONE|SOLID|COMPOUND|SHELL|FACE|Open ?CASCADE.*|=>.*|\d+", re.IGNORECASE)
+KINDS_OF_ENTITY = ("point", "curve", "surface", "solid")
+COLOUR = "colour_"  # starts the name of all faces of one colour
 
 
 def tags_of(dim: int) -> list[int]:
@@ -31,107 +31,87 @@ def diagonal() -> float:
     return float(np.linalg.norm(np.ptp(bounds(), axis=0)))
 
 
-def _is_plane() -> bool:
-    return bool(np.ptp(bounds(), axis=0).min() <= FLAT * diagonal() + 1e-6)
+def can_cut() -> bool:
+    """Gmsh's own kernel can neither cut nor join shapes. OpenCASCADE can."""
+    dim = gmsh.model.getDimension()
+    return all(len(gmsh.model.occ.getEntities(d)) == len(tags_of(d)) for d in (dim - 1, dim))
 
 
-def load(path: Path) -> int:
-    """Read a drawing, and return its dimension."""
-    occ = gmsh.model.occ
-    if path.suffix == ".geo":
-        gmsh.merge(str(path))
-    else:
-        occ.importShapes(str(path))
-        occ.synchronize()
-    if not tags_of(2):
-        raise ValueError("it has no surfaces or solids; export the part as a solid, or in 2D as a filled surface")
-    if not tags_of(3) and not _is_plane():  # IGES files often hold loose surfaces
-        if occ.getEntities(2):
-            occ.healShapes(tolerance=FLAT * diagonal() / 10, sewFaces=True, makeSolids=True)
-            occ.synchronize()
-        if not tags_of(3):
-            raise ValueError("its surfaces enclose no solid; close them, and export the part as a solid")
-    dim = 3 if tags_of(3) else 2
-    if path.suffix != ".geo" and len(tags_of(dim)) > 1:  # so that solids which touch share their faces
-        occ.fragment(gmsh.model.getEntities(dim), [])
-        occ.synchronize()
-    return dim
-
-
-def require_open_cascade(dim: int, what: str) -> None:
-    """Gmsh's own kernel can neither cut nor join shapes."""
-    if len(gmsh.model.occ.getEntities(dim)) != len(tags_of(dim)):
+def require_cutting(what: str) -> None:
+    if not can_cut():
         raise ValueError(f'{what} needs a script that starts with SetFactory("OpenCASCADE");')
 
 
-def subtract_from_box(box: Array, dim: int) -> None:
-    """Make the fluid a box (d, 2) without the drawing. Its sides get their usual names, and the rest is "body"."""
-    occ = gmsh.model.occ
-    if len(box) != dim:
-        raise ValueError(f"it is {dim}D, so `within` must have {2 * dim} numbers, not {box.size}")
-    bodies = occ.getEntities(dim)
-    require_open_cascade(dim, "`within`")
-    low, high = box.T
-    if dim == 3:
-        fluid = occ.addBox(*low, *(high - low))
-    elif np.ptp(bounds()[:, 2]) <= FLAT * diagonal() + 1e-6:
-        fluid = occ.addRectangle(*low, bounds()[:, 2].mean(), *(high - low))
-    else:
-        raise ValueError("`within` needs a 2D drawing to lie in the plane of x and y")
-    drawn = bounds()[:, :dim]
-    gmsh.model.removePhysicalGroups()
-    remaining, _ = occ.cut([(dim, fluid)], bodies)
-    occ.synchronize()
-
-    faces: dict[str, list[int]] = {name: [] for name in (*SIDE_NAMES[dim], "body")}
-    for _, tag in gmsh.model.getBoundary(remaining, oriented=False):
-        distance = np.abs(bounds(dim - 1, tag)[:, :dim, None] - box).max(axis=0).ravel()  # from each side
-        is_on_side = distance.min() <= FLAT * np.ptp(box, axis=1).max() + 1e-6
-        faces[SIDE_NAMES[dim][distance.argmin()] if is_on_side else "body"].append(tag)
-    if not faces["body"]:
-        place = f"it reaches from {np.round(drawn[0], 5).tolist()} to {np.round(drawn[1], 5).tolist()}"
-        raise ValueError(f"no face of it lies inside the box `within`; {place}, in millimetres if it has a unit")
-    for name, tags in faces.items():
-        if tags:
-            gmsh.model.addPhysicalGroup(dim - 1, tags, name=name)
-    gmsh.model.addPhysicalGroup(dim, [tag for _, tag in remaining], name="fluid")
-
-
-def physical_names(dim: int) -> Names:
-    """The names of the physical groups that each entity is in. A group without a name goes by its number."""
-    names: Names = {}
-    for _, group in gmsh.model.getPhysicalGroups(dim):
-        for tag in gmsh.model.getEntitiesForPhysicalGroup(dim, group):
-            names.setdefault(int(tag), []).append(gmsh.model.getPhysicalName(dim, group) or str(group))
-    return names
-
-
-def _label(dim: int, tag: int) -> str | None:
-    """The name that a CAD program has given an entity, if any."""
-    label = gmsh.model.getEntityName(dim, tag).rpartition("/")[2].strip()
-    return None if NO_NAME.fullmatch(label) else label
-
-
-def region_names(dim: int) -> Names:
-    """The entities to mesh, with their names. As in Gmsh, physical groups choose them if there are any."""
-    return physical_names(dim) or {tag: [_label(dim, tag) or f"region{tag}"] for tag in tags_of(dim)}
-
-
-def faces_of(dim: int, regions: list[int]) -> list[int]:
+def faces_of(dim: int, regions: Collection[int]) -> list[int]:
     """The faces in and around some regions."""
     around = gmsh.model.getBoundary([(dim, tag) for tag in regions], combined=False, oriented=False)
     inside = [entity for tag in regions for entity in gmsh.model.mesh.getEmbedded(dim, tag)]
     return sorted({abs(tag) for face_dim, tag in around + inside if face_dim == dim - 1})
 
 
-def face_names(dim: int, regions: list[int]) -> Names:
-    """The faces in and around some regions, with their physical names, their labels, or else face1, face2, ..."""
-    tags = faces_of(dim, regions)
-    names = physical_names(dim - 1)
-    inherited = {_label(dim, tag) for tag in regions}  # a face without a label gets its solid's
+def loose(dim: int) -> list[int]:
+    """The entities that neither bound a larger one nor are embedded in one."""
+    larger = [entity for entity in gmsh.model.getEntities() if entity[0] > max(dim, 1)]
+    embedded = {entity for whole in larger for entity in gmsh.model.mesh.getEmbedded(*whole)}
+    return [
+        tag for tag in tags_of(dim) if (dim, tag) not in embedded and not len(gmsh.model.getAdjacencies(dim, tag)[0])
+    ]
 
-    def default_name(tag: int) -> str:
-        label = _label(dim - 1, tag)
-        return label if label and label not in inherited else f"face{tag}"
 
-    return {tag: names.get(tag) or [default_name(tag)] for tag in tags}
+def remove(entities: Sequence[Entity]) -> None:
+    """Take them out of the drawing, with whatever belongs to them alone."""
+    if entities and can_cut():
+        gmsh.model.occ.remove(entities, recursive=True)
+        gmsh.model.occ.synchronize()
+    elif entities:
+        gmsh.model.removeEntities(entities, recursive=True)
+
+
+def _fingerprints(dim: int, tags: Collection[int]) -> Array:
+    """(n, 9): the box and the centre of each entity."""
+    return np.array([[*bounds(dim, tag).ravel(), *gmsh.model.occ.getCenterOfMass(dim, tag)] for tag in tags])
+
+
+def _handed_down(names: Names, pieces: list[list[Entity]]) -> Names:
+    """Each piece gets the names of all that it is a piece of."""
+    inherited: Names = {}
+    for own, parts in zip(names.values(), pieces, strict=True):
+        for _, tag in parts:
+            inherited[tag] = list(dict.fromkeys([*inherited.get(tag, []), *own]))
+    return dict(sorted(inherited.items()))
+
+
+@dataclass
+class Drawing:
+    """Gmsh forgets names when it cuts shapes, so they are kept here."""
+
+    dim: int
+    regions: Names  # the fluid
+    faces: Names  # in and around it
+    remarks: list[str] = field(default_factory=list)  # for the user
+    left_out: list[str] = field(default_factory=list)
+    sheets: Names = field(default_factory=dict)  # faces that are drawn on their own, and not yet part of the fluid
+
+    def fragment(self, tools: Sequence[Entity] = ()) -> list[list[int]]:
+        """Cut the regions, the faces and the `tools` by each other. Returns the tags of each tool's pieces."""
+        own = [(self.dim, tag) for tag in self.regions] + [(self.dim - 1, tag) for tag in self.faces]
+        before = _fingerprints(self.dim - 1, self.faces)
+        gmsh.model.removePhysicalGroups()
+        _, pieces = gmsh.model.occ.fragment([*own, *tools], [])
+        gmsh.model.occ.synchronize()
+        count = len(self.regions)
+        self.regions = _handed_down(self.regions, pieces[:count])
+        of_faces = pieces[count : len(own)]
+        if self.faces:  # Gmsh's record is wrong for those that it has left whole
+            after = faces_of(self.dim, self.regions)
+            distances, nearest = cKDTree(_fingerprints(self.dim - 1, after)).query(before)
+            for position in np.flatnonzero(distances < FLAT * diagonal()):
+                of_faces[position] = [(self.dim - 1, after[nearest[position]])]
+        self.faces = _handed_down(self.faces, of_faces)
+        return [[tag for _, tag in parts] for parts in pieces[len(own) :]]
+
+    def keep_only_fluid(self) -> None:
+        """Remove all but the regions and the sheets. Each face of the regions gets an entry, if only an empty one."""
+        remove([(self.dim, tag) for tag in tags_of(self.dim) if tag not in self.regions])
+        remove([(self.dim - 1, tag) for tag in loose(self.dim - 1) if tag not in self.sheets])
+        self.faces = {tag: self.faces.get(tag, []) for tag in faces_of(self.dim, self.regions)}

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 import gmsh
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Array, components, dot, norm, place
 from . import model
-from .model import Names
+from .model import Drawing, Names
 from .request import AXES
 
 SAMPLES = (np.arange(7) + 0.4) / 7  # along each parameter of a face or a curve, off its usual symmetries
@@ -61,13 +63,14 @@ def _names_of_rings(axis: Array, faces: Names) -> tuple[Names, list[str]]:
         names = [faces[tags[side]] for side in sides]
         if (turning > 1 - SKEW).all() or all(other == names[0] for other in names):
             continue
-        if (turning > SKEW).any() or any(faces[tags[side]] != [f"face{tags[side]}"] for side in sides):
+        differing = set().union(*names) - set(names[0]).intersection(*names)
+        if (turning > SKEW).any() or not all(re.fullmatch(r"face\d+", name) for name in differing):
             raise ValueError(f"the edge between {names[0][0]!r} and {names[-1][0]!r} is no circle about that axis")
         pairs += [(sides[0], side) for side in sides]
     ring = components(*np.array(pairs).T, len(tags))
     members = [np.flatnonzero(ring == number) for number in ring]
     joined = {
-        tag: [name for member in group for name in faces[tags[member]]]
+        tag: list(dict.fromkeys(name for member in group for name in faces[tags[member]]))
         for tag, group in zip(tags, members, strict=True)
     }
     rings = dict.fromkeys(" and ".join(names) for tag, names in joined.items() if names != faces[tag])
@@ -100,10 +103,11 @@ def _face_at(point: Array, boxes: dict[int, Array], slack: float) -> int | None:
     return None
 
 
-def to_half_section(axis: str, regions: Names, faces: Names) -> tuple[Names, Names, list[str]]:
-    """Leave only the half section in the model, in the plane z = 0. Returns its regions, its faces, and remarks."""
+def to_half_section(drawing: Drawing, axis: str) -> None:
+    """Leave only the half section in the model, in the plane z = 0."""
     occ = gmsh.model.occ
-    model.require_open_cascade(3, "a half section")
+    model.require_cutting("a half section")
+    regions, faces = drawing.regions, drawing.faces
     along = np.eye(3)[AXES.index(axis)]
     try:
         for tag, names in faces.items():
@@ -113,7 +117,6 @@ def to_half_section(axis: str, regions: Names, faces: Names) -> tuple[Names, Nam
         raise ValueError(f"it is no body of revolution about the {axis} axis: {error}") from None
     slack = model.FLAT * model.diagonal()
     boxes = {tag: model.bounds(2, tag) for tag in faces}
-    whole = gmsh.model.getEntities()
     frame = _frame(axis)
     reach = 2 * np.abs(model.bounds()).max()
     corner, sides = ((-reach, 0), (2 * reach, reach)) if axis == "x" else ((0, -reach), (reach, 2 * reach))
@@ -140,5 +143,8 @@ def to_half_section(axis: str, regions: Names, faces: Names) -> tuple[Names, Nam
         else:
             raise ValueError(f"its half section has an edge near {place(middle[:2])} that lies on none of its faces")
     gmsh.model.removePhysicalGroups()
-    gmsh.model.removeEntities(whole[::-1])
-    return areas, curves, remarks
+    for dim in (3, 2, 1, 0):
+        occ.remove([(dim, tag) for tag in model.loose(dim) if dim != 2 or tag not in areas])
+        occ.synchronize()
+    drawing.dim, drawing.regions, drawing.faces = 2, areas, curves
+    drawing.remarks += remarks
