@@ -63,11 +63,11 @@ def test_other_goals_with_every_solver(goal, solver):
     assert history.converged and abs(history[-1].goal_value - exact) <= history[-1].goal_error <= 1e-4 * abs(exact)
 
 
-@pytest.mark.parametrize("goal", [None, ("mean_pressure", "top")])
-def test_metres_and_micrometres_take_the_same_steps(goal):
+@pytest.mark.parametrize(("goal", "rtol"), [(None, 3e-3), (("mean_pressure", "top"), 1e-4)])
+def test_metres_and_micrometres_take_the_same_steps(goal, rtol):
     def steps(length, viscosity):
         pde = StokesProblem(viscosity, dirichlet={"*": 0}, traction={"left": [100, 50], "right": 0})
-        history, _ = run(pde, generators.squares((3, 2), (0, 3 * length, 0, length)), 2, rtol=3e-3, goal=goal)
+        history, _ = run(pde, generators.squares((3, 2), (0, 3 * length, 0, length)), 2, rtol=rtol, goal=goal)
         return np.array([(step.cells, step.relative_eta) for step in history])
 
     assert len(steps(100, 1e3)) > 2 and steps(1e-4, 1e-3) == pytest.approx(steps(100, 1e3), rel=1e-6)
