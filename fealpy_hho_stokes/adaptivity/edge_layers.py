@@ -35,6 +35,7 @@ FRACTIONS = (0.47, 0.47, 0.47, 0.38, 0.3, 0.25)
 FRACTION_AT_CURVES = 0.38  # at most. Fewer layers pay there, since each cell costs about three times as much
 FIRST_FRACTION = 0.5  # at prisms, of several layers. What a thinner one leaves of a cell holds most of the error
 LARGEST_THINNING = 10  # in one step. Much of a cell's share stays outside its layers, so a deeper guess overshoots
+LARGEST_THINNING_AT_CURVES = 3.5  # just short of the 4 that halving a curved edge once makes room for
 OTHERS_GAIN = 8  # what one step gains on the other cells' shares, at best. The edges need not run ahead of them
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
@@ -103,6 +104,15 @@ class Layered(NamedTuple):
     lines: SingularLines
     thickness: Array  # (lines,) of the innermost layer, as a part of the base's cells
     least_thickness: Array  # (lines,) that it may get
+
+    @property
+    def is_curved(self) -> Array:
+        """Flags (lines,). The edges of such a line are halved to make room for thinner layers."""
+        return self.least_thickness > LEAST_THICKNESS
+
+    @property
+    def largest_thinning(self) -> Array:
+        return np.where(self.is_curved, LARGEST_THINNING_AT_CURVES, LARGEST_THINNING)
 
 
 def _usual_fraction(degree: int) -> float:
@@ -179,13 +189,11 @@ class EdgeLayers:
         allowed = EDGES_PART * max(wanted, shares[line < 0].sum() / OTHERS_GAIN)
         excess = share_at_line / (allowed / lines.count)
         fraction = _usual_fraction(space.p)
-        thinning = np.where(excess > 1, np.clip(excess, 1 / fraction, LARGEST_THINNING), 1)
+        thinning = np.where(excess > 1, np.clip(excess, 1 / fraction, origin.largest_thinning), 1)
         thinning[excess < fraction**2] = fraction  # a layer has become needless, as the base's cells have shrunk
-        self._places = lines.middles
-        self._thickness = np.minimum(origin.thickness / thinning, 1)[lines.line]
+        self._ask_for(origin, thinning)
 
-        is_curved = origin.least_thickness > LEAST_THICKNESS  # such an edge is halved to make room
-        may_deepen = is_curved | (fraction * origin.thickness > origin.least_thickness)
+        may_deepen = origin.is_curved | (fraction * origin.thickness > origin.least_thickness)
         other_shares = np.where(np.append(may_deepen, False)[line], 0, shares)
         self.needs_more = bool((may_deepen & (excess > 1)).any() and other_shares.sum() <= wanted)
         base_shares = np.bincount(origin.parent, other_shares, origin.base.cell_count)
@@ -198,9 +206,10 @@ class EdgeLayers:
 
     def graded(self, method: Method, space: HHOStokesSpace, rtol: float) -> HHOStokesSpace:
         """A first space, with the layers that a goal's relative tolerance is likely to need."""
-        lines = SingularLines(Data(method.pde, space.geometry))
-        self._places = lines.middles
-        self._thickness = np.full(len(lines.edges), np.clip(rtol / ERROR_WITHOUT_LAYERS, 1 / LARGEST_THINNING, 1))
+        if space.GD == 2:
+            return space
+        origin = _bare(space.geometry.whole, SingularLines(Data(method.pde, space.geometry)))
+        self._ask_for(origin, np.minimum(ERROR_WITHOUT_LAYERS / rtol, origin.largest_thinning))
         return self.put_on(method, space)
 
     def put_on(self, method: Method, space: HHOStokesSpace) -> HHOStokesSpace:
@@ -218,6 +227,11 @@ class EdgeLayers:
             return space
         self._origins[layered] = origin
         return layered
+
+    def _ask_for(self, origin: Layered, thinning: Array) -> None:
+        """Note that the next innermost layers are to be thinner by these factors (lines,)."""
+        self._places = origin.lines.middles
+        self._thickness = np.minimum(origin.thickness / thinning, 1)[origin.lines.line]
 
     def _wanted_thickness(self, lines: SingularLines) -> Array:
         """(n,): that of the nearest of the last step's edges."""
@@ -254,7 +268,7 @@ class EdgeLayers:
         wanted = np.maximum(wanted, origin.least_thickness)
         if geometry.labels.periodic_sides:  # both sides must be cut alike
             wanted[:] = wanted.min(initial=1)
-        largest_fraction = np.where(origin.least_thickness > LEAST_THICKNESS, FRACTION_AT_CURVES, 1)
+        largest_fraction = np.where(origin.is_curved, FRACTION_AT_CURVES, 1)
         usual_fraction = np.minimum(_usual_fraction(degree), largest_fraction)
         counts = np.maximum(np.rint(np.log(wanted) / np.log(usual_fraction)), 0).astype(int)
         thickness = np.where(counts > 0, wanted, 1)

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from shapely.errors import GEOSException
 from support import assert_inside_bars, moved, needs_gmsh
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh
-from fealpy_hho_stokes.adaptivity.edge_layers import SingularLines
+from fealpy_hho_stokes import Circle, HHOStokesModel, StokesProblem, generators, read_mesh, submesh
+from fealpy_hho_stokes.adaptivity import edge_layers
+from fealpy_hho_stokes.adaptivity.edge_layers import EdgeLayers, SingularLines
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.mesh.refinement.layers import Leaving, with_layer
+from fealpy_hho_stokes.method import Method
 from fealpy_hho_stokes.problems.data import Data
 from fealpy_hho_stokes.quantities.singular_ridges import singular_ridges
 
@@ -57,6 +60,46 @@ def test_a_layer_is_thin_across_an_edge_and_as_long_as_before():
     assert np.bincount(parent, layered.cell_measure) == pytest.approx(geometry.cell_measure)
     assert layered.cell_measure[geometry.cell_count :] == pytest.approx([0.05**2 / 2 * 0.5] * 2)
     assert layered.face_measure[layered.labels.boundaries["left"]].sum() == pytest.approx(1)
+
+
+def port(is_round):
+    """A chamber with a pipe in its ceiling, whose section is a square or the circle through that one's corners."""
+    mesh = generators.extrude(generators.squares(3, (-3, 3, -3, 3)), z=[0, 2, 6])
+    mesh.regions = {"fluid": [*range(9), 13], "solid": [9, 10, 11, 12, 14, 15, 16, 17]}
+    mesh = submesh(mesh, "fluid")
+    if is_round:
+        center = geometry_of(mesh).face_center
+        mesh.boundaries["pipe"] = np.flatnonzero(np.isclose(center[:, 2], 4))
+        mesh.projections["pipe"] = Circle((0, 0), np.sqrt(2))
+    return mesh
+
+
+def graded(mesh):
+    method = Method(StokesProblem(dirichlet={"*": 0}), 4, "scaled", False, "auto", None)
+    bare = method.space(mesh)
+    return bare, EdgeLayers().graded(method, bare, rtol=1e-3)
+
+
+@pytest.mark.parametrize("is_round", [False, True])
+def test_the_first_mesh_gets_layers_all_around_a_rim(is_round):
+    bare, space = graded(port(is_round))
+    geometry = geometry_of(moved(space.mesh, lambda node: node))
+    lines = SingularLines(Data(StokesProblem(dirichlet={"*": 0}), space.geometry))
+    nodes = space.geometry.cell_nodes.take(np.flatnonzero(lines.of_cells(space.geometry) == 0))
+    x, y, z = space.geometry.node[nodes.values].T
+    beside = np.hypot(x, y) - np.sqrt(2) if is_round else np.maximum(np.abs(x), np.abs(y)) - 1
+    assert lines.count == 1 and np.hypot(beside, z - 2).max() < (0.7 if is_round else 0.3)
+    assert geometry.is_star_shaped.all() and geometry.cell_count < (250 if is_round else 70)
+    assert is_round or geometry.cell_measure.sum() == pytest.approx(bare.geometry.cell_measure.sum())
+
+
+def test_layers_that_fail_are_left_out(monkeypatch):
+    def fail(*_):
+        raise GEOSException("Unable to find a convex corner")
+
+    monkeypatch.setattr(edge_layers, "with_layer", fail)
+    bare, space = graded(port(is_round=False))
+    assert space is bare
 
 
 @pytest.mark.parametrize("degree", ["auto", 2, 6])

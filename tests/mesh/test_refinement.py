@@ -70,6 +70,13 @@ def test_random_marks_leave_a_valid_mesh(name, seed):
     assert largest_error(solve(polynomial_flow(before.dim, 0), mesh, 0)) < 1e-8
 
 
+@pytest.mark.parametrize("name", MESHES)
+def test_children_fill_their_parents(name):
+    mesh = MESHES[name]()
+    finer, parents = refine(mesh, [0, 1], return_parents=True)
+    assert np.bincount(parents, geometry_of(finer).cell_measure) == pytest.approx(geometry_of(mesh).cell_measure)
+
+
 def test_a_polygon_becomes_one_quadrilateral_per_corner():
     mesh = refine(generators.squares(2), [0])
     assert sorted(geometry_of(mesh).cell_faces.sizes) == [4] * 5 + [5] * 2

@@ -108,8 +108,14 @@ def _warn_of_held_nodes(points: Array) -> None:
         )
 
 
-def polygons_moved_onto_shapes(skeleton: Skeleton, polygons: Ragged, labels: Labels) -> tuple[Skeleton, Ragged, Labels]:
-    """As `moved_onto_shapes`, but cells are merged where nodes would otherwise be held back."""
+def polygons_moved_onto_shapes(
+    skeleton: Skeleton, polygons: Ragged, labels: Labels
+) -> tuple[Skeleton, Ragged, Labels, Array]:
+    """As `moved_onto_shapes`, but cells are merged where nodes would otherwise be held back.
+
+    Also returns one of the old cells for each new one.
+    """
+    old_cell = np.arange(len(polygons))
     of_wall = projected_nodes(skeleton, labels) - skeleton.node
     geometry = Geometry(skeleton, polygons)
     geometry.labels = labels
@@ -119,14 +125,14 @@ def polygons_moved_onto_shapes(skeleton: Skeleton, polygons: Ragged, labels: Lab
         unheld[held] = of_wall[held]
         for candidate in (unheld, of_wall):  # with the inner nodes making room, and without
             if merged := with_folds_merged(geometry, skeleton.node + candidate):
-                geometry = merged
+                geometry, old_cell = merged
                 shift = candidate
                 break
         else:
             _warn_of_held_nodes(skeleton.node[held])
     assert geometry.polygons is not None
     skeleton, labels = _shifted(geometry.skeleton, geometry.labels, shift)
-    return skeleton, geometry.polygons, labels
+    return skeleton, geometry.polygons, labels, old_cell
 
 
 def _distorted_faces(skeleton: Skeleton, labels: Labels, shift: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,12 +29,25 @@ from .tetrahedra import is_tetrahedral, refine_tetrahedra
 THINNEST, THINNEST_AT_ORIGIN = 2e-13, 1e-45
 
 
-def refine(mesh: Mesh, is_marked: ArrayLike | None = None) -> NamedMesh:
+@overload
+def refine(mesh: Mesh, is_marked: ArrayLike | None = None, *, return_parents: Literal[False] = False) -> NamedMesh: ...
+
+
+@overload
+def refine(
+    mesh: Mesh, is_marked: ArrayLike | None = None, *, return_parents: Literal[True]
+) -> tuple[NamedMesh, Array]: ...
+
+
+def refine(
+    mesh: Mesh, is_marked: ArrayLike | None = None, *, return_parents: bool = False
+) -> NamedMesh | tuple[NamedMesh, Array]:
     """Refine some cells of any mesh, or all.
 
     Parameters:
         mesh: a 2D or 3D mesh. It stays as it is.
         is_marked: a flag for each cell, as `mark` gives them, or a list of cell indices. By default, all cells.
+        return_parents: whether to return also, for each new cell, the cell of `mesh` that it came from.
 
     Returns:
         A new PolygonMesh or PolyhedronMesh. It inherits the names, and its new nodes lie on the known shapes.
@@ -43,7 +57,8 @@ def refine(mesh: Mesh, is_marked: ArrayLike | None = None) -> NamedMesh:
     7
     """
     geometry = geometry_of(mesh)
-    return refined(geometry, flags_of(is_marked, geometry.cell_count))
+    fine, parents = _refined_with_parents(geometry, flags_of(is_marked, geometry.cell_count), None)
+    return (fine, parents) if return_parents else fine
 
 
 def too_small_to_refine(geometry: Geometry) -> Array:
@@ -52,7 +67,7 @@ def too_small_to_refine(geometry: Geometry) -> Array:
     return thickness < np.maximum(THINNEST * np.abs(geometry.cell_center).max(axis=1), THINNEST_AT_ORIGIN)
 
 
-def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
+def _refined_in_2d(geometry: Geometry, marked: Array) -> tuple[NamedMesh, Array]:
     """The mesh is built first, since FEALPy's tables need the same matching of edges as the labels do."""
     fine = refine_polygons(geometry, marked)
     mesh = NamedPolygonMesh(fine.node, fine.polygons, trusted=True)
@@ -61,22 +76,25 @@ def _refined_in_2d(geometry: Geometry, marked: Array) -> NamedMesh:
     face_parent[lookup(skeleton.faces.edge_keys()[::2], pair_keys(*fine.named_edges.T))] = fine.edge_parent
     labels = geometry.labels.inherited(face_parent, fine.cell_parent)
     if len(labels.curved_faces):
-        return mesh_from(*polygons_moved_onto_shapes(skeleton, fine.polygons, labels))
+        skeleton, polygons, labels, kept = polygons_moved_onto_shapes(skeleton, fine.polygons, labels)
+        return mesh_from(skeleton, polygons, labels), fine.cell_parent[kept]
     mesh.seams_checked = True
-    return labels.put_on(mesh)
+    return labels.put_on(mesh), fine.cell_parent
 
 
-def _refined_in_3d(geometry: Geometry, marked: Array, directions: Array | None) -> NamedMesh:
+def _refined_in_3d(geometry: Geometry, marked: Array, directions: Array | None) -> tuple[NamedMesh, Array]:
     """Merged cells are taken apart again, unless that would bring back thin layers that they can do without."""
     parts, merged_cell = in_parts(geometry)
     if is_tetrahedral(parts.skeleton) or not geometry.is_star_shaped.all():
         geometry = parts
-        marked = marked[merged_cell]
-        directions = None if directions is None else directions[merged_cell]
+    else:
+        merged_cell = np.arange(geometry.cell_count)
+    marked = marked[merged_cell]
+    directions = None if directions is None else directions[merged_cell]
     if (directions is not None or len(geometry.labels.curved_faces)) and has_prisms(geometry):
         with suppress(*FAILED_CUT):  # the ways below cost more cells, but take any shape
-            fine, _ = refine_directed(geometry, marked, directions)
-            return mesh_from(fine.skeleton, None, fine.labels)
+            fine, cell_parent = refine_directed(geometry, marked, directions)
+            return mesh_from(fine.skeleton, None, fine.labels), merged_cell[cell_parent]
     if is_tetrahedral(geometry.skeleton):
         skeleton, face_parent, cell_parent = refine_tetrahedra(geometry, marked)
     elif len(geometry.labels.curved_faces) and geometry.is_star_shaped.all():
@@ -86,7 +104,7 @@ def _refined_in_3d(geometry: Geometry, marked: Array, directions: Array | None) 
     if geometry.labels.periodic_sides:
         skeleton, face_parent = with_matching_faces(geometry, skeleton, face_parent)
     skeleton, labels = moved_onto_shapes(skeleton, geometry.labels.inherited(face_parent, cell_parent))
-    return mesh_from(skeleton, None, labels)
+    return mesh_from(skeleton, None, labels), merged_cell[cell_parent]
 
 
 def refined(geometry: Geometry, marked: Array, directions: Array | None = None) -> NamedMesh:
@@ -94,8 +112,12 @@ def refined(geometry: Geometry, marked: Array, directions: Array | None = None) 
 
     `directions` (cells, 3, 3) are tensors like ∇e ∇eᵀ for the error e. Prisms are then cut only across those.
     """
+    return _refined_with_parents(geometry, marked, directions)[0]
+
+
+def _refined_with_parents(geometry: Geometry, marked: Array, directions: Array | None) -> tuple[NamedMesh, Array]:
     if not marked.any():
-        return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels)
+        return mesh_from(geometry.skeleton, geometry.polygons, geometry.labels), np.arange(geometry.cell_count)
     if (stuck := marked & too_small_to_refine(geometry)).any():
         raise ValueError(
             f"the cell near {place(geometry.cell_center[stuck][0])} is too small to refine in double precision"

@@ -25,15 +25,17 @@ def _folded_cells(geometry: Geometry, node: Array) -> Array:
     return ~(shapely.is_simple(rings) & shapely.is_ccw(rings) & keeps_area)
 
 
-def with_folds_merged(geometry: Geometry, node: Array) -> Geometry | None:
+def with_folds_merged(geometry: Geometry, node: Array) -> tuple[Geometry, Array] | None:
     """A geometry whose cells stay sound if their nodes move to `node`; or None if merging cannot give one.
 
     A folded cell takes the neighbour across its longest edge, since that is the one along the wall.
+    Also returns one of the old cells for each new one.
     """
+    old_cell = np.arange(geometry.cell_count)
     for _ in range(MOST_ROUNDS):
         is_folded = _folded_cells(geometry, node)
         if not is_folded.any():
-            return geometry
+            return geometry, old_cell
         may_vanish = removable_faces(geometry, [])
         edges = np.flatnonzero(may_vanish & is_folded[geometry.face_cells].any(axis=1))
         pairs = geometry.face_cells[edges[np.argsort(-geometry.face_measure[edges])]]
@@ -41,5 +43,6 @@ def with_folds_merged(geometry: Geometry, node: Array) -> Geometry | None:
             pairs = pairs[join_simply(geometry, may_vanish, *pairs.T)]
         if len(pairs) == 0:
             break
-        geometry, _, _ = with_pairs_merged(geometry, first_choices(pairs, geometry.cell_count))
+        geometry, new_cell, _ = with_pairs_merged(geometry, first_choices(pairs, geometry.cell_count))
+        old_cell = old_cell[np.unique(new_cell, return_index=True)[1]]
     return None
