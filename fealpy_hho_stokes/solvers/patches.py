@@ -15,7 +15,7 @@ from .krylov import Inverse, Operator
 from .lu import LuFactor
 from .system import SaddleSystem
 
-UPSETTING_GROWTH = 4  # of a correction. Below it, GMRES takes hardly more steps than with flat walls
+UPSETTING_GROWTH = 2  # of a correction. Below it, GMRES takes hardly more steps than with flat walls
 
 
 def _with_neighbours(system: SaddleSystem, cells: Array) -> Array:

@@ -32,7 +32,7 @@ BYTES_FOR_MULTIGRID, BYTES_FOR_PETSC = 30, 40
 FEW_VECTORS, MANY_VECTORS = 24, 150
 STEPS_WITH_LU, STEPS_WITH_PENALTY, STEPS_WITH_LAPLACIAN = 4, 15, 35
 STEPS_WITH_MULTIGRID = 85  # which counts its set-up, and its dearer step
-SLOWDOWN_IF_UPSET = 15  # of an iteration whose cells are all upset: the patches, and more steps
+SLOWDOWN_IF_UPSET = 8  # of an iteration whose cells are all upset: the patches, and more steps
 FRONT_BYTES = 1.3  # of a multifrontal factor with its pressures and its fronts, over that of its faces
 
 

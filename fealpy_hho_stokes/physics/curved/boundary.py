@@ -27,7 +27,7 @@ from ...solvers.system import Block, Correction, Link, SaddleSystem
 from ...space.gaps import gap_ratios, inward_growth
 from ...space.operators import Operators
 from .leaks import Leaks
-from .transfer import Transfer, stress_matrices
+from .transfer import Transfer, damping, damping_strengths, stress_matrices
 
 # A polynomial of degree k + 1 grows like exp((k + 1) √(2δ/w)) across a gap δ beside a cell of half-width w.
 # The iteration was seen to stay sound while δ/w is below both of these bounds.
@@ -46,16 +46,18 @@ def too_coarse_for_gaps(geometry: Geometry, degree: int) -> Array:
 
 def _brackets(
     batch: CellOperators, faces: Array, operators: Operators, boundary: Boundary, viscosity: Viscosity
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """On the curved faces (n, j) of some cells: the velocity's bracket (n, j f d, r d), from r, and the traction's.
 
     That one is (n, j f d, l d + c), from all of a cell's unknowns. It has no rows if no face needs it.
+    Last come the directions (n, j, d, d) in which the velocity is carried.
     """
     count = len(faces)
     size = batch.face_size * batch.dim
     has_traction = boundary.where(lambda kind: kind.carries_traction, faces).any()
     velocity = np.zeros((faces.size, size, batch.reconstruction.shape[1] * batch.dim))
     traction = np.zeros((faces.size, size * has_traction, batch.size * batch.dim + batch.cell_size))
+    directions = np.zeros((*faces.shape, batch.dim, batch.dim))
     for identity, kind in {kind.identity: kind for kind in boundary.kinds}.items():
         own = np.sort(faces[boundary.where(lambda other, ours=identity: other.identity == ours, faces)])  # type: ignore[misc]
         if len(own) == 0:
@@ -63,9 +65,10 @@ def _brackets(
         transfer = Transfer(operators, boundary, kind, own)
         places = lookup(faces.ravel(), own)
         velocity[places] = transfer.velocity()
+        directions[np.divmod(places, faces.shape[1])] = transfer.velocity_directions
         if kind.carries_traction:
             traction[places] = transfer.traction() @ stress_matrices(batch.take(places // faces.shape[1]), viscosity)
-    return velocity.reshape(count, -1, velocity.shape[2]), traction.reshape(count, -1, traction.shape[2])
+    return velocity.reshape(count, -1, velocity.shape[2]), traction.reshape(count, -1, traction.shape[2]), directions
 
 
 def _on_unknowns(batch: CellOperators, functionals: Array) -> Array:
@@ -172,14 +175,17 @@ class CurvedBoundary:
         is_carried = np.zeros(geometry.face_count, dtype=bool)
         is_carried[curved] = boundary.where(lambda kind: kind.carries_flux or kind.carries_traction, curved)
         growth = inward_growth(geometry, operators.degree)
+        strength = damping_strengths(growth, geometry.dim)
         leaks = self._leaks = Leaks(operators, boundary, viscosity)
 
         def build(chunk: _Chunk) -> _CurvedCells:
             batch = operators.batches[chunk.number].take(chunk.rows)
             faces = np.take_along_axis(batch.faces, chunk.sides, axis=1)
-            velocity, traction = _brackets(batch, faces, operators, boundary, viscosity)
+            velocity, traction, directions = _brackets(batch, faces, operators, boundary, viscosity)
             of_r = _on_unknowns(batch, np.concatenate([velocity, leaks.functionals(batch.cells)], axis=1))
             velocity, leaking = np.split(of_r, [velocity.shape[1]], axis=1)
+            if faces.size and strength[batch.cells].any():
+                velocity[..., : -batch.cell_size] += damping(batch, chunk.sides, directions, strength[batch.cells])
             return _CurvedCells(condensations[chunk.number], chunk, [velocity, traction, leaking], growth)
 
         self._parts = operators.map(build, _chunks(operators, is_carried, leaks.cells))

@@ -13,6 +13,11 @@ from ...scheme.viscosity import Viscosity
 from ...space.gaps import true_rule
 from ...space.operators import Operators
 
+# Beside a sphere at a growth of 13, damping made the estimate 2.4 times smaller, and halved the solver's steps.
+# Anything from a fifth to twice as much did about as well. In 2D the condition is sound without it.
+DAMPING = 0.5
+HARMLESS_GROWTH = 1
+
 
 class Transfer:
     """The two brackets without their data, on n curved faces with one kind of condition."""
@@ -96,3 +101,28 @@ def stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
         viscous = viscous + viscous.swapaxes(2, 3)
     pressure = -viscosity.pressure_scale(batch.cells)[:, None, None] * np.kron(np.eye(size), identity.reshape(-1, 1))
     return np.concatenate([viscous.reshape(count, size * dim * dim, -1), pressure], axis=2)
+
+
+def damping_strengths(growth: Array, dim: int) -> Array:
+    """β (cells,), from the cells' `inward_growth`."""
+    return DAMPING * np.maximum(growth - HARMLESS_GROWTH, 0) * (dim == 3)
+
+
+def damping(batch: CellOperators, sides: Array, directions: Array, strength: Array) -> Array:
+    """(n, j f d, l d): β (δ_F − δ_T) on some sides (n, j), in the `directions` (n, j, d, d), less its flux.
+
+    A condition far inside a cell hardly sees the modes of u_F that die out before it, so they may grow without bound.
+    This term of the velocity's bracket ties them to r. It is zero for polynomials, so the order stays.
+    """
+    size = batch.cell_size
+    traces = batch.traces[np.arange(len(sides))[:, None], sides, : batch.face_size]
+    differences = traces[..., size:] @ batch.reconstruction[:, None, size:]
+    differences[..., :size] += traces[..., :size]
+    differences -= np.eye(batch.size)[size:].reshape(-1, batch.face_size, batch.size)[sides]
+
+    faces = np.take_along_axis(batch.faces, sides, axis=1).ravel()
+    flux = batch.measure.face_integrals(faces, differences.reshape(len(faces), batch.face_size, -1))
+    per_unit = batch.measure.face_integrals(faces, np.ones((len(faces), 1)))
+    differences[:, :, 0] -= (flux / per_unit[:, None]).reshape(*sides.shape, -1)
+    matrices = np.einsum("njfl,njab->njfalb", strength[:, None, None, None] * differences, directions)
+    return matrices.reshape(len(sides), -1, batch.size * batch.dim)
