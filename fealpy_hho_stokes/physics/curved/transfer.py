@@ -14,8 +14,8 @@ from ...space.gaps import true_rule
 from ...space.operators import Operators
 
 # Beside a sphere at a growth of 13, damping made the estimate 2.4 times smaller, and halved the solver's steps.
-# Anything from a fifth to twice as much did about as well. In 2D the condition is sound without it.
-DAMPING = 0.5
+# Anything from half to three times as much was about as accurate. In 2D the condition is sound without it.
+DAMPING = 0.3
 HARMLESS_GROWTH = 1
 
 
