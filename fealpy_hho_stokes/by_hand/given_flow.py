@@ -40,9 +40,7 @@ def flow_of_unknowns(
 
     def face_residuals(batch: CellOperators) -> Array:
         """(n, m f, d): ν a_T(u_h, v) + b_T(v, p_h) − load, for the faces' functions v."""
-        unknowns = batch.gather(cell_velocity, face_velocity)
-        matrices = form.matrices(batch)
-        viscous = (matrices @ unknowns.reshape(len(unknowns), matrices.shape[1], -1)).reshape(unknowns.shape)
+        viscous = form.applied(batch, batch.gather(cell_velocity, face_velocity))
         pushed = np.einsum("nicl,nc->nli", batch.measure.divergence_moments(batch), cell_pressure[batch.cells])
         return (viscous - pushed - forcing.local_load(batch))[:, batch.cell_size :]
 

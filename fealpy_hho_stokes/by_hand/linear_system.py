@@ -1,4 +1,4 @@
-"""The whole symmetric system before condensation, for users who bring their own solver."""
+"""The whole system before condensation, for users who bring their own solver."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ def _load_and_given(discrete: Discretization, flow: Flow | None) -> tuple[Array,
 def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) -> tuple[sparse.csr_matrix, Array]:
     """The matrix and the right-hand side for u, p, and a multiplier for the mean pressure of each closed piece.
 
-    Curved faces, flow rates, slip lengths and a shear rate in the viscosity take their data from a solve of ours.
+    Curved faces, flow rates, slip lengths, a shear law and inertia take their data from a solve of ours.
     """
     data = Data(pde, space.geometry)
     physics = physics_of(data)
@@ -75,7 +75,11 @@ def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) 
         raise ValueError("this flow is free to drift or turn, so its matrix is singular; give some boundary a velocity")
     flow = flows_of(discrete)[0] if needs_flow else None
     if flow is not None:
-        discrete.form = flow.form
+        velocity = flow.cell_velocity, flow.face_velocity
+        discrete = discrete.with_viscosity(flow.viscosity.field)
+        discrete = discrete.with_terms(
+            *(term for own in physics for term in own.terms_at(data, space.operators, velocity))
+        )
     divergence = discrete.space.divergence_matrix()
     first_coefficient = np.eye(1, discrete.operators.cell_size)
     means = sparse.kron(discrete.forcing.boundary.constant_pressures(), first_coefficient)

@@ -8,6 +8,7 @@ from .axisymmetric.physics import Axisymmetric
 from .curved.physics import Curved
 from .flow_rates.physics import GivenFlowRates
 from .free_motions.physics import Unheld
+from .inertia.physics import Inertia
 from .porous.physics import Porous
 from .shear.physics import ShearLaw
 from .slip_length.physics import SlipLength
@@ -21,6 +22,7 @@ PHYSICS: list[Physics] = [
     GivenFlowRates(),
     Unheld(),
     ShearLaw(),
+    Inertia(),
 ]
 
 

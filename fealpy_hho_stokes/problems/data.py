@@ -139,10 +139,17 @@ class Data:
         permeability = Permeability(geometry, stated.permeability) if stated and stated.permeability else None
         self.permeability = permeability or None
         self.porous_cells = permeability.cells if permeability else np.empty(0, dtype=int)
+        self.density: Array | None = None  # (cells,)
+        if stated and stated.density:
+            self.density = CellField.on(geometry, "the density", (), stated.density).cell_values
         conditions = statement.conditions(geometry) if statement else self._protocol_conditions()
         conditions.append(Condition("the interface", Interface(), geometry.interface_faces, is_polynomial=True))
         self.conditions = [condition for condition in conditions if len(condition.faces)]
         self.flow_rates = statement.flow_rates(geometry) if statement else []
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.law and self.density is None
 
     def __reduce__(self) -> tuple[object, ...]:
         return Data, (self.pde, self.geometry), {"flow_rates": self.flow_rates}

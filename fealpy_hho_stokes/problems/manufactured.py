@@ -38,7 +38,7 @@ def _formula_of(name: str, given: ByRegion) -> sympy.Expr:
 
 
 def manufacture(statement: Statement, velocity: object, pressure: object, traction: object, names: Names) -> int:
-    """Give a statement f = −div σ(u, p) + ν u/K, σn on the boundaries `traction`, and u elsewhere. Returns d."""
+    """Give a statement f = ρ (u·∇) u − div σ + ν u/K, σn on the boundaries `traction`, and u elsewhere. Returns d."""
     u = expressions(velocity, names)
     p = expression(pressure, names)
     dim = len(u)
@@ -50,6 +50,7 @@ def manufacture(statement: Statement, velocity: object, pressure: object, tracti
     nu = _formula_of("viscosity", statement.viscosity).subs(SHEAR_RATE, shear_rate)
 
     rate = gradient + gradient.T if statement.stress == "symmetric" else gradient
+    density = _formula_of("density", statement.density) if statement.density else 0
     source = []
     for i in range(dim):  # div ∇uᵀ is zero, so it is left out
         laplacian = sum(u[i].diff(x, 2) for x in axes)
@@ -57,7 +58,8 @@ def manufacture(statement: Statement, velocity: object, pressure: object, tracti
             laplacian += (gradient[i, radial] - (hoop_strain if i == radial else 0)) / axes[radial]
         viscous = nu * laplacian + sum(nu.diff(x) * rate[i, j] for j, x in enumerate(axes))
         friction = nu * u[i] / _formula_of("permeability", statement.permeability) if statement.permeability else 0
-        source.append(p.diff(axes[i]) - viscous + friction)
+        inertia = density * sum(u[j] * gradient[i, j] for j in range(dim))
+        source.append(inertia + p.diff(axes[i]) - viscous + friction)
     if any(part.has(sympy.DiracDelta, sympy.Derivative, sympy.Piecewise) for part in (*source, *u, p, nu)):
         raise ValueError("a manufactured solution must be smooth: abs, sign, min, max and comparisons are not")
     exact_velocity = Formula(u, (dim,))

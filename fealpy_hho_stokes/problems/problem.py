@@ -18,7 +18,7 @@ from .conditions import KINDS
 from .conditions.periodic import periodic_pairs
 from .conditions.protocol import Entry
 from .conditions.traction import StressData
-from .formulas import NAMES, Names, Scalar, Vector, scalar_field, vector_field, with_constants
+from .formulas import NAMES, Names, Scalar, Vector, constant, scalar_field, vector_field, with_constants
 from .manufactured import manufacture
 from .permeability import permeability_by_region
 from .regions import ByRegion, by_region
@@ -38,6 +38,16 @@ def viscosity_by_region(given: object, names: Names = NAMES) -> ByRegion:
         return value if callable(value) else positive_number(name, value)
 
     return by_region("the viscosity", given, parse)
+
+
+def _density(given: object, names: Names) -> ByRegion | None:
+    """A user's density as a number for each region, or None if there is no inertia anywhere."""
+
+    def parse(name: str, value: object) -> float:
+        return positive_number(name, constant(name, value, names) if isinstance(value, str) else value, or_zero=True)
+
+    densities = {} if given is None else by_region("the density", given, parse)
+    return densities if any(densities.values()) else None
 
 
 def _entries(arguments: dict[str, object], names: Names) -> list[Entry]:
@@ -75,6 +85,8 @@ def _everywhere(name: str, given: ByRegion) -> Field | float:
 class StokesProblem:
     """The equations −div σ = source and div u = 0, with a condition on every boundary.
 
+    With a `density` ρ, the first is ρ (u·∇) u − div σ = source.
+
     A boundary is a name of the mesh, a predicate on points, or "*" for the rest. A condition on one of the mesh's
     `sections` makes that a wall of no thickness.
     A value is a number, a formula in x, y and z, or a function of points (..., d). A vector is a list of those, or 0.
@@ -97,6 +109,8 @@ class StokesProblem:
         permeability: K, or a dict of values for the porous regions. It adds Brinkman's friction ν u / K.
         axisymmetric: "x" or "y", the axis of a body of revolution. The 2D mesh is then half a section, and fluxes,
             forces and means are those of the whole body. Faces on the axis need no condition.
+        density: ρ, or a dict of values by region. It adds the inertia ρ (u·∇) u of a steady flow. Tractions and
+            pressures stay σn, and the source stays a force per volume.
         other_conditions: those of any further kind in the table `problems.conditions.KINDS`.
 
     >>> pde = StokesProblem(dirichlet={"left": ["4*y*(1 - y)", 0], "*": [0, 0]}, traction={"right": [0, 0]})
@@ -121,6 +135,7 @@ class StokesProblem:
         free_surface: Key = (),
         permeability: Scalar | Mapping[Key, Scalar] | None = None,
         axisymmetric: str | None = None,
+        density: float | str | Mapping[Key, float | str] | None = None,
         **other_conditions: object,
     ) -> None:
         """Parses all formulas. Names of boundaries and regions are checked once there is a mesh."""
@@ -134,6 +149,7 @@ class StokesProblem:
         self.statement = Statement(viscosities, _stress(stress, viscosities, entries), sources, entries, pairs)
         self.statement.permeability = permeability_by_region(permeability, names)
         self.statement.axis = None if axisymmetric is None else one_of("axis for axisymmetric", axisymmetric, AXES)
+        self.statement.density = _density(density, names)
         self._dim: int | None = None
 
     def __repr__(self) -> str:
@@ -146,6 +162,7 @@ class StokesProblem:
         viscosity = statement.viscosity.get(REST) if len(statement.viscosity) == 1 else None
         shown = f"{viscosity:g}" if isinstance(viscosity, float) else "varying"
         parts = [f"viscosity {shown}, {statement.stress} stress"]
+        parts += ["with inertia"] if statement.density else []
         parts += ["porous"] if statement.permeability else []
         parts += [f"about the {statement.axis} axis"] if statement.axis else []
         parts += [f"{kind} on {', '.join(keys)}" for kind, keys in keys_by_kind.items()]
@@ -169,6 +186,7 @@ class StokesProblem:
         constants: Mapping[str, float | str] | None = None,
         permeability: float | str | None = None,
         axisymmetric: str | None = None,
+        density: float | str | None = None,
     ) -> StokesProblem:
         """The problem that the given formulas solve, for measuring true errors.
 
@@ -177,7 +195,7 @@ class StokesProblem:
             pressure: a formula.
             viscosity: a number or a formula.
             traction: the boundaries that get the exact traction. All others get the exact velocity.
-            stress, constants, permeability, axisymmetric: as for StokesProblem, but not by region.
+            stress, constants, permeability, axisymmetric, density: as for StokesProblem, but not by region.
 
         Returns:
             A StokesProblem that knows its exact solution.
@@ -186,7 +204,12 @@ class StokesProblem:
         array([-1., -2.])
         """
         problem = StokesProblem(
-            viscosity, stress=stress, constants=constants, permeability=permeability, axisymmetric=axisymmetric
+            viscosity,
+            stress=stress,
+            constants=constants,
+            permeability=permeability,
+            axisymmetric=axisymmetric,
+            density=density,
         )
         dim = manufacture(problem.statement, velocity, pressure, traction, with_constants(constants))
         problem._dim = dim  # noqa: SLF001

@@ -36,6 +36,7 @@ class Statement:
     exact: dict[str, Field] = field(default_factory=dict)
     permeability: ByRegion | None = None
     axis: str | None = None  # of a body of revolution
+    density: ByRegion | None = None
 
     @property
     def ordered_entries(self) -> list[Entry]:
@@ -48,8 +49,8 @@ class Statement:
         return np.setdiff1d(geometry.outer_faces, np.append(taken, np.flatnonzero(geometry.is_on_axis)))
 
     def cell_groups(self, geometry: Geometry) -> list[Array]:
-        """The cells of each key by which the viscosity, the force or the permeability is given."""
-        keys = [*self.viscosity, *(self.source or ()), *(self.permeability or ())]
+        """The cells of each key by which the viscosity, the force, the permeability or the density is given."""
+        keys = [*self.viscosity, *(self.source or ()), *(self.permeability or ()), *(self.density or ())]
         return [select_cells(geometry, key) for key in keys]
 
     def closed_sections(self, geometry: Geometry) -> list[str]:

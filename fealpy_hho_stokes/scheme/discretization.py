@@ -49,7 +49,8 @@ class SolvePart(SystemPart):
         """A further right-hand side, made such that it has a solution."""
         return forcing
 
-    def around(self, solve: Solve, discrete: Discretization) -> Solve:
+    def around(self, solve: Solve, discrete: Discretization, form: Form) -> Solve:
+        """`solve` has this `form`, which may be Newton's, or a transpose."""
         return solve
 
 
@@ -61,9 +62,8 @@ class Remainder(NamedTuple):
 class Nonlinearity(Protocol):
     """One term's side of Newton's method. It keeps its own state."""
 
-    name: str  # of what is not linear, and
-    advice: str  # what may help, for the message if the iteration does not converge
     solves: int = 0  # that its first state took
+    needs_duals: bool = False  # whether `remainder` does. If none does, they are solved only at the end
 
     def linearized(self, discrete: Discretization) -> Discretization:
         """The linear problem at its state: see `with_viscosity`, `with_terms` and `with_tangent`."""
@@ -73,6 +73,17 @@ class Nonlinearity(Protocol):
 
     def advance(self) -> None:
         """Go on to the next state, from the flow that `remainder` saw."""
+
+    def failure(self, remainder: float, solves: int) -> Exception:
+        """The error to raise, if so much of this term is left after the most solves."""
+
+    def retreat(self) -> bool:
+        """After a linear solve has failed: go back to an easier problem, if it has one."""
+        return False
+
+    def dual_tangents(self, flow: Flow) -> list[Tangent]:
+        """What its steps leave out of the derivative at the last flow. A dual flow takes the whole."""
+        return []
 
 
 class Tangent(FormTerm, LoadTerm, Protocol):

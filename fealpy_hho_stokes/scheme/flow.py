@@ -183,3 +183,4 @@ class Guess(NamedTuple):
     pressure: Array  # (cells, c)
     viscosity: CellField  # on the mesh that the guess comes from, for Newton's method
     parent: Array  # (cells,) in that mesh
+    flow: Flow | None = None  # on that mesh

@@ -107,3 +107,8 @@ class Form:
             for component in range(width):
                 total[:, component::width, component::width] += matrix
         return transposed(total) if self.is_transposed else total
+
+    def applied(self, batch: CellOperators, unknowns: Array) -> Array:
+        """The matrices times the cells' unknowns (n, l, d)."""
+        matrices = self.matrices(batch)
+        return (matrices @ unknowns.reshape(len(unknowns), matrices.shape[1], -1)).reshape(unknowns.shape)

@@ -105,7 +105,6 @@ def test_the_adjoint_is_reciprocal(plug_in, mesh, tolerance):
 class OwnWind(Nonlinearity):
     """The wind is 3 ∫ u_x, which is 1 for the exact flow. Each step takes that of the last."""
 
-    name, advice = "the wind", ""
     speed = 0.0
 
     def linearized(self, discrete):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ...problems.data import Data
 from ...scheme.discretization import Discretization, Physics, Solve, SolvePart
+from ...scheme.form import Form
 from .superposition import FlowRates
 
 
 class _Superposition(SolvePart):
-    def around(self, solve: Solve, discrete: Discretization) -> Solve:
+    def around(self, solve: Solve, discrete: Discretization, form: Form) -> Solve:
         return FlowRates(discrete, solve).solve
 
 

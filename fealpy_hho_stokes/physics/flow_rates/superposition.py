@@ -142,9 +142,9 @@ class FlowRates:
             flow_rate = self.discrete.data.flow_rates[i]
             cells = geometry.face_cells[flow_rate.faces, 0]
             volume = geometry.cell_measure[cells] * geometry.girth(geometry.cell_center[cells])
-            if own_response < BLOCKED * (volume / self.discrete.viscosity.resistance[cells]).sum():
+            if abs(own_response) < BLOCKED * (volume / self.discrete.viscosity.resistance[cells]).sum():
                 raise ValueError(f"{flow_rate.name} cannot be met, since no path leads on from there")
-        root = np.sqrt(np.diag(matrix))
+        root = np.sqrt(np.abs(np.diag(matrix)))
         if len(matrix) and np.linalg.svd(matrix / np.outer(root, root))[1].min() < LEAST_RESPONSE:
             raise ValueError("the flow rates fix one flow twice, as on both sides of a periodic cell; leave one out")
         return matrix

@@ -6,19 +6,25 @@ The forces must then do no work in such a motion m. Of all the solutions we take
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
 from ...core.arrays import Array, joined_indices, norm, place
+from ...core.operators import CellOperators
 from ...core.quadrature import cell_rule, face_rule
 from ...mesh.geometry import Geometry
 from ...problems.conditions.protocol import Condition
 from ...problems.data import Data
 from ...scheme.discretization import Discretization, Solve, SolvePart
-from ...scheme.flow import Flow, Forcing, Unknowns
+from ...scheme.flow import Flow, Forcing, Guess, Unknowns
+from ...scheme.forcings import forcing_of
+from ...scheme.form import Form
+from ...scheme.load import Load
 from ...scheme.viscosity import Viscosity
 from ...solvers.communicator import Communicator
 from ...solvers.system import Correction, SaddleSystem
@@ -163,6 +169,16 @@ def loose_pieces(data: Data) -> Array:
     return np.flatnonzero(np.bincount(held_pieces, minlength=geometry.cell_piece.max() + 1) == 0)
 
 
+class _Felt(NamedTuple):
+    """The load A m that a form makes of a motion."""
+
+    form: Form
+    motion: Unknowns
+
+    def tested(self, load: Load, batch: CellOperators) -> Array:
+        return self.form.applied(batch, batch.gather(self.motion.cell_velocity, self.motion.face_velocity))
+
+
 class FreeMotions(SolvePart):
     """Those of all pieces."""
 
@@ -240,14 +256,35 @@ class FreeMotions(SolvePart):
         vectors = [system.free_part(own.face_velocity.copy()).ravel() for own in self.interpolants]
         return replace(system, free_motions=sparse.csr_matrix(np.linalg.qr(np.transpose(vectors))[0].T))
 
-    def around(self, solve: Solve, discrete: Discretization) -> Solve:
-        """The solve whose flows have none of the motions."""
+    def around(self, solve: Solve, discrete: Discretization, form: Form) -> Solve:
+        """The solve whose flows have none of the motions.
 
-        def without_motions(flow: Flow) -> Flow:
-            unknowns = flow.unknowns.plus(-self._amplitudes(flow), self.interpolants)
-            return discrete.flow_of(flow.forcing, unknowns, flow.report, level=np.zeros(self.geometry.cell_count))
+        A form that is not symmetric, as with inertia, feels a motion m. So each is taken out as m − z, where z is the
+        flow that the load A m drives. That changes no equation.
+        """
+        responses = []
+        if not form.is_symmetric:
+            at_rest = forcing_of(discrete, [])
+            responses = [at_rest._replace(terms=(_Felt(form, own),)) for own in self.interpolants]
 
-        return lambda forcings, guess: [without_motions(flow) for flow in solve(forcings, guess)]
+        def without_motions(forcings: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
+            flows = solve([*forcings, *responses], guess)
+            changes = list(self.interpolants)
+            matrix = np.eye(len(changes))  # the amplitudes of each change
+            for i, response in enumerate(flows[len(forcings) :]):
+                changes[i] = changes[i].plus(-np.ones(1), [response.unknowns])
+                matrix[:, i] -= self._amplitudes(response)
+            level = np.zeros(self.geometry.cell_count)
+            unknowns = [
+                flow.unknowns.plus(-np.linalg.solve(matrix, self._amplitudes(flow)), changes)
+                for flow in flows[: len(forcings)]
+            ]
+            return [
+                discrete.flow_of(flow.forcing, own, flow.report, level)
+                for flow, own in zip(flows, unknowns, strict=False)
+            ]
+
+        return without_motions
 
     def _amplitudes(self, flow: Flow) -> Array:
         """How much of each motion a flow has, in the L² sense."""

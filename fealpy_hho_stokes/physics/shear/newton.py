@@ -12,23 +12,22 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...core.arrays import Array, squares
 from ...core.operators import CellOperators
 from ...scheme.discretization import Discretization, Nonlinearity, Remainder, Tangent
+from ...scheme.factored import Factored
 from ...scheme.flow import Flow, Guess
 from ...scheme.forcings import forcing_of
 from ...scheme.load import Load
 from ...scheme.mixing import Mixing
-from ...scheme.solving import linear_flows
+from ...scheme.solving import linear_flows, relative_estimate
+from ...solvers.krylov import SolverError
 from ..slip_length.walls import WallFriction
 from .slip_shear import SlipShear
 from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 
 # The iteration stops at these parts of the relative estimate ε. A goal's bar is several times ε², and counts the rest.
 PART_OF_ESTIMATE, PART_OF_SQUARE = 0.3, 0.3
-LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
 LEAST_REMAINDER = 1e-10
 ABOVE_LINEAR_TOLERANCE = 10  # the iteration cannot get nearer than its linear solves do
 ADVICE = "A law that changes less abruptly with shear_rate converges sooner"
@@ -58,8 +57,28 @@ class NewtonTangent(Tangent):
         return self._parts[int(batch.cells[0])][1]
 
 
+class FrictionTangent(Tangent):
+    """(2 ν′/(γ K) (E : E u) Q w, Q v)_T at a state E and its flow w: the derivative of the friction's ν."""
+
+    is_symmetric = False
+    couples_components = True
+
+    def __init__(self, strains: Strains, state: StrainState, flow: Flow) -> None:
+        self._strains = strains
+        self._state = state
+        self._flow = flow
+
+    def matrices(self, batch: CellOperators) -> Array:
+        unknowns = batch.gather(self._flow.cell_velocity, self._flow.face_velocity)
+        return self._strains.friction_tangent(self._state, batch, unknowns, self._flow.friction.permeability)
+
+    def tested(self, load: Load, batch: CellOperators) -> float:
+        """Only dual flows take this term, and they have no part of it in their loads."""
+        return 0.0
+
+
 class ShearIteration(Nonlinearity):
-    name = "the viscosity"
+    needs_duals = True
 
     def __init__(self, discrete: Discretization, tolerance: float | None, guess: Guess | None) -> None:
         """Starts from the guess's strain, or else from rest. `state` is None if the fluid stays at rest."""
@@ -68,7 +87,6 @@ class ShearIteration(Nonlinearity):
         self.strains = Strains(discrete.data, discrete.operators, discrete.comm)
         self.slip_walls = next((part.walls for part in discrete.parts if isinstance(part, WallFriction)), None)
         self.is_porous = bool(discrete.data.permeability)
-        self.advice = ADVICE_WITH_FRICTION if self.is_porous else ADVICE
         self.state: StrainState | None
         if guess and isinstance(guess.viscosity, FrozenViscosity):
             self.state = self.strains.state(self.strains.carried_over(guess.viscosity, guess.parent), None)
@@ -94,7 +112,7 @@ class ShearIteration(Nonlinearity):
         kinematic = forcing_of(discrete, [replace(own, traction=None) for own in discrete.data.conditions])
         kinematic = kinematic._replace(data=kinematic.data.changed(flow_rates=discrete.data.flow_rates))
         kinematic.boundary.velocity = discrete.forcing.boundary.velocity
-        whole, without_forces = linear_flows(discrete, [kinematic], self.tolerance, None)
+        whole, without_forces = linear_flows(Factored(discrete, self.tolerance), [kinematic])
         strain = self.strains.of(whole.cell_velocity, whole.face_velocity)
         if self._is_at_rest(whole, strain):
             return None
@@ -104,18 +122,9 @@ class ShearIteration(Nonlinearity):
             return self.strains.state(strain, stresses)
         return self.strains.state(self.strains.searched(origin, strain, stresses), stresses)
 
-    def _relative_estimate(self, flow: Flow, left: Progress) -> float:
-        """ε, from its main parts η_s and η_ν."""
-        stabilization = np.zeros(1)
-        for batch in flow.operators.batches:
-            unknowns = batch.gather(flow.cell_velocity, flow.face_velocity)
-            differences = batch.differences(unknowns, flow.reconstruction[batch.cells])
-            stabilization += 2 * (flow.viscosity.mean * flow.viscosity.girth)[batch.cells] @ squares(differences)
-        return min(float(np.sqrt((flow.comm.sum(stabilization)[0] + left.unresolved) / left.energy)), LARGEST_ESTIMATE)
-
     def _judged(self, flow: Flow, left: Progress) -> Remainder:
         """What a goal may still change by, over the product of the energy norms; and whether that is little enough."""
-        estimate = self._relative_estimate(flow, left)
+        estimate = relative_estimate(flow, left.energy, left.unresolved)
         least = LEAST_REMAINDER
         if self.tolerance is not None:
             least = max(least, ABOVE_LINEAR_TOLERANCE * self.tolerance)
@@ -155,3 +164,13 @@ class ShearIteration(Nonlinearity):
             strain = self.strains.searched(self.state.strain, strain, self._stresses)
         self.state = self.strains.state(strain, self._stresses)
         self._is_guessed = False
+
+    def dual_tangents(self, flow: Flow) -> list[Tangent]:
+        assert self.state
+        return [FrictionTangent(self.strains, self.state, flow)] if self.is_porous else []
+
+    def failure(self, remainder: float, solves: int) -> Exception:
+        return SolverError(
+            f"Newton's method for the viscosity did not converge: {remainder:.1e} of the stress is left after "
+            f"{solves} solves. {ADVICE_WITH_FRICTION if self.is_porous else ADVICE}"
+        )

@@ -19,12 +19,13 @@ from ...core.operators import CellOperators
 from ...core.quadrature import cell_rule
 from ...mesh.geometry import Geometry
 from ...problems.data import Data
+from ...problems.permeability import Permeability
 from ...problems.regions import CellField
 from ...problems.shear_law import Law
 from ...scheme.flow import cell_polynomials
 from ...solvers.communicator import Communicator
 from ...space.operators import Operators
-from ...space.rates import strain_rate
+from ...space.rates import seepage, strain_rate
 
 FLOOR = 1e-7  # of the flow's mean shear rate, added in squares. A pure power law is infinite at rest
 LOG_STEP = 1e-4  # of the differences that give d log ν / d log γ
@@ -80,6 +81,10 @@ class _Points:
     def values(self, strain: Array) -> Array:
         """(s, q, j)."""
         return self.functions @ strain[self.cells]
+
+    def times(self, values: Array) -> Array:
+        """(s, q, c j): each function times each of the values (s, q, j)."""
+        return (self.functions[..., None] * values[:, :, None]).reshape(*self.weights.shape, -1)
 
     def coefficients(self, values: Array) -> Array:
         """(n, c, j): those of the projection of values (s, q, j)."""
@@ -187,12 +192,26 @@ class Strains:
         """For batch i, Newton's matrices (n, l d, l d), and their product (n, l, d) with the state's flow."""
         own = self._batches[i]
         batch = own.batch
-        along = (own.functions[..., None] * own.values(state.strain)[:, :, None]).reshape(*own.weights.shape, -1)
+        along = own.times(own.values(state.strain))
         products = own.rule.sum(transposed(along) @ (along * (own.weights * state.steepness[i])[..., None]))
         operator = stacked(strain_rate(batch))
         tested = transposed(operator) @ products
         known = tested @ state.strain[batch.cells].reshape(len(batch.cells), -1, 1)
         return tested @ operator, known.reshape(len(batch.cells), batch.size, batch.dim)
+
+    def friction_tangent(
+        self, state: StrainState, batch: CellOperators, unknowns: Array, permeability: Permeability
+    ) -> Array:
+        """(n, l d, l d): the derivative of (ν(γ)/K Q w, Q v)_T in γ, for the unknowns (n, l, d) of w."""
+        own = next(own for own in self._batches if own.batch is batch)
+        strain = own.values(state.strain)
+        rate = np.sqrt(2 * dot(strain, strain) + state.viscosity.floor**2)
+        nu_slope = 2 * self.law(own.cells, own.points, rate) * self._slopes(own, rate) / rate**2  # dν = this × E : dE
+        weights = own.weights * nu_slope * permeability.inverse(own.cells, own.points)
+        operator = seepage(batch)
+        velocity = own.functions @ dot(operator, unknowns.reshape(len(unknowns), 1, 1, -1))[own.rule.owner]
+        products = own.rule.sum(transposed(own.times(velocity)) @ (own.times(strain) * weights[..., None]))
+        return transposed(stacked(operator)) @ products @ stacked(strain_rate(batch))
 
     def linear_stresses(self, state: StrainState, strain: Array) -> list[Array]:
         """τ of the step from a state to a strain. It balances the forces."""

@@ -1,0 +1,1 @@
+"""The inertia ρ (u·∇) u of a steady flow."""
