@@ -40,8 +40,8 @@ def _orders(values: Sequence[float | None], sizes: Sequence[float | None]) -> li
 def _figures(steps: Sequence[Step]) -> dict[tuple[str, str], list[float | None]]:
     """The errors, η and its terms in each step, by their titles in plain text and in LaTeX."""
     figures: dict[tuple[str, str], list[float | None]] = {
-        ("e_u", "$e_u$"): [step.errors and step.errors.velocity for step in steps],
-        ("e_p", "$e_p$"): [step.errors and step.errors.pressure for step in steps],
+        ("e_u", "$e_u$"): [step.errors.velocity if step.errors else None for step in steps],
+        ("e_p", "$e_p$"): [step.errors.pressure if step.errors else None for step in steps],
         ("eta", r"$\eta$"): [step.eta for step in steps],
     }
     for name in dict.fromkeys(name for step in steps for name in step.terms):
@@ -62,7 +62,7 @@ def columns_of(steps: Sequence[Step], sizes: Sequence[float | None]) -> list[Col
         columns.append(_counts("k", "$k$", [step.degree for step in steps]))
     columns.append(_numbers("h", "$h$", [step.h for step in steps]))
     for (title, latex), raw in _figures(steps).items():
-        values = [value and value * (value > step.round_off) for value, step in zip(raw, steps, strict=True)]
+        values = [0.0 if value and value <= step.round_off else value for value, step in zip(raw, steps, strict=True)]
         if any(values) or title == "eta":
             columns += [_numbers(title, latex, values), _numbers("order", "order", _orders(values, sizes), ".2f")]
     effectivities = [step.effectivity if step.eta > step.round_off else None for step in steps]

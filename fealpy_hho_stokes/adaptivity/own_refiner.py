@@ -34,7 +34,8 @@ class RefinerLoop(Loop):
 
     def __init__(self, refiner: Refiner | str, **arguments: Any) -> None:
         """The `arguments` are those of Loop."""
-        super().__init__(**arguments | {"layers": None})
+        super().__init__(**arguments)
+        self.layers = None
         self.refiner = REFINERS[refiner] if isinstance(refiner, str) else refiner
 
     def _fitted_to_shapes(self, space: HHOStokesSpace) -> HHOStokesSpace:

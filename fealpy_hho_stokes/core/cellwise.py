@@ -111,6 +111,7 @@ class CellwiseSpace(FunctionSpace):
         raise NotImplementedError
 
     def _basis_values(self, p: ArrayLike, index: Index, is_gradient: bool) -> Array:
+        """Those of `basis`, or of `grad_basis`."""
         dim = self.geometry.dim
         cells = np.atleast_1d(np.arange(self.geometry.cell_count)[index])
         is_barycentric = isinstance(p, tuple) or np.shape(p)[-1:] == (dim + 1,)

@@ -225,10 +225,10 @@ class HHOStokesSpace(CellwiseSpace):
         unknowns[flags] = values[flags]
         return self.function(unknowns), flags
 
-    def holds(self, uh: object) -> bool:
+    def holds(self, uh: Any) -> bool:
         """Whether `uh` is a function of this space or of an equal one, or else an array of as many unknowns."""
         if not isinstance(uh, Function):
-            return np.shape(uh) == (self.number_of_global_dofs(),)  # type: ignore[arg-type]
+            return np.shape(uh) == (self.number_of_global_dofs(),)
         if not isinstance(uh.space, HHOStokesSpace) or uh.space.p != self.p:
             return False
         ours, theirs = self.geometry, uh.space.geometry

@@ -7,7 +7,7 @@ A user's own comes as matrices instead, whose roots then take the place of the w
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class OwnStabilization(Protocol):
 Choice: TypeAlias = "str | OwnStabilization | Callable[[LocalOperators], Array]"
 
 
-def checked_stabilization(given: Choice) -> Choice:
+def checked_stabilization(given: Any) -> Choice:
     """A name of the table, an object with `matrices(local)`, or such a function; or else a ValueError."""
     if isinstance(given, str):
         return one_of("stabilization", given, STABILIZATIONS)

@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from fealpy.mesh.mesh_base import Mesh as FealpyMesh
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from ..core.arrays import Array, chunks
@@ -36,7 +37,7 @@ def has_reference_cells(mesh: Mesh) -> bool:
 class ReferenceCells:
     """The cells of a mesh, as images of the unit simplex or the unit box with its coordinates ξ."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: FealpyMesh) -> None:
         self.dim = int(mesh.top_dimension())
         self.is_simplex = is_kind(mesh, *SIMPLEX_MESHES)
         self._count = int(mesh.number_of_cells())

@@ -45,6 +45,7 @@ class OnMesh:
         raise NotImplementedError
 
     def __call__(self, points: Array) -> Array:
+        """The values (..., *shape) at points (..., d), or a ValueError for a point well outside the mesh."""
         self._prepare()
         assert self._locator is not None
         points = as_numpy(points)
@@ -67,7 +68,7 @@ class PerCell(OnMesh):
         if self.array.dtype.kind not in "fiub":
             raise ValueError(f"an array with a value for each cell must hold real numbers, not {array!r:.60}")
 
-    def fits(self, mesh: Mesh) -> bool:
+    def fits(self, mesh: Any) -> bool:
         return bool(mesh.number_of_cells() == len(self.array))
 
     def _prepare(self) -> None:

@@ -6,6 +6,7 @@ from copy import deepcopy
 
 import numpy as np
 from fealpy.mesh import QuadrangleMesh, TetrahedronMesh, TriangleMesh
+from fealpy.mesh.mesh_base import Mesh as FealpyMesh
 
 from ...core.arrays import Array, dot
 from ...core.backend import as_tensor
@@ -24,7 +25,7 @@ KIND_OF_CELLS = {(2, 3): TriangleMesh, (2, 4): QuadrangleMesh, (3, 4): Tetrahedr
 IN_THE_PLANE = 1e-8  # of a face's diameter
 
 
-def _bare_copy(mesh: Mesh, geometry: Geometry) -> Mesh:
+def _bare_copy(mesh: Mesh, geometry: Geometry) -> FealpyMesh:
     """A mesh without labels that can refine itself. One of polygons or polyhedra can, if its cells are all alike."""
     if is_kind(mesh, *OWN_REFINERS):
         return Labels().put_on(deepcopy(mesh))
@@ -46,7 +47,7 @@ def _bare_copy(mesh: Mesh, geometry: Geometry) -> Mesh:
     return kind(as_tensor(geometry.node), as_tensor(cells))
 
 
-def _bisected(mesh: Mesh, is_marked: Array) -> Mesh:
+def _bisected(mesh: FealpyMesh, is_marked: Array) -> FealpyMesh:
     """FEALPy 3.4 lacks two imports in its bisection of tetrahedra. Until it has them, ours stands in."""
     try:
         mesh.bisect(as_tensor(is_marked), options={"disp": False})
