@@ -27,7 +27,8 @@ LAST_DEGREE = {2: 8, 3: 5}
 LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
 MARGIN = 4  # a forecast is often off by this much, and one degree too many costs less than one more step
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
-IN_RINGS = 0.25  # ρ_T of the rings of cells around a singular corner or edge, each half as wide as the last
+# ρ_T of the rings of cells around a singular corner, each half as wide as the last. Those along an edge are long.
+IN_RINGS = {2: 0.25, 3: 0.6}
 FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
 CLOSURE = 8  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
 FASTEST_RATE = 6  # of n's power, times d. A cell that gains little from the degree holds a weak singularity, like r²
@@ -35,7 +36,7 @@ FASTEST_RATE = 6  # of n's power, times d. A cell that gains little from the deg
 
 class Forecast(NamedTuple):
     degree: int  # for the next step
-    cell_shares: Array  # at that degree, on the same mesh
+    cell_shares: Array  # on the same mesh, at the degree that the run is heading for
 
 
 def cell_unknowns(dim: int, degree: int) -> int:
@@ -85,8 +86,8 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
         """How far beyond `max_dofs` the tolerance lies at a degree, and its cost."""
         shares = shares_at(degree)
         rings = np.log2(max(shares[is_graded].sum() / wanted, 1)) / USUAL_CORNER_RATE
-        shares[is_graded] = cell_shares[is_graded] * IN_RINGS ** (degree + 1)
-        cells = cells_needed(shares, wanted, degree, dim) + rings * is_graded.sum()
+        shares[is_graded] = cell_shares[is_graded] * IN_RINGS[dim] ** (degree + 1)
+        cells = cells_needed(shares, wanted, degree, dim) + CLOSURE * rings * is_graded.sum()
         unknowns = cells * cell_unknowns(dim, degree)
         return max(dim * unknowns / max_dofs, 1), unknowns * cell_unknowns(dim, degree)
 
@@ -96,4 +97,4 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
 
     best = min(range(space.p, max(LAST_DEGREE[dim], space.p) + 1), key=need)
     following = max(filter(is_within_reach, range(space.p, best + 1)), default=space.p)
-    return Forecast(following, shares_at(following))
+    return Forecast(following, shares_at(best if following > space.p else following))
