@@ -7,7 +7,7 @@ from collections.abc import Collection
 import gmsh
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, norm
 from ...mesh.cells.lattice import lattice
 from ...mesh.shapes.patches import Patches
 from . import model
@@ -37,6 +37,7 @@ MESH_ADAPT = 1  # Gmsh's number of that algorithm. Its default leaves fans of sl
 MOST_EDGES_TO_ADAPT = 500  # on the boundary. That algorithm's time grows with their square
 MOST_ROUNDS = 4  # of meshing the boundary again, with smaller faces where it needs them
 MOST_FACES = 20_000  # beyond which it is not meshed again
+EDGE_SLACK = 1.5  # times an edge's own segments, so that the grading does not shorten those
 LEAST_GAIN = 1.2  # in the misfit, for another round to be worth it
 
 
@@ -124,6 +125,17 @@ def _measured(faces: list[Faces], axes: Array) -> Boundary:
     return Boundary(patches, np.concatenate([np.full(len(block.corners), block.tag) for block in faces]))
 
 
+def _grade_from_edges(field: _SizeField) -> None:
+    """Let the cells grow gradually from short edges, such as the rim of a small port in a large flat wall."""
+    gmsh.model.mesh.generate(1)
+    ends = node_table()[gmsh.model.mesh.getElementsByType(1)[1].astype(np.int64).reshape(-1, 2)]
+    sizes = EDGE_SLACK * norm(ends[:, 1] - ends[:, 0])
+    smallest, largest = (gmsh.option.getNumber(f"Mesh.MeshSize{bound}") for bound in ("Min", "Max"))
+    is_short = (smallest < sizes) & (sizes < largest / 2)
+    if is_short.any():
+        field.add(ends[is_short].mean(axis=1), sizes[is_short])
+
+
 def mesh_boundary(dim: int, tags: Collection[int]) -> list[Faces]:
     """Mesh these faces of the drawing, and again with smaller elements wherever they turn out to need them."""
     extent = np.ptp(model.bounds(), axis=0)
@@ -132,6 +144,8 @@ def mesh_boundary(dim: int, tags: Collection[int]) -> list[Faces]:
     field = _SizeField()
     last_misfit = np.inf
     announce("meshing its boundary")
+    if dim == 3 and not _has_local_sizes():
+        _grade_from_edges(field)
     for rounds_left in range(0 if has_own_field else MOST_ROUNDS, -1, -1):
         gmsh.model.mesh.clear()
         gmsh.model.mesh.generate(dim - 1)
