@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 from scipy import ndimage
 
+from ...base.memory import memory_limit
 from ...base.options import SIDE_NAMES
 from ...core.arrays import Array, components
 from ...core.skeleton import Skeleton
@@ -20,6 +21,7 @@ SOLID = "solid"
 # The velocity unknowns of degree 1, by dimension.
 UNKNOWNS_IN_CELL = {2: 6, 3: 12}
 UNKNOWNS_ON_FACE = {2: 4, 3: 9}
+BYTES_PER_UNKNOWN = {2: 1500, 3: 1400}  # at the peak of one solve, as benchmarks/pore_image.py measures it
 SAMPLE_VOXELS = 2**22  # a larger image is first judged by a block of this many, so that a refusal takes no time
 
 
@@ -62,9 +64,12 @@ def _refuse_beyond(shape: tuple[int, ...], unknowns: float, max_dofs: float | No
     if max_dofs is not None and unknowns > max_dofs:
         share = (0.9 * max_dofs / unknowns) ** (1 / len(shape))  # with some room, as parts of an image differ
         fitting = " × ".join(str(max(int(share * length), 1)) for length in shape)
+        needed = BYTES_PER_UNKNOWN[len(shape)] * unknowns
         raise ValueError(
             f"an image of {' × '.join(map(str, shape))} voxels needs about {unknowns:,.0f} unknowns at degree 1, "
-            f"which is above max_dofs={max_dofs:.0f}. A part of {fitting} would fit; crop it, or raise max_dofs"
+            f"which is above max_dofs={max_dofs:.0f}. A part of {fitting} would fit; crop it, or raise max_dofs. "
+            f"One solve of it all would take about {needed / 2**30:,.1f} GiB of memory, "
+            f"and there are {memory_limit() / 2**30:.3g} GiB"
         )
 
 
