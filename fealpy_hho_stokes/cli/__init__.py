@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import io
+import re
 import signal
 import sys
 import warnings
@@ -13,11 +14,13 @@ from typing import NoReturn
 from .. import __version__
 from ..base.files import WriteError
 from ..base.options import EXAMPLES, SEAM_CHOICES, SOLVERS, STABILIZATIONS
-from .terminal import complain, handling, reporting_to_log
+from .terminal import bearing_closed_pipes, complain, handling, reporting_to_log
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if re.search(r"invalid float value: '[-+]?\d*,\d", message):
+            message += "; a decimal number has a point, not a comma"
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
@@ -61,19 +64,28 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("case", metavar="CASE.toml")
     _add_run_options(solve)
     info = commands.add_parser(
-        "info", help="describe a mesh or a drawing", description="Print the extent, the boundaries and the regions."
+        "info",
+        help="describe a mesh, a drawing or an image",
+        description="Print the extent, the boundaries and the regions. Of an image, print its size and its values.",
     )
-    info.add_argument("mesh", metavar="MESH", help="a mesh file, or a drawing: STEP, IGES, BREP or .geo")
+    info.add_argument("mesh", metavar="MESH", help="a mesh file, an image, or a drawing such as STEP or .geo")
     info.add_argument("--picture", metavar="FILE", help="draw the boundaries with their names, such as to faces.png")
     info.add_argument("--seams", choices=SEAM_CHOICES, default="auto")
+    info.add_argument("--cavity", action="store_true", help="describe the passages through a solid part")
+    info.add_argument("--channel", type=int, metavar="N", help="the channel of an image that has several, from 1")
     return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 failed, 2 bad input, 130 interrupted."""
-    said = set()
     if isinstance(sys.stdout, io.TextIOWrapper):  # names in files may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    with bearing_closed_pipes():
+        return _exit_code(arguments)
+
+
+def _exit_code(arguments: Sequence[str] | None) -> int:
+    said = set()
 
     def show_once(message: object, *_: object) -> None:
         if str(message) not in said:

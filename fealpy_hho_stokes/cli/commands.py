@@ -5,23 +5,35 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from ..base.files import decoded
 from ..base.options import EXAMPLES
-from ..io.reading import is_drawing, read_mesh
+from ..io.images import about_file, is_image, read_image
+from ..io.reading import is_drawing, mesh_of_file, read_mesh
 from ..mesh.convert import geometry_of
 from ..plotting.names import save_names
 from ..problems import examples
 from .case import Case, overridden, read_case
-from .info import description, named_boundaries
+from .false_current import advice_on_false_current
+from .info import description, description_of_image, named_boundaries
 from .output import Output
 from .resuming import results_in, with_degree_of
 from .run import Run
-from .terminal import printable
+from .terminal import complain, printable
+from .toml_advice import with_line
 
 
-def info(mesh: str, seams: str, picture: str | None = None) -> None:
-    """Describe a mesh or a drawing, and perhaps draw its boundaries with their names."""
+def info(mesh: str, seams: str, picture: str | None = None, cavity: bool = False, channel: int | None = None) -> None:
+    """Describe a mesh, a drawing or an image, and perhaps draw its boundaries with their names."""
+    if cavity and not is_drawing(mesh):
+        raise ValueError(f"--cavity is for a drawing, but {mesh} is none")
+    if is_image(Path(mesh), has_fluid=False):
+        if picture:
+            raise ValueError("--picture draws the boundaries of a mesh or a drawing, and an image has none yet")
+        with about_file(mesh):
+            print(*description_of_image(Path(mesh), read_image(Path(mesh), channel)), sep="\n")
+        return
     picture_path = Output(Path(), picture=picture or False).paths().get("picture")
-    geometry = geometry_of(read_mesh(mesh, seams))
+    geometry = geometry_of(mesh_of_file(mesh, seams, cavity=True) if cavity else read_mesh(mesh, seams))
     for line in description(Path(mesh), geometry, is_drawing(Path(mesh))):
         print(line, flush=True)
     if picture_path:
@@ -53,4 +65,11 @@ def example(
 
 def solve(case: str, **given: Any) -> None:
     """Run a case file. `given` are the options of the command line."""
-    Run(read_case(Path(case), **given), prints_boundaries=True).carry_out()
+    stated = read_case(Path(case), **given)
+    run = Run(stated, prints_boundaries=True)
+    try:
+        run.carry_out()
+    except ValueError as error:  # some faults of the data show only once they are evaluated
+        raise ValueError(with_line(str(error), decoded(Path(case).read_bytes()))) from None
+    if advice := advice_on_false_current(stated, run.model):
+        complain("note: ", advice)

@@ -1,4 +1,4 @@
-"""What `hho-stokes info` prints of a mesh or a drawing."""
+"""What `hho-stokes info` prints of a mesh, a drawing or an image."""
 
 from __future__ import annotations
 
@@ -7,9 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base.options import SIDE_NAMES
 from ..core.arrays import Array, joined_indices, place
 from ..io.drawings.units import Unit, unit_of
+from ..io.images.pores import Levels
+from ..io.images.voxels import Voxels
 from ..mesh.curved.interfaces import cut_open
+from ..mesh.generation.images import SOLID
 from ..mesh.geometry import Geometry
 from ..quantities.integrals import centre, size
 from ..space.gaps import true_rule
@@ -17,6 +21,7 @@ from .terminal import printable
 
 MEASURES = ("length", "area", "volume")
 RULE_DEGREE = 10  # enough for six digits of a coarse curved face
+RANGE_COUNT = 12  # enough to show the valley between the pores and the solid of a scan
 NO_NAME = "(no name)"
 
 
@@ -89,3 +94,33 @@ def description(path: Path, whole: Geometry, is_drawing: bool) -> Iterator[str]:
         yield _faces_line(geometry, printable(name), faces)
     if labels.interior_names:
         yield f"inside the domain: {printable(', '.join(sorted(labels.interior_names)))}"
+
+
+def _shares(levels: Levels) -> list[tuple[str, int]]:
+    """The voxels of each value or colour. The many values of a scan are counted in ranges."""
+    shown = levels.commonest()
+    others = int(levels.counts.sum() - levels.counts[shown].sum())
+    if others and levels.colours is None and np.isfinite(levels.values).all():
+        edges = np.linspace(float(levels.values[0]), float(levels.values[-1]), RANGE_COUNT + 1)[:-1]
+        starts = np.unique(np.searchsorted(levels.values, edges))
+        ends = np.append(starts[1:], len(levels.values))
+        return [
+            (f"{levels.name(start)} to {levels.name(end - 1)}", int(levels.counts[start:end].sum()))
+            for start, end in zip(starts, ends, strict=True)
+        ]
+    shares = [(levels.name(i), int(levels.counts[i])) for i in shown]
+    return [*shares, (f"{len(levels.values) - len(shown)} others", others)] if others else shares
+
+
+def description_of_image(path: Path, voxels: Voxels) -> Iterator[str]:
+    """Lines on its size, and on the values from which `fluid` chooses."""
+    levels = Levels.of(voxels)
+    shape = voxels.values.shape[:2] if voxels.values.shape[2:] == (1,) else voxels.values.shape
+    yield f"{printable(path)}: a {len(shape)}D image"
+    yield f"voxels      {' × '.join(map(str, shape))}"
+    if voxels.shape_of_voxel is not None:
+        yield f"their sides {' : '.join(f'{side:g}' for side in voxels.shape_of_voxel[: len(shape)])}"
+    yield f"boundaries  {', '.join([*SIDE_NAMES[len(shape)], SOLID])}"
+    yield f"{'values' if levels.is_numbered else 'colours':11} {len(levels.values)}; `fluid` says which the pores have"
+    for name, count in _shares(levels):
+        yield f"  {name:20} {count:10} voxels, {count / voxels.values.size:6.1%}"

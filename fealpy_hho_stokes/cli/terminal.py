@@ -7,8 +7,9 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
+from typing import Any, TextIO
 
 from ..base import progress
 
@@ -44,6 +45,43 @@ def complain(kind: str, message: object) -> None:
     mpi = sys.modules.get("mpi4py.MPI")
     if (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0:
         print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
+
+
+class _Unheard:
+    """A stream whose reader may leave, as `head` does. The run then goes on, and writes its files."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def _until_closed(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:  # what is still buffered must have somewhere to go, or Python complains at its exit
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def write(self, text: str) -> int:
+        with self._until_closed():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._until_closed():
+            self._stream.flush()
+
+
+@contextmanager
+def bearing_closed_pipes() -> Iterator[None]:
+    output, errors = _Unheard(sys.stdout), _Unheard(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):  # type: ignore[type-var]
+        try:
+            yield
+        finally:
+            output.flush()
 
 
 def reporting_to_log() -> AbstractContextManager[None]:

@@ -29,6 +29,7 @@ LINE_SLIPS = [
 VALUE_SLIPS = [
     ("[−–]", "-", "a minus sign must be the plain -"),
     (r"(=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*)$", r"\1.\2", "a decimal number has a point, not a comma"),
+    (r"(=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*[,}])", r"\1.\2", "a decimal number has a point, not a comma"),
     (r"(?<![\d.])(\d+),(0\d+)", r"\1.\2", "a decimal number has a point, not a comma"),
     (r"(?<![\w.])(\d+)\.(?![\d.]|[A-DF-Za-df-z_])", r"\1.0", "a number needs a digit after its point"),
     (r"(?<![\w.\]])(?<!^)\.(\d)", r"0.\1", "a number needs a digit before its point"),
@@ -133,8 +134,19 @@ def parsed(text: str) -> dict[str, Any]:
         raise ValueError(_advice(lines, int(found[1]) if found else len(lines), str(error))) from None
 
 
+def _decimal_comma(text: str) -> str:
+    """Advice on the first list that may be too long by a decimal comma, as [0,5, 0] is. To TOML that is no fault."""
+    for number, line in enumerate(text.split("\n"), 1):
+        for items in re.findall(r'\[[^][]*\]|"[^"]*"', line.partition("#")[0]):
+            if (found := re.search(r"(?<![\w.])(\d+),(\d+)(?![\d.])", items)) and re.search(r"[,;]\s", items):
+                return f". If {found[0]} in line {number} is one number, write it with a point: {found[1]}.{found[2]}"
+    return ""
+
+
 def with_line(message: str, text: str) -> str:
-    """The message about a formula, with the line on which that stands."""
+    """The message with the line of the formula that it is about, or of a decimal comma that may be its cause."""
+    if re.search("components|vector|coordinates|must be a box|numbers|cannot take", message):
+        message += _decimal_comma(text)
     if formula := re.search(r"the formula ['\"]([^'\"]+)", message):
         for number, line in enumerate(text.split("\n"), 1):
             if re.search(f"[\"']{re.escape(formula[1])}", line):

@@ -17,8 +17,13 @@ from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
 RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit", "max_dofs", *MODEL_KEYS)
-MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "cavity", "within", "fluid")
+MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "cavity", "within", "fluid", "channel")
 KEYS = (*MESH_KEYS, "viscosity", "force", "permeability", "axisymmetric", "stress", *RUN_KEYS, "probes", "line")
+# Keys that other programs have, with what to do here.
+ADVICE_BY_KEY = {
+    "outflow": "an outlet is `pressure = 0`, and a given rate that leaves is a negative `inflow`",
+    "swirl": "a body of revolution has no velocity about its axis; solve the 3D part, without `axisymmetric`",
+}
 Table = dict[str, Any]  # as TOML gives it
 Tables = dict[str, Table]
 
@@ -51,6 +56,8 @@ def table_from(name: str, value: object, known: Collection[str] = ()) -> Table:
     for key in value if known else ():
         if key in KEYS and key not in known and key not in ("force", "permeability"):
             raise ValueError(f"{key!r} stands in {name}, but belongs at the top, above the first [table]")
+        if key in ADVICE_BY_KEY and key not in known:
+            raise ValueError(f"there is no key {key!r}{f' in {name}' if name else ''}: {ADVICE_BY_KEY[key]}")
         one_of(f"key in {name}:" if name else "key", key, known)
     return value
 

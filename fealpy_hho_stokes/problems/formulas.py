@@ -20,6 +20,7 @@ import sympy
 from ..core.arrays import Array, Field, Result
 from ..core.checks import one_of
 from ..core.fields import call
+from .on_meshes import of_points
 
 
 class Exponential(sympy.Function):
@@ -65,6 +66,7 @@ OTHER_NAMES = {"ln": "log", "lg": "log10", "if": "where", "arctan": "atan", "arc
 LONGEST = 10_000  # characters in a formula: far more than anyone types, and still quick to parse
 MOST_OPERATIONS = 20_000  # in a formula with its constants written out, where each may double the one before
 TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3", "^": "**", "π": "pi"})
+DECIMAL_COMMA = "a comma is not allowed here; a decimal number has a point, as in 0.001"
 LARGEST_EXACT_POWER = 64  # up to this, a whole power stays whole, so that polynomials are known as such
 
 Term: TypeAlias = "float | sympy.Expr"  # a constant, or an expression in the coordinates
@@ -133,7 +135,7 @@ def _value(node: ast.expr, names: Names) -> Term:
     if isinstance(node, ast.Call) and isinstance(node.func, (ast.Constant, ast.BinOp)):
         raise ValueError("a product needs its *, as in 4*(1 - y)")
     if isinstance(node, ast.Tuple):
-        raise ValueError("a comma is not allowed here; a decimal number has a point, as in 0.001")
+        raise ValueError(DECIMAL_COMMA)
     raise ValueError(f"{ast.unparse(node)!r:.60} is not allowed; use numbers, x, y, z, + - * / ^ and functions")
 
 
@@ -149,6 +151,8 @@ def _condition(node: ast.expr, names: Names) -> sympy.Basic:
 
 def _syntax_advice(text: str, message: str) -> str:
     """The likely slip in a formula that does not parse, in place of the parser's `message`."""
+    if re.search(r"\d,\d", text) and message.startswith("leading zeros"):
+        return DECIMAL_COMMA
     number = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![eE][-+]?\d)"
     mended = re.sub(rf"({number}|\))\s*(?!(?:and|or)\b)(?=[A-Za-z(])", r"\1*", text)
     if mended != text:
@@ -268,7 +272,8 @@ class Formula:
         if self._uses_z and dim < 3:
             raise ValueError("a formula uses z, but the mesh is 2D")
         if self.shape and self.shape[0] != dim:
-            raise ValueError(f"a vector has {self.shape[0]} components, but the mesh is {dim}D")
+            limit = "; flow out of its plane, such as swirl about an axis, is not supported" if dim == 2 else ""
+            raise ValueError(f"a vector has {self.shape[0]} components, but the mesh is {dim}D{limit}")
         values: Array = np.empty((points.size // dim, len(self.parts)), self.dtype)
         coordinates = list(np.ascontiguousarray(points.reshape(-1, dim).T))
         if dim == 2:
@@ -290,7 +295,7 @@ def is_polynomial(field: object) -> bool:
 def vector_field(name: str, value: object, names: Names = NAMES) -> Field:
     """A function of points from a callable, a vector of numbers and formulas, or 0."""
     if callable(value):
-        return partial(call, value)
+        return partial(call, of_points(value))
     if isinstance(value, numbers.Real) and value == 0 and value is not False:
         return zero
     try:
@@ -303,7 +308,7 @@ def vector_field(name: str, value: object, names: Names = NAMES) -> Field:
 def scalar_field(name: str, value: object, names: Names = NAMES) -> Field | float:
     """A function of points from a callable or a formula; a float if that is constant."""
     if callable(value):
-        return partial(call, value)
+        return partial(call, of_points(value))
     try:
         if hasattr(value, "item") and getattr(value, "ndim", None) == 0:  # a number of NumPy's, or of a backend's
             value = value.item()
