@@ -7,7 +7,7 @@ import numpy as np
 from bodies import THROUGH_ARRAY, array_cell, ring
 from support import figures, two_pieces
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, example, generators
+from fealpy_hho_stokes import Circle, HHOStokesModel, StokesProblem, example, generators
 
 
 def compare(solver):
@@ -64,6 +64,16 @@ def compare(solver):
 def iterations(*sizes):
     models = (HHOStokesModel(pde="cavity", mesh=generators.boxes(int(n)), solver="petsc") for n in sizes)
     return [model.solve().iterations for model in models]
+
+
+def around_pillar():
+    """The two fluxes, on prisms around a body that bulges into them."""
+    mesh = generators.extrude(
+        generators.voronoi(8, holes=[Circle((0.5, 0.5), 0.3)], names=[["bottom", "right", "top", "left"], "body"]), 1
+    )
+    pde = StokesProblem(inflow={"left": 1}, pressure={"base": 0}, dirichlet={"*": 0})
+    solution = HHOStokesModel(pde=pde, mesh=mesh, space_degree=3, solver="petsc", stabilization="scaled").solve()
+    return [solution.flux("left"), solution.flux("base")]
 
 
 def shares():

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array, joined_indices
+from .communicator import Communicator
 from .krylov import Inverse, Operator
 from .lu import LuFactor
 from .system import SaddleSystem
@@ -30,46 +31,60 @@ def _of_cells(system: SaddleSystem, cells: Array) -> SaddleSystem:
     return replace(system, blocks=blocks, corrections=[*corrections, *system.links])
 
 
-def _patch(system: SaddleSystem, cells: Array) -> SaddleSystem:
-    """The equations of some cells and of all their faces, while all other unknowns are zero."""
-    is_inside = np.isin(system.face_cells, cells)
-    border = np.flatnonzero(system.is_free & (is_inside.sum(axis=1) == 1) & (system.face_cells[:, 1] >= 0))
-    outside = _of_cells(system, np.setdiff1d(system.face_cells[border], cells))
+def _stiffness_of_faces(system: SaddleSystem) -> Array:
+    """(faces, f, f): the diagonal blocks of the Laplacian."""
     size = system.face_size
     parts = []
-    for block in outside.blocks:
+    for block in system.blocks:
         by_face = block.laplacian(system.dim).reshape(*block.faces.shape, size, -1, size)
         parts.append(np.einsum("nmimj->nmij", by_face))
-    springs = outside.on_faces(parts, size * size)[border].reshape(-1, size, size)
+    return system.on_faces(parts, size * size).reshape(-1, size, size)
 
+
+def _patch(system: SaddleSystem, cells: Array, stiffness: Array) -> SaddleSystem:
+    """The equations of some cells and of all their faces, while all other unknowns are zero.
+
+    The cells beyond act as springs, which bring each face's `stiffness` (faces, f, f) to its whole.
+    """
+    is_inside = np.isin(system.face_cells, cells)
+    border = np.flatnonzero(system.is_free & (is_inside.sum(axis=1) == 1) & (system.face_cells[:, 1] >= 0))
+    inside = _of_cells(system, cells)
+    springs = stiffness[border] - _stiffness_of_faces(inside)[border]
     is_left_out = np.isin(np.arange(len(system.cell_center)), cells, invert=True)
     is_whole_piece = system.free_pressures @ is_left_out == 0
     return replace(
-        _of_cells(system, cells).with_springs(border, springs),
+        inside.with_springs(border, springs),
         is_free=system.is_free & is_inside.any(axis=1),
         face_cells=np.sort(np.where(is_inside, system.face_cells, -1))[:, ::-1],
         free_pressures=system.free_pressures[is_whole_piece],
     )
 
 
-def _in_turn(first: Operator, system: SaddleSystem, second: Operator) -> Operator:
-    def precondition(residual: Array) -> Array:
-        change = system.restrict(first(residual))
-        return change + second(residual - system.restrict(system.multiply(change)))
+def with_patches(system: SaddleSystem, precondition: Operator, comm: Communicator) -> Inverse:
+    """First solve on the patches, and then precondition the residual that is left.
 
-    return precondition
-
-
-def with_patches(system: SaddleSystem, precondition: Operator) -> Inverse:
-    """First solve on the patches, and then precondition the residual that is left."""
-    corrections = system.cell_corrections
-    upset = joined_indices(own.cells[own.growth > UPSETTING_GROWTH] for own in corrections if own.growth is not None)
+    Each MPI rank solves on its own cells of them. A face between two ranks takes the mean of both.
+    """
+    growth = np.zeros(len(system.cell_center))
+    for correction in system.cell_corrections:
+        if correction.growth is not None:
+            growth[correction.cells] = correction.growth
+    upset = np.flatnonzero(comm.sum(growth) > UPSETTING_GROWTH)
     if len(upset) == 0:
         return Inverse(precondition, precondition)
     cells = _with_neighbours(system, upset)
-    factor = LuFactor(_patch(system, cells))
     reached = _of_cells(system, _with_neighbours(system, cells))
-    return Inverse(
-        _in_turn(factor.solve, reached, precondition),
-        _in_turn(factor.solve_adjoint, reached.transposed(), precondition),
-    )
+    ours = np.intersect1d(cells, joined_indices(block.cells for block in system.blocks))
+    patch = _patch(system, ours, comm.sum(_stiffness_of_faces(reached)))
+    factor = LuFactor(patch)
+    ranks = np.ones(system.size)
+    system.split(ranks)[0][:] = np.maximum(comm.sum(patch.is_free), 1)[:, None, None]
+
+    def in_turn(solve: Operator, own: SaddleSystem) -> Operator:
+        def apply(residual: Array) -> Array:
+            change = system.restrict((comm.sum(solve(residual)).T / ranks).T)
+            return change + precondition(residual - system.restrict(comm.sum(own.multiply(change))))
+
+        return apply
+
+    return Inverse(in_turn(factor.solve, reached), in_turn(factor.solve_adjoint, reached.transposed()))

@@ -14,6 +14,7 @@ from ..base.timing import timed
 from ..core.arrays import Array, assembled, unknowns_of
 from .krylov import ACCEPTED, Operator, SolverError, row_weights
 from .mpi import MpiCommunicator
+from .patches import with_patches
 from .rotations import with_rotations
 from .schur import schur_inverse
 from .system import Block, SaddleSystem
@@ -142,7 +143,7 @@ class _Preconditioner:
 
 @dataclass(frozen=True)
 class _Field:
-    """Our rows of the velocities or of the pressures."""
+    """Our rows of the velocities, of the pressures, or of both."""
 
     entries: Array
     weight: Array
@@ -270,6 +271,30 @@ class _Solve:
         if on_pressure.getPC().getType() == "none":
             self.add_our_preconditioners(on_velocity, on_pressure)
 
+    def as_operator(self, theirs: PETSc.PC, field: _Field) -> Operator:
+        """One of PETSc's preconditioners, for whole arrays."""
+        residual, change = (self.vector(field.weight) for _ in range(2))
+
+        def invert(whole: Array) -> Array:
+            residual.array[:] = whole.ravel()[field.entries] * field.weight
+            theirs.apply(residual, change)
+            return field.whole(change.getArray(readonly=True) * field.weight)
+
+        return invert
+
+    def replace(self, krylov: PETSc.KSP, field: _Field, invert: Operator) -> None:
+        ours = self.keep(PETSc.PC().createPython(_Preconditioner(field, invert), self.comm.world))
+        ours.setOperators(*krylov.getOperators())
+        krylov.setPC(ours)
+
+    def add_patches(self, krylov: PETSc.KSP) -> None:
+        """Put the exact solves around upset cells before the field split, if there are any."""
+        entries = self.layout.entries
+        everything = _Field(entries, self.weight[entries], self.weight.shape, self.comm)
+        split = self.as_operator(krylov.getPC(), everything)
+        if (patched := with_patches(self.system, split, self.comm).direct) is not split:
+            self.replace(krylov, everything, patched)
+
     def add_our_preconditioners(self, on_velocity: PETSc.KSP, on_pressure: PETSc.KSP) -> None:
         """Take the serial solver's Schur inverse for the pressure, and its rigid motions for stiff bodies."""
         system = self.system.symmetric_part()
@@ -277,23 +302,11 @@ class _Solve:
         shapes = [part.shape for part in system.split(self.weight)]
         velocity = _Field(faces, self.weight[faces], shapes[0], self.comm)
         pressure = _Field(cells - system.velocity_size, self.weight[cells], shapes[1], self.comm)
-        theirs = on_velocity.getPC()
-        forces, motion = (self.vector(velocity.weight) for _ in range(2))
-
-        def invert_viscous(whole: Array) -> Array:
-            forces.array[:] = whole.ravel()[faces] * velocity.weight
-            theirs.apply(forces, motion)
-            return velocity.whole(motion.getArray(readonly=True) * velocity.weight)
-
-        def replace(krylov: PETSc.KSP, field: _Field, invert: Operator) -> None:
-            ours = self.keep(PETSc.PC().createPython(_Preconditioner(field, invert), self.comm.world))
-            ours.setOperators(*krylov.getOperators())
-            krylov.setPC(ours)
-
+        invert_viscous = self.as_operator(on_velocity.getPC(), velocity)
         invert_schur = schur_inverse(system, invert_viscous, self.comm)
-        replace(on_pressure, pressure, lambda residual: -invert_schur(residual))
+        self.replace(on_pressure, pressure, lambda residual: -invert_schur(residual))
         if (turning := with_rotations(system, invert_viscous, self.comm)) is not invert_viscous:
-            replace(on_velocity, velocity, turning)
+            self.replace(on_velocity, velocity, turning)
 
     def prepare(self) -> PETSc.KSP:
         """The Krylov solver, with its preconditioner set up."""
@@ -304,6 +317,7 @@ class _Solve:
             krylov.setFromOptions()
             if krylov.getPC().getType() == "fieldsplit":
                 self.split(krylov.getPC())
+                self.add_patches(krylov)
         return krylov
 
     def solve(self, krylov: PETSc.KSP, rhs: Array, start: Array | None) -> tuple[Array, int]:

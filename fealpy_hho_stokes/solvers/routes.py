@@ -152,7 +152,7 @@ class TriangularRoute(GmresRoute, Protocol):
 
     def inverse(self, system: SaddleSystem, scipy_only: bool) -> Inverse:
         symmetric = system.symmetric_part()
-        return with_patches(system, triangular(symmetric, self.viscous_inverse(symmetric, scipy_only)))
+        return with_patches(system, triangular(symmetric, self.viscous_inverse(symmetric, scipy_only)), Communicator())
 
 
 class Scalar(TriangularRoute):

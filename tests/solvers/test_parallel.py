@@ -46,6 +46,11 @@ def test_iterations_grow_little_with_cells_and_ranks():
 
 
 @needs_petsc
+def test_no_mass_leaks_between_ranks():
+    assert job(2, "around_pillar") == pytest.approx([-1, 1], rel=1e-8)
+
+
+@needs_petsc
 def test_one_rank_can_ask_alone():
     serial = solve("smooth3d", None)
     assert job(2, "alone") == pytest.approx([*figures(serial), *serial.uh([0.3] * 3)], rel=1e-6)
