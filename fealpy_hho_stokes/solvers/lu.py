@@ -6,6 +6,7 @@ that a union inherits it eliminates one. Every pivot block is then regular, with
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def _eliminate(matrix: Array, pivots: int) -> tuple[_Panel, Array]:
     return _Panel(lu, swaps, lower, upper), complement
 
 
-def places_of_cells(parts: list[Block] | list[Correction], cell_count: int) -> Array:
+def places_of_cells(parts: Sequence[Block | Correction], cell_count: int) -> Array:
     """(cells, 2): the part that holds each cell and its row there, or −1."""
     places = np.full((cell_count, 2), -1)
     for i, part in enumerate(parts):
