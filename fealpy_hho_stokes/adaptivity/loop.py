@@ -201,6 +201,8 @@ class Loop:
             goal_value, goal_error = assessment.matrix.first_entry
             if shape_error and assessment.goal_value:  # the worst entry's share of it
                 shape_error *= abs(goal_value / assessment.goal_value)
+        parts = assessment.goal_error.parts if assessment.goal_error else {}
+        scale = (goal_error or 0) / (sum(parts.values()) or 1)  # a matrix shows its first entry, and not its worst
         return Step(
             cells=flow.geometry.cell_count,
             velocity_dofs=flow.space.number_of_global_dofs(),
@@ -217,4 +219,5 @@ class Loop:
             linear_solves=flow.report.linear_solves if flow.data.law else None,
             round_off=assessment.round_off,
             shape_error=shape_error,
+            goal_parts={name: scale * size for name, size in parts.items()},
         )

@@ -43,6 +43,7 @@ class Step:
         goal_value, goal_error: the goal and its error bar, or None without a goal.
         shape_error: how far the goal may be from that of the smooth shape which the mesh stands for, or None without
             a goal. The bar includes it for faces of order 2 or more, but not for flat faces that look like a curve.
+        goal_parts: the parts of `goal_error` by their causes, which sum to it. It is empty without a goal.
         goal_matrix: all entries of a goal that is a matrix, or None. `goal_value` is then the first.
         linear_solves: those of Newton's method, or None if the viscosity does not depend on the shear rate.
         errors: the true errors, or None without an exact solution.
@@ -68,6 +69,7 @@ class Step:
     shape_error: float | None = None
     goal_matrix: Matrix | None = None
     linear_solves: int | None = None
+    goal_parts: dict[str, float] = field(default_factory=dict, hash=False)
     h: float | None = None
     terms: dict[str, float] = field(default_factory=dict, hash=False)
 
