@@ -92,6 +92,12 @@ def test_fealpys_functions_are_coefficients_on_any_mesh_and_follow_changes():
         matrix(integrator)
 
 
+def test_a_fealpy_function_is_a_boundary_value():
+    pressure = lagrange(TriangleMesh.from_box(nx=2, ny=2), lambda x: 12 * (1 - x[:, 0]))
+    pde = StokesProblem(dirichlet={"*": 0}, pressure={"left": pressure, "right": pressure})
+    assert HHOStokesModel(pde=pde, mesh=generators.squares(2)).solve().flux("right") == pytest.approx(1)
+
+
 def test_a_viscosity_per_cell_outlives_refinement():
     """Two layers in shear: the stress is 1 / (1/2 + 1/6)."""
     mesh = generators.squares(2)
