@@ -112,6 +112,16 @@ def test_prisms_stay_prisms_at_a_curved_wall():
     assert pipe_flux(mesh) == pytest.approx(1, abs=1e-5)
 
 
+def test_the_prisms_of_a_periodic_pipe_stay_prisms():
+    pde = StokesProblem(dirichlet={"wall": 0}, periodic=[("inlet", "outlet")], source=list(TURN[2]))
+    solution = HHOStokesModel(pde=pde, mesh=pipe((0, 1, 2))).solve()
+    for direction in (TURN[0], TURN[0] + TURN[1], TURN[1]):
+        mesh = directed(solution.mesh, [0], along(direction, solution.mesh))
+        solution = HHOStokesModel(pde=pde, mesh=mesh).solve()
+    assert are_prisms(mesh).all()
+    assert solution.flux("outlet") == pytest.approx(np.pi / 8, rel=1e-5)
+
+
 def junctions():
     """Two pieces of tetrahedra, with a run of prisms between them."""
     geometry, _ = coned(geometry_of(pipe((0, 1, 3, 27, 29, 30))), np.array([0, 4]))

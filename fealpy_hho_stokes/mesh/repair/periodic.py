@@ -17,6 +17,7 @@ from ..labels import Labels
 
 # In a parent face's frame, where its size is about 1: the grid that overlaps snap to, and the least area that counts.
 SNAP, LEAST_OVERLAP = 1e-13, 1e-9
+NO_CORNER = 1e-11  # in that frame: a point this near to the line between its neighbours
 SAME = 1e-6  # points this close, relative to the size of their face, are one
 
 
@@ -128,7 +129,8 @@ def _common_pieces(
 
     pairs = Ragged.grouped(parent[one], np.arange(len(one)), coarse.face_count).take(coarse.face_twin[parent[other]])
     overlaps = shapely.intersection(outlines(one)[pairs.values], outlines(other)[pairs.row], grid_size=SNAP)
-    parts, pair = shapely.get_parts(overlaps, return_index=True)
+    # Two copies of an edge cross at random points, which are no corners.
+    parts, pair = shapely.get_parts(shapely.simplify(overlaps, NO_CORNER), return_index=True)
     is_solid = shapely.area(parts) > LEAST_OVERLAP
     flat, row = shapely.get_coordinates(shapely.orient_polygons(parts[is_solid]), return_index=True)
     faces = np.concatenate([one[pairs.values[pair[is_solid]]], other[pairs.row[pair[is_solid]]]])
