@@ -92,7 +92,8 @@ def refine_directed(geometry: Geometry, marked: Array, directions: Array | None)
     # A plane would slice the faces of tetrahedra at random, and a curved face that is no prism's wall.
     # Such a cell becomes tetrahedra itself. A long prism is only shortened.
     sides = geometry.cell_faces.take(cells)
-    meets_tetrahedra = sides.sum(np.append(is_tetrahedron, False)[geometry.face_cells[sides.values]].any(axis=1)) > 0
+    tetrahedra_at_side = np.append(is_tetrahedron, False)[geometry.face_cells[sides.values]].sum(axis=1)
+    meets_tetrahedra = sides.sum(tetrahedra_at_side) > 0
     loops, _ = edges_of(geometry, cells)
     is_bent = sides.sum(loops.sum(np.isin(loops.edge_keys(), bent_keys))) > 0
     is_prism = axis.any(axis=1)

@@ -157,6 +157,8 @@ def with_matching_faces(coarse: Geometry, skeleton: Skeleton, parent: Array) -> 
         count = len(fine.node)
         every = np.concatenate([fine.node, points])
         near = Ragged.from_rows(cKDTree(every).query_ball_point(points, 1e-2 * _slack(fine, faces)[loops.row]))
+        is_used = np.isin(near.values, skeleton.faces.values) | (near.values >= count)  # unlike those of higher orders
+        near = near.where(is_used)
         cluster = components(count + near.row, near.values, len(every))
         first = first_of_each(cluster)
         kept, number = np.unique(np.append(np.arange(count), first[count:]), return_inverse=True)
