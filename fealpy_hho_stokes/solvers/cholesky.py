@@ -89,6 +89,7 @@ def laplacian_solver(system: SaddleSystem) -> Operator:
     steps = factor.steps
 
     def solve(rhs: Array) -> Array:
+        """Up the tree with the panels, and down again with their transposes."""
         columns = rhs.reshape(len(nodes), -1)
         values = (columns[order] * scale).astype(np.float32)
         for (pivots, own), panel in steps:

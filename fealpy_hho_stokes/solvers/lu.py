@@ -29,6 +29,7 @@ class _Panel(NamedTuple):
 
 
 def _eliminate(matrix: Array, pivots: int) -> tuple[_Panel, Array]:
+    """The panel of a front, and its Schur complement R − L P⁻¹ U."""
     lu, swaps, zero_pivot = lapack.dgetrf(matrix[:pivots, :pivots])
     if zero_pivot:
         raise SolverError("the system is singular in double precision")
@@ -52,6 +53,7 @@ class _Elements:
     """Each cell's matrix on its free unknowns, weighted so that pivoting may compare its rows."""
 
     def __init__(self, system: SaddleSystem, weight: Array, pinned_cells: Array) -> None:
+        """Finds where each cell's block and correction are kept."""
         cell_count = len(system.cell_center)
         self.system = system
         self.weight = weight
@@ -76,6 +78,7 @@ class _Elements:
             matrix[own, own] += np.eye(size) - free
 
     def __call__(self, cell: int) -> Element:
+        """W ([[A, G], [B, −C]] + its correction) W."""
         i, row = self.block_places[cell]
         block = self.system.blocks[i]
         free = np.flatnonzero(self.is_free[self.unknowns[i][row]])

@@ -179,6 +179,7 @@ class CurvedBoundary:
         leaks = self._leaks = Leaks(operators, boundary, viscosity)
 
         def build(chunk: _Chunk) -> _CurvedCells:
+            """Gathers the chunk's functionals, before condensation."""
             batch = operators.batches[chunk.number].take(chunk.rows)
             faces = np.take_along_axis(batch.faces, chunk.sides, axis=1)
             velocity, traction, directions = _brackets(batch, faces, operators, boundary, viscosity)

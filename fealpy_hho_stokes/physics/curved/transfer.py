@@ -105,7 +105,9 @@ def stress_matrices(batch: CellOperators, viscosity: Viscosity) -> Array:
 
 def damping_strengths(growth: Array, dim: int) -> Array:
     """β (cells,), from the cells' `inward_growth`."""
-    return DAMPING * np.maximum(growth - HARMLESS_GROWTH, 0) * (dim == 3)
+    if dim == 2:
+        return np.zeros(growth.shape)
+    return DAMPING * np.maximum(growth - HARMLESS_GROWTH, 0)
 
 
 def damping(batch: CellOperators, sides: Array, directions: Array, strength: Array) -> Array:
