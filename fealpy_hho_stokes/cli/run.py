@@ -26,8 +26,9 @@ from ..scheme.flow import Flow
 from ..solution import Solution
 from ..solvers.routes import communicator_for
 from .case import Case
+from .origin import Origin
 from .report import Summary, figures_of, lines_of, write_line
-from .resuming import ResumedModel
+from .resuming import ResumedModel, save_origin
 from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
 
@@ -60,10 +61,11 @@ def _loop_arguments(settings: Table) -> Table:
 
 
 class Run:
-    def __init__(self, case: Case, prints_boundaries: bool) -> None:
+    def __init__(self, case: Case, prints_boundaries: bool, origin: Origin | None = None) -> None:
         """Checks all that can be checked before the first solve."""
         self.output = case.output
         self.prints_boundaries = prints_boundaries
+        self.origin = origin or {}
         self.paths = _checked_paths(case)
         self.arguments = _loop_arguments(case.settings)
         options = {key: case.settings[key] for key in MODEL_KEYS if key in case.settings}
@@ -138,6 +140,7 @@ class Run:
                 write_line(solution, self.output.line, paths["line"])
             self.figures = figures_of(solution, history, self.output.probes)
             self._save_summary()
+            save_origin(self.origin, paths)
             self.saved_steps += 1
 
     def _save_finely(self) -> None:
@@ -153,7 +156,7 @@ class Run:
         summary = {"converged": history.converged, "reason": history.reason, **self.figures}
         if "summary" in self.paths:
             with replacing(self.paths["summary"]) as temporary:
-                temporary.write_text(json.dumps(summary, indent=2) + "\n")
+                temporary.write_text(json.dumps(summary | {"origin": self.origin}, indent=2) + "\n")
         return summary
 
     def _note_the_data(self, flow: Flow) -> None:

@@ -147,6 +147,7 @@ class Strains:
 
     def _slopes(self, own: _Points, rate: Array) -> Array:
         """d log ν / d log γ, or a ValueError where the stress falls."""
+        self.law.refuse_falling_stress(own.cells, own.points, rate)
         higher, lower = (self.law(own.cells, own.points, rate * np.exp(step)) for step in (LOG_STEP, -LOG_STEP))
         slopes = np.log(higher / lower) / (2 * LOG_STEP)
         if slopes.min() < FALLING:
