@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from ..problems.selection import REST
 from ..problems.statement import Statement
 from .first_mesh import first_mesh, only_fluid
 from .labelling import SHAPE_KEYS, Labelling
+from .origin import Origin, origin_of_case
 from .output import SUFFIXES, Output
 from .resuming import results_in, with_degree_of
 from .revolved import advice_on_symmetry, on_half_section, refuse_lopsided_data
@@ -52,10 +53,11 @@ class Case:
     output: Output
     inputs: list[Path]
     earlier: Sequence[Step] = ()  # the steps that a resumed run follows
+    origin: Origin = field(default_factory=dict)  # all that has shaped the mesh
 
 
 def _output_table(case: Table) -> Table:
-    table = table_from("[output]", case.get("output", {}), [field.name for field in fields(Output)])
+    table = table_from("[output]", case.get("output", {}), [entry.name for entry in fields(Output)])
     return {key: case[key] for key in ("probes", "line") if key in case} | table
 
 
@@ -191,9 +193,10 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
     mesh_path = _mesh_path(table, path, mesh_file)
     output = _output_files(table, path, directory)
 
+    origin = origin_of_case(as_written, mesh_path, written_names)
     labelling = Labelling(boundaries, regions, sections, names, keeps_names=resume)
     if resume:
-        mesh, earlier = results_in(output)
+        mesh, earlier = results_in(output, origin)
         mesh = labelling.with_missing_names(mesh)
     else:
         mesh = _labelled_mesh(as_written, mesh_path, statement, labelling)
@@ -206,7 +209,8 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
     if is_drawing(mesh_path) and (advice := advice_on_symmetry(table, geometry_of(mesh), names)):
         complain("note: ", advice)
     settings = with_degree_of(earlier, _settings(table))
-    return Case(pde, mesh, settings, _with_samples(output, table, names, geometry.dim), [path, mesh_path], earlier)
+    output = _with_samples(output, table, names, geometry.dim)
+    return Case(pde, mesh, settings, output, [path, mesh_path], earlier, origin)
 
 
 def read_case(

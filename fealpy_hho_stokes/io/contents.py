@@ -49,6 +49,7 @@ class Contents:
     high_order: list[HighOrderCells] = field(default_factory=list)
     surfaces: list[tuple[int, Ragged]] = field(default_factory=list)  # a drawing's surface, and its faces' nodes
     patches: StoredPatches | None = None
+    doubts: tuple[Array, Array] | None = None  # the centres of a scan's faces, and how far its facets may be off there
     parts: StoredParts | None = None
     walls: dict[str, Array] = field(default_factory=dict)  # inner faces as pairs (own cell, cell beyond)
     solids: list[str] = field(default_factory=list)  # the regions that hold no fluid

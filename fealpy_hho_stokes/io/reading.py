@@ -10,33 +10,37 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from scipy.spatial import cKDTree
+
 from ..base.memory import refuse_beyond_memory
 from ..base.options import SEAM_CHOICES
+from ..core.arrays import Array
 from ..core.checks import one_of
+from ..mesh.convert import geometry_of
 from ..mesh.meshes import NamedMesh
 from ..mesh.repair.mending import mend_mesh
 from .building import mesh_of
 from .contents import Contents
 from .drawings.meshing import MAX_DOFS, SUFFIXES, drawing_contents
+from .drawings.scans.stl import is_plane_stl
 from .fluid_part import fluid_part
 from .formats.openfoam import folder_of, read_openfoam
 from .formats.table import format_of
 from .parsing.refusals import cause_of
 from .parsing.zipped import BYTES_PER_FILE_BYTE, is_zipped, unpacked_copy
 
-STL_ADVICE = (
-    "an STL file holds only flat triangles of a surface, without its true shape or its faces' names; "
-    "export the part from your CAD program as STEP"
-)
-
-
-def _is_stl(path: str | PathLike[str]) -> bool:
-    """Only a plane one is a mesh, in 2D."""
-    return Path(path).suffix.lower() == ".stl"
-
 
 def is_drawing(path: str | PathLike[str]) -> bool:
-    return Path(path).suffix.lower() in SUFFIXES
+    """Whether it is ours to mesh."""
+    suffix = Path(path).suffix.lower()
+    return suffix in SUFFIXES and not (suffix == ".stl" and is_plane_stl(Path(path)))
+
+
+def _count_facets_error(mesh: NamedMesh, centres: Array, doubts: Array) -> None:
+    """Add to each patch's distance from its true shape what a scan's facets leave in doubt."""
+    if (patches := geometry_of(mesh, check_seams=False).labels.patches) is not None:
+        nearest = cKDTree(centres).query(patches.node[patches.corners].mean(axis=1))[1]
+        patches.deviation[:] += doubts[nearest]
 
 
 def read_mesh(path: str | PathLike[str], seams: str = "auto") -> NamedMesh:
@@ -69,7 +73,8 @@ def mesh_drawing(
     """Mesh a CAD drawing with Gmsh. The mesh is coarse, and carries the true shape.
 
     Parameters:
-        path: a STEP, IGES, BREP or .geo file. A .geo file is a program: trust it only as you would a script.
+        path: a STEP, IGES, BREP, STL or .geo file. A .geo file is a program: trust it only as you would a script.
+            An STL surface stands for a smooth shape, and its open ends become opening1, opening2 and so on.
         size: the largest cell, in the drawing's unit. The default is coarse, and follows the curvature.
         within: a box (x0, x1, y0, y1) or (x0, x1, y0, y1, z0, z1). The fluid is then that box without the drawing.
             Its sides are named as in `generators.boxes`, and the rest is "body". By default, the drawing is the fluid.
@@ -85,8 +90,8 @@ def mesh_drawing(
         A mesh, as from `read_mesh`. Its boundaries have the drawing's names, or else are face1, face2 and so on.
     """
     if isinstance(path, (str, PathLike)) and not is_drawing(path):
-        cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes"
-        raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else cause}")
+        cause = f"a drawing ends in one of {', '.join(SUFFIXES)}; read_mesh reads meshes, such as a plane STL file"
+        raise ValueError(f"{path}: {cause}")
     return mesh_of_file(
         path, "auto", size=size, within=within, cells=cells, half_section=half_section, cavity=cavity, max_dofs=max_dofs
     )
@@ -104,11 +109,13 @@ def mesh_of_file(path: str | PathLike[str], seams: str, **drawing: Any) -> Named
             if seams == "auto" and contents.notes.get("slits"):  # our own file says that they are meant
                 seams = "keep"
             mesh = mend_mesh(mesh_of(contents), seams)
+            if contents.doubts:
+                _count_facets_error(mesh, *contents.doubts)
             mesh = fluid_part(mesh, contents, has_plates=seams != "join")
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror or error}") from error
     except ValueError as error:
-        raise ValueError(f"{path}: {STL_ADVICE if _is_stl(path) else error}") from None
+        raise ValueError(f"{path}: {error}") from None
     for remark in remarks:
         warnings.warn(f"{path}: {remark.message}", remark.category, stacklevel=3)
     return mesh

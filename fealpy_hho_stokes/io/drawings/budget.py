@@ -32,7 +32,7 @@ def _measure(dim: int, regions: list[int], request: Request) -> float:
     gmsh.model.mesh.generate(dim)
     corners = node_table()[np.vstack([nodes[:, : dim + 1] for tag in regions for _, nodes in elements(dim, tag)])]
     edges = corners[:, 1:] - corners[:, :1]
-    gmsh.model.mesh.clear()
+    model.clear_mesh()
     forget_script_sizes()
     return float(np.sqrt(np.abs(np.linalg.det(edges @ edges.swapaxes(1, 2)))).sum()) / math.factorial(dim)
 
@@ -45,10 +45,12 @@ def _rounded(count: float) -> str:
     return f"{float(f'{count:.2g}'):,.0f}" if count < 1e15 else f"{count:.1e}"
 
 
-def _refuse_small_size(dim: int, regions: list[int], request: Request) -> None:
-    assert request.size is not None
+def refuse_small_size(dim: int, regions: list[int], request: Request, as_prisms: bool = False) -> None:
+    """If the request's `size` cannot fit. Prisms would fill each cube with about one cell."""
+    if request.size is None:
+        return
     with np.errstate(over="ignore"):
-        per_measure = SIMPLICES_PER_CUBE[dim] * np.float64(request.size) ** -dim
+        per_measure = (1 if as_prisms else SIMPLICES_PER_CUBE[dim]) * np.float64(request.size) ** -dim
     if per_measure * np.sort(np.ptp(model.bounds(), axis=0))[-dim:].prod() <= _most_cells(dim, request):
         return
     cells = per_measure * _measure(dim, regions, request)
@@ -79,7 +81,7 @@ def _cells_of_script(dim: int, most: float) -> float:
         else:
             coarser, count = count, _cell_count(dim)
         finally:
-            gmsh.model.mesh.clear()
+            model.clear_mesh()
         growth = float(np.clip(count / (coarser or np.inf), 1, ratio**dim))
         estimate = count * growth ** math.log(factor, ratio)
         if estimate > most:
@@ -89,10 +91,11 @@ def _cells_of_script(dim: int, most: float) -> float:
 
 
 def keep_within_budget(dim: int, regions: list[int], request: Request) -> list[str]:
-    """Refuse a `size` that cannot fit. Drop a script's sizes for that `size`, or if they cannot. Returns remarks."""
+    """Refuse a `size` too small for prisms. Drop a script's sizes for that `size`, or if too small. Returns remarks."""
     if request.size is not None:
         forget_script_sizes()
-        _refuse_small_size(dim, regions, request)
+        if dim == 3 and request.cells == "auto":
+            refuse_small_size(dim, regions, request, as_prisms=True)
     elif has_script_sizes() and (cells := _cells_of_script(dim, _most_cells(dim, request))) > _most_cells(dim, request):
         forget_script_sizes()
         return [

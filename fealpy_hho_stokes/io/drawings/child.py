@@ -15,7 +15,7 @@ from ...mesh.cells.elements import HighOrderCells
 from ..contents import Contents
 from ..formats.gmsh_elements import element_type
 from . import model, stages
-from .budget import keep_within_budget
+from .budget import keep_within_budget, refuse_small_size
 from .curving import PATCH_ORDER, Faces, curved_faces, elements, node_table, raise_order
 from .fluid import make_fluid
 from .loading import load
@@ -24,9 +24,15 @@ from .model import Drawing, Names
 from .prisms.runs import Runs
 from .prisms.stacks import find_stack, stack_contents
 from .request import CANNOT_WRITE, ERROR_FILE, READING, REQUEST_FILE, RESULT_FILE, Request
+from .scans.scan import Scan
 from .sizes import choose_sizes, has_script_sizes, mesh_boundary
 
 OUR_OPTIONS = {"ElementOrder": 1, "Renumber": 0, "SecondOrderLinear": 0, "SecondOrderIncomplete": 0}
+
+
+def _set_our_options() -> None:
+    for name, value in OUR_OPTIONS.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
 
 
 def _loaded(request: Request) -> Drawing:
@@ -94,15 +100,18 @@ def _add_faces(contents: Contents, number_of_tag: Array, blocks: list[Faces], fa
         contents.node = np.concatenate([contents.node, node])
 
 
-def _gmsh_contents(dim: int, regions: Names, faces: Names) -> tuple[Contents, Array]:
+def _gmsh_contents(dim: int, regions: Names, faces: Names, scan: Scan | None = None) -> tuple[Contents, Array]:
     """Gmsh's own mesh of the regions, and the tag of each corner."""
-    blocks = mesh_boundary(dim, faces)
+    curved = scan.curved_faces if scan else curved_faces
+    blocks = mesh_boundary(dim, faces, curved, scan.shape.radii() if scan else None)
     stages.announce(f"filling {sum(len(block.corners) for block in blocks):,} boundary faces with cells")
     gmsh.model.mesh.generate(dim)
     contents, corner_tags = _flat_cells(dim, regions)
     if not _are_current(dim, blocks):
-        blocks = curved_faces(dim, faces)
+        blocks = curved(dim, faces)
     _add_faces(contents, _numbers_of(corner_tags), blocks, faces)
+    if scan:
+        contents.doubts = scan.deviations(blocks)
     return contents, corner_tags
 
 
@@ -121,6 +130,7 @@ def _contents(dim: int, regions: Names, faces: Names, request: Request) -> Conte
             return stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim])
         runs = Runs(regions, faces)
         regions, faces = runs.regions, runs.faces
+    refuse_small_size(dim, list(regions), request)
     choose_sizes(dim, request)
     if request.matches_sides:
         match_opposite_faces(dim, list(regions))
@@ -134,19 +144,30 @@ def _contents(dim: int, regions: Names, faces: Names, request: Request) -> Conte
     return contents
 
 
+def _scan_contents(request: Request) -> Contents:
+    scan = Scan(request)
+    regions, faces = scan.drawing.regions, scan.drawing.faces
+    stages.announce("estimating its cells")
+    refuse_small_size(3, list(regions), request)
+    choose_sizes(3, request)
+    return _gmsh_contents(3, regions, faces, scan)[0]
+
+
 def _meshed(request: Request) -> Contents:
     """A ValueError is a fault of the drawing. Any other error is Gmsh's, and a finer mesh may avoid it."""
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
     stages.announce(READING)
+    if request.path.suffix == ".stl":
+        _set_our_options()
+        return _scan_contents(request)
     drawing = _loaded(request)
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")  # by which Gmsh multiplies a mesh when it saves it
     if not scale > 0:
         raise ValueError(f"its Mesh.ScalingFactor must be positive, not {scale:g}")
     request = request.scaled(1 / scale)
     make_fluid(drawing, request)
-    for name, value in OUR_OPTIONS.items():
-        gmsh.option.setNumber(f"Mesh.{name}", value)
+    _set_our_options()
     stages.announce("estimating its cells")
     drawing.remarks += keep_within_budget(drawing.dim, list(drawing.regions), request)
     contents = _contents(drawing.dim, drawing.regions, drawing.faces, request)

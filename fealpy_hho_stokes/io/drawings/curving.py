@@ -7,7 +7,7 @@ from the face's corners.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import gmsh
@@ -16,14 +16,17 @@ import numpy as np
 from ...core.arrays import Array, lookup, norm, ordered_keys, transposed
 from ...mesh.cells.elements import KINDS
 from ..formats.gmsh_elements import element_type, weights_of
+from .model import faces_of
 
+# From points (n, q, 3) near some triangles (n,) to those of their surface.
+Projection = Callable[[Array, Array], Array]
 # By dimension. A high order lets the cells be large; beyond these, Gmsh's equally spaced nodes gain little.
 PATCH_ORDER = {2: 8, 3: 5}
 FLAT_TYPES = ("Plane", "Line")
-SIMPLE_TYPES = ("Cylinder", "Cone", "Sphere", "Torus", "Surface", "Discrete surface")  # Gmsh is quick on these
+SIMPLE_TYPES = ("Cylinder", "Cone", "Sphere", "Torus", "Surface")  # Gmsh is quick on these
 TRIANGLE = 2  # Gmsh's number of that element
-MOST_STEPS = 30  # of the search. Each gains about a digit
-SETTLED = 1e-6  # of a face's size, for the last step along the surface
+MOST_STEPS = 15  # of the search. Each gains about a digit
+SETTLED = 1e-5  # of a face's size, for the last step along the surface
 FARTHEST = 0.5  # of a face's size. A point beyond that lies on another part of the surface
 
 
@@ -35,6 +38,9 @@ class Faces(NamedTuple):
     corners: Array  # (n, corners), the nodes' tags
     points: Array  # (n, nodes, 3), corners first. Flat faces have no others
     weights: Array  # (nodes, corners)
+
+
+Curving = Callable[[int, Collection[int]], list[Faces]]  # as `curved_faces`
 
 
 def node_table() -> Array:
@@ -60,13 +66,13 @@ def _searched(tag: int, targets: Array, start: Array, size: Array) -> tuple[Arra
     Gauss and Newton's steps uv += (JᵀJ)⁻¹ Jᵀ (target − x(uv)) go from the parameters `start` (n, 2).
     """
     low, high = gmsh.model.getParametrizationBounds(2, tag)
-    parameters = start.copy()
+    parameters = np.clip(start, low, high)
     points = np.empty_like(targets)
     moving = np.arange(len(targets))
     for _ in range(MOST_STEPS):
-        flat = parameters[moving].ravel()
-        points[moving] = gmsh.model.getValue(2, tag, flat).reshape(-1, 3)
-        tangents = gmsh.model.getDerivative(2, tag, flat).reshape(-1, 2, 3)
+        points[moving] = gmsh.model.getValue(2, tag, parameters[moving].ravel()).reshape(-1, 3)
+        moving = moving[norm(points - targets)[moving] < 2 * size[moving]]  # the others have gone astray
+        tangents = np.reshape(gmsh.model.getDerivative(2, tag, parameters[moving].ravel()), (-1, 2, 3))
         metric = tangents @ transposed(tangents)
         metric += 1e-14 * np.trace(metric, axis1=1, axis2=2)[:, None, None] * np.eye(2)  # it is singular at a pole
         step = np.linalg.solve(metric, tangents @ (targets - points)[moving, :, None])
@@ -100,38 +106,51 @@ def _edge_functions(weights: Array, order: int) -> Array:
     return np.stack(columns, axis=1)
 
 
-def _free_form_faces(tag: int, corners: Array, node: Array) -> Faces:
-    """Triangles of the full order, on a surface whose curves have it already. Gmsh lists nodes edge by edge."""
+def _triangle_weights() -> Array:
+    """(nodes, 3) of a triangle of the full order. Gmsh lists the corners, then edge after edge, and then the rest."""
+    return weights_of(element_type(gmsh.model.mesh.getElementType("triangle", PATCH_ORDER[3])))
+
+
+def curved_triangles(
+    tag: int, corners: Array, node: Array, lines: Array, on_lines: Array, project: Projection
+) -> Faces:
+    """Triangles (n, 3) on a surface. Its curves have the segments `lines` (m, 2), with the points (m, order − 1, 3)."""
     order = PATCH_ORDER[3]
-    weights = weights_of(element_type(gmsh.model.mesh.getElementType("triangle", order)))
-    tags, _, parameters = gmsh.model.mesh.getNodes(2, tag, includeBoundary=True)
-    starts = parameters.reshape(-1, 2)[lookup(tags.astype(np.int64), corners)]  # (n, 3, 2)
-    size = norm(node[corners] - node[np.roll(corners, 1, axis=1)]).max(axis=1)
-
-    def projected(targets: Array, face: Array) -> Array:
-        face = np.repeat(face, targets.shape[1])
-        return _projected(tag, targets.reshape(-1, 3), starts[face], size[face]).reshape(targets.shape)
-
     ends = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2)
     edges, first, edge = np.unique(np.sort(ends, axis=1), axis=0, return_index=True, return_inverse=True)
-    curves = gmsh.model.getBoundary([(2, tag)], combined=False, oriented=False)
-    curves += [entity for entity in gmsh.model.mesh.getEmbedded(2, tag) if entity[0] == 1]
-    lines = np.vstack([nodes for _, curve in curves for _, nodes in elements(1, abs(curve))])
-    lines = np.vstack([lines, np.hstack([lines[:, [1, 0]], lines[:, :1:-1]])])  # both ways
-    line = lookup(ordered_keys(*lines[:, :2].T), ordered_keys(*edges.T))
+    both_ways = np.vstack([lines, lines[:, ::-1]])
+    line = lookup(ordered_keys(*both_ways.T), ordered_keys(*edges.T))
     along = (np.arange(1, order) / order)[:, None]
     on_edges = (1 - along) * node[edges[:, :1]] + along * node[edges[:, 1:]]
-    on_edges[line >= 0] = node[lines[line[line >= 0], 2:]]
-    on_edges[line < 0] = projected(on_edges[line < 0], first[line < 0] // 3)
+    on_edges[line >= 0] = np.concatenate([on_lines, on_lines[:, ::-1]])[line[line >= 0]]
+    on_edges[line < 0] = project(on_edges[line < 0], first[line < 0] // 3)
     on_sides = on_edges[edge.ravel()]
     runs_back = ends[:, 0] > ends[:, 1]
     on_sides[runs_back] = on_sides[runs_back, ::-1]
     rim = np.concatenate([node[corners], on_sides.reshape(len(corners), -1, 3)], axis=1)
 
-    functions = _edge_functions(weights, order)
+    functions = _edge_functions(_triangle_weights(), order)
     blend = functions[3 * order :] @ np.linalg.inv(functions[: 3 * order])
-    inside = projected(blend @ rim, np.arange(len(corners)))
-    return Faces(tag, "triangle", corners, np.concatenate([rim, inside], axis=1), weights)
+    inside = project(blend @ rim, np.arange(len(corners)))
+    return Faces(tag, "triangle", corners, np.concatenate([rim, inside], axis=1), _triangle_weights())
+
+
+def _free_form_faces(tag: int, corners: Array, node: Array) -> Faces:
+    """Triangles of the full order, on a surface whose curves have it already."""
+    tags, _, parameters = gmsh.model.mesh.getNodes(2, tag, includeBoundary=True)
+    at_corners = parameters.reshape(-1, 2)[lookup(tags.astype(np.int64), corners)]  # (n, 3, 2)
+    points = node[corners]
+    size = norm(points - np.roll(points, 1, axis=1)).max(axis=1)
+    slopes = np.linalg.pinv(points[:, 1:] - points[:, :1]) @ (at_corners[:, 1:] - at_corners[:, :1])
+
+    def project(targets: Array, face: Array) -> Array:
+        between = at_corners[face, :1] + (targets - points[face, :1]) @ slopes[face]
+        face = np.repeat(face, targets.shape[1])
+        starts = np.concatenate([between.reshape(-1, 1, 2), at_corners[face]], axis=1)
+        return _projected(tag, targets.reshape(-1, 3), starts, size[face]).reshape(targets.shape)
+
+    lines = np.vstack([nodes for curve in faces_of(2, [tag]) for _, nodes in elements(1, curve)])
+    return curved_triangles(tag, corners, node, lines[:, :2], node[lines[:, 2:]], project)
 
 
 def _is_free_form(dim: int, tag: int) -> bool:

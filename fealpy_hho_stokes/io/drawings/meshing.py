@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -36,7 +37,7 @@ from .request import (
 from .scripts import CAD_SUFFIXES, ScriptCopier
 from .units import MILLIMETRE, unit_of
 
-SUFFIXES = (".geo", *CAD_SUFFIXES)
+SUFFIXES = (".geo", *CAD_SUFFIXES, ".stl")
 # The tries, in turn. Coarse faces may cross in a narrow gap, and Gmsh cannot match every pair of sides.
 TRIES = [
     {},
@@ -152,7 +153,9 @@ def drawing_contents(
     try:
         with timed("mesh"), tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            contents = _first_success(replace(request, path=ScriptCopier(folder).copy(path)), folder)
+            is_scan = path.suffix.lower() == ".stl"
+            copy = shutil.copyfile(path, folder / "scan.stl") if is_scan else ScriptCopier(folder).copy(path)
+            contents = _first_success(replace(request, path=copy), folder)
     except OSError as error:
         if isinstance(error, PermissionError):  # of a file that it reads
             raise

@@ -31,6 +31,11 @@ def diagonal() -> float:
     return float(np.linalg.norm(np.ptp(bounds(), axis=0)))
 
 
+def clear_mesh() -> None:
+    """All but the nodes at the points, which are all that a scan's points consist of."""
+    gmsh.model.mesh.clear([entity for dim in (3, 2, 1) for entity in gmsh.model.getEntities(dim)])
+
+
 def can_cut() -> bool:
     """Gmsh's own kernel can neither cut nor join shapes. OpenCASCADE can."""
     dim = gmsh.model.getDimension()

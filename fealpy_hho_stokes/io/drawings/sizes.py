@@ -11,7 +11,7 @@ from ...core.arrays import Array, norm
 from ...mesh.cells.lattice import lattice
 from ...mesh.shapes.patches import Patches
 from . import model
-from .curving import PATCH_ORDER, Faces, curved_faces, node_table
+from .curving import PATCH_ORDER, Curving, Faces, node_table
 from .local_sizes import GROWTH, Boundary, graded
 from .request import Request
 from .stages import announce
@@ -99,6 +99,13 @@ class _SizeField:
         gmsh.model.mesh.field.setString(field, "F", f"F{size} + {GROWTH} * {distance}")
         gmsh.model.mesh.field.setAsBackgroundMesh(field)
 
+    def follow_curvature(self, points: Array, radii: Array) -> None:
+        """In place of Gmsh, and with as many cells to a turn."""
+        sizes = 2 * np.pi * radii / gmsh.option.getNumber("Mesh.MeshSizeFromCurvature")
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", 0)
+        if len(sizes):
+            self.add(points, np.minimum(sizes, model.diagonal()))
+
     def _nearest_value(self, values: Array) -> int:
         view = gmsh.view.add("")
         gmsh.view.addListData(view, "SP", len(values), np.column_stack([self.points, values]).ravel())
@@ -136,27 +143,35 @@ def _grade_from_edges(field: _SizeField) -> None:
         field.add(ends[is_short].mean(axis=1), sizes[is_short])
 
 
-def mesh_boundary(dim: int, tags: Collection[int]) -> list[Faces]:
-    """Mesh these faces of the drawing, and again with smaller elements wherever they turn out to need them."""
+def mesh_boundary(
+    dim: int, tags: Collection[int], curved: Curving, radii: tuple[Array, Array] | None = None
+) -> list[Faces]:
+    """Mesh these faces of the drawing, and again with smaller elements wherever they turn out to need them.
+
+    A scan gives points (n, 3) with their `radii` (n,) of curvature, since Gmsh's are noisy. Smaller faces would not
+    bring its patches nearer to the true shape.
+    """
     extent = np.ptp(model.bounds(), axis=0)
     axes = np.sort(np.argsort(-extent)[:dim])
     has_own_field = len(gmsh.model.mesh.field.list()) > 0
     field = _SizeField()
+    if radii is not None:
+        field.follow_curvature(*radii)
     last_misfit = np.inf
     announce("meshing its boundary")
-    if dim == 3 and not _has_local_sizes():
+    if dim == 3 and not _has_local_sizes() and radii is None:
         _grade_from_edges(field)
     for rounds_left in range(0 if has_own_field else MOST_ROUNDS, -1, -1):
-        gmsh.model.mesh.clear()
+        model.clear_mesh()
         gmsh.model.mesh.generate(dim - 1)
-        faces = curved_faces(dim, tags)
+        faces = curved(dim, tags)
         simplices = [block for block in faces if block.corners.shape[1] == dim]
         if not (rounds_left and 0 < sum(len(block.corners) for block in simplices) < MOST_FACES):
             break
         boundary = _measured(simplices, axes)
         sizes, has_narrow_gap = boundary.sizes_for_gaps()
         misfits, misfit = boundary.misfits()
-        misses_shape = 1 < misfit < last_misfit / LEAST_GAIN
+        misses_shape = radii is None and 1 < misfit < last_misfit / LEAST_GAIN
         last_misfit = misfit
         if misses_shape:
             sizes = np.minimum(sizes, boundary.sizes_for_misfits(misfits))
