@@ -140,6 +140,9 @@ def _problem(case: Table, boundaries: Tables, regions: Tables) -> StokesProblem:
     arguments: Table = {kind.argument: kind.argument_from_case(_values_of(kind.name, boundaries)) for kind in KINDS}
     arguments |= {key: case.get(key) for key in ("stress", "constants", "axisymmetric")}
     arguments["permeability"] = permeability
+    arguments["density"] = case.get("density")
+    if by_region := _values_of("density", regions):
+        arguments["density"] = {REST: case.get("density", 0)} | by_region
     return StokesProblem(viscosity, force, **arguments)
 
 
@@ -185,7 +188,7 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
         table = on_half_section(table, names)
         names = with_constants(table.get("constants", {}))
     boundaries = _boundaries(table.get("boundary", {}))
-    regions = _named_tables(table, "region", ("viscosity", "force", "permeability", "where"))
+    regions = _named_tables(table, "region", ("viscosity", "density", "force", "permeability", "where"))
     sections = _named_tables(table, "section", ("where", "between", *SHAPE_KEYS))
     pde = _problem(table, boundaries, regions)
     statement = stated_conditions(pde)

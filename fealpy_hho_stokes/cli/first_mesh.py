@@ -25,7 +25,7 @@ def _is_image(table: Table, path: Path) -> bool:
 
 def _mesh_of_image(table: Table, path: Path, statement: Statement) -> NamedMesh:
     """It repeats along the axes whose sides the case pairs."""
-    options = {key: table[key] for key in ("fluid", "max_dofs") if key in table}
+    options = {key: table[key] for key in ("fluid", "channel", "max_dofs") if key in table}
     paired = names_in(statement.periodic)
     return from_image(path, table.get("scale", 1), periodic=paired & set(SIDE_NAMES[3]), **options)
 

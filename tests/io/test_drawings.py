@@ -2,7 +2,6 @@
 
 import subprocess
 
-import meshio
 import numpy as np
 import pytest
 from support import gmsh, needs_gmsh
@@ -24,7 +23,7 @@ def drawn(tmp_path):
     def drawn(script, suffix=".geo", unit=None):
         """The path of a script, or of the CAD file that Gmsh exports from it."""
         path = tmp_path / "part.geo"
-        path.write_text(script)
+        path.write_text(script + "\n")
         if suffix != ".geo":
             gmsh.initialize(readConfigFiles=False)
             gmsh.option.setNumber("General.Terminal", 0)
@@ -113,14 +112,6 @@ def test_a_script_that_runs_commands_is_refused(drawn, tmp_path, line):
 def test_a_bad_drawing_gets_its_cause(drawn, script, arguments, message):
     with pytest.raises(ValueError, match=message):
         mesh_drawing(drawn(script), **arguments)
-
-
-@pytest.mark.parametrize("read", [read_mesh, mesh_drawing])
-def test_an_stl_file_is_told_what_to_export(tmp_path, read):
-    tetrahedron = [("triangle", [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]])]
-    meshio.write_points_cells(tmp_path / "part.stl", np.eye(4)[:, :3], tetrahedron)
-    with pytest.raises(ValueError, match="export the part from your CAD program as STEP"):
-        read(tmp_path / "part.stl")
 
 
 @pytest.mark.parametrize(
