@@ -32,7 +32,7 @@ def _mesh_of_image(table: Table, path: Path, statement: Statement) -> NamedMesh:
 
 def _drawing_options(table: Table, scale: float) -> Table:
     """The arguments of `mesh_drawing`. `mesh_size` and `within` are in the case's unit, as all lengths are."""
-    options = {key: table[key] for key in ("cells", "cavity", "max_dofs") if key in table}
+    options: Table = {key: table[key] for key in ("cells", "cavity", "max_dofs") if key in table}
     if "mesh_size" in table:
         options["size"] = positive_number("mesh_size", table["mesh_size"]) / scale
     if "within" in table:

@@ -137,7 +137,8 @@ def test_faces_of_one_colour_share_a_name(meshed):
 
 
 def test_a_cavity_has_its_openings_and_no_blind_holes(meshed):
-    holes = "Cylinder(2) = {-1, 1, 0.5, 5, 0, 0, 0.3}; Box(3) = {1, 0.9, 0.5, 0.2, 0.2, 1}; Box(4) = {2, 0.2, 0.8, 0.2, 0.2, 1};"
+    holes = "Cylinder(2) = {-1, 1, 0.5, 5, 0, 0, 0.3}; Box(3) = {1, 0.9, 0.5, 0.2, 0.2, 1};"
+    holes += "Box(4) = {2, 0.2, 0.8, 0.2, 0.2, 1};"
     with pytest.warns(UserWarning, match=r"the hollow near \(2.1, 0.3, 0.9\)"):
         mesh = meshed(BOX + holes + "BooleanDifference{ Volume{1}; Delete; }{ Volume{2:4}; Delete; }", cavity=True)
     assert [sizes(mesh)[f"opening{i}"] for i in (1, 2, 3)] == pytest.approx(

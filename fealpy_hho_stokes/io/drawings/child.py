@@ -126,7 +126,9 @@ def _contents(dim: int, regions: Names, faces: Names, request: Request) -> Conte
     runs = None
     if dim == 3 and request.cells == "auto" and request.is_first_try and not _has_own_settings():
         stages.announce("looking for prisms")
-        if stack := find_stack(list(faces)):
+        stack = find_stack(list(faces))
+        sheets = {tag for solid in regions for face_dim, tag in gmsh.model.mesh.getEmbedded(3, solid) if face_dim == 2}
+        if stack and sheets.isdisjoint(stack.walls):  # a plan's cells would not follow a line that ends in the open
             return stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim])
         runs = Runs(regions, faces)
         regions, faces = runs.regions, runs.faces

@@ -61,13 +61,14 @@ def _names_of_rings(axis: Array, faces: Names) -> tuple[Names, list[str]]:
         tangents = gmsh.model.getDerivative(1, curve, parameters).reshape(-1, 3)
         turning = np.abs(dot(tangents, _around(axis, points))) / np.maximum(norm(tangents), 1e-300)
         names = [faces[tags[side]] for side in sides]
-        if (turning > 1 - SKEW).all() or all(other == names[0] for other in names):
+        if (turning > 1 - SKEW).all() or all(own == names[0] for own in names):
             continue
         differing = set().union(*names) - set(names[0]).intersection(*names)
         if (turning > SKEW).any() or not all(re.fullmatch(r"face\d+", name) for name in differing):
             raise ValueError(f"the edge between {names[0][0]!r} and {names[-1][0]!r} is no circle about that axis")
         pairs += [(sides[0], side) for side in sides]
-    ring = components(*np.array(pairs).T, len(tags))
+    one, other = np.array(pairs).T
+    ring = components(one, other, len(tags))
     members = [np.flatnonzero(ring == number) for number in ring]
     joined = {
         tag: list(dict.fromkeys(name for member in group for name in faces[tags[member]]))

@@ -70,7 +70,7 @@ def welded(triangles: Array, part: Array) -> Facets:
     """Facets (n, 3, 3) that share their corners, without those that are repeated or have collapsed."""
     point, corners = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
     close = cKDTree(point).query_pairs(SAME_POINT * np.abs(point).max(), output_type="ndarray")
-    corners = first_of_each(components(*close.T, len(point)))[corners.reshape(-1, 3)]
+    corners = first_of_each(components(close[:, 0], close[:, 1], len(point)))[corners.reshape(-1, 3)]
     kept = np.sort(np.unique(np.sort(corners, axis=1), axis=0, return_index=True)[1])
     kept = kept[(corners[kept] != np.roll(corners[kept], 1, axis=1)).all(axis=1)]
     if len(kept) == 0:
@@ -205,5 +205,5 @@ def nested_shells(facets: Facets) -> tuple[Array, list[list[int]]]:
         is_within[number] = np.abs(np.bincount(shell, 2 * np.arctan2(dot(a, np.cross(b, c)), below))) > 2 * np.pi
     np.fill_diagonal(is_within, False)
     depth = is_within.sum(axis=1)
-    outer = np.flatnonzero(depth % 2 == 0)
+    outer = np.flatnonzero(depth % 2 == 0).tolist()
     return shell, [[i, *np.flatnonzero(is_within[:, i] & (depth == depth[i] + 1))] for i in outer]

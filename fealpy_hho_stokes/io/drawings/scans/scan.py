@@ -68,7 +68,7 @@ class Scan:
         gmsh.model.mesh.createGeometry()
 
         shell, solids = nested_shells(facets)
-        regions = {}
+        regions: model.Names = {}
         for shells in solids:
             pieces = [[tag for tag, facet in facet_of_piece.items() if shell[facet] == number] for number in shells]
             tag = gmsh.model.geo.addVolume([gmsh.model.geo.addSurfaceLoop(tags) for tags in pieces])
@@ -126,9 +126,9 @@ class Scan:
 
     def curved_faces(self, dim: int, tags: Collection[int]) -> list[Faces]:
         """As the function of that name. It also moves Gmsh's nodes from the facets to the smooth shape."""
-        for entity in gmsh.model.getEntities(1) + gmsh.model.getEntities(2):
-            nodes, points, _ = gmsh.model.mesh.getNodes(*entity)
-            moved = self._onto_shape(*entity, points.reshape(-1, 3)) if len(nodes) else []
+        for kind, tag in gmsh.model.getEntities(1) + gmsh.model.getEntities(2):
+            nodes, points, _ = gmsh.model.mesh.getNodes(kind, tag)
+            moved = self._onto_shape(kind, tag, points.reshape(-1, 3)) if len(nodes) else points
             for number, point in zip(nodes, moved, strict=True):
                 gmsh.model.mesh.setNode(number, point, [])
         node = node_table()
