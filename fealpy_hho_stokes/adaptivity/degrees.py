@@ -3,8 +3,10 @@
 With e_T the error on a cell over the flow's own size there, and s_T its share of the squared error:
 
     one degree more   multiplies s_T by ρ_T = (e_T / 6)^(2/(k+1)), as if e_T had fallen alike with each degree so far
-    n cells for one   multiply it by n^(−min(2k + 2, 6)/d)
-    a cell costs      the square of its unknowns
+    n cells for one   multiply it by n^−α, with α = (2k + 2)/d up to a limit
+    a ring of cells   around a singular corner or edge halves the share there. The rings keep some of it, and the more
+                      the coarser the mesh is
+    a cell costs      its unknowns to the power 1.5, as measured
 
 So a smooth flow gets a high degree, and a flow that the mesh does not resolve gets more cells first.
 """
@@ -24,14 +26,17 @@ from .singular_nodes import USUAL_CORNER_RATE
 
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 5}
-LARGEST_STEP_COST = 30  # times that of the last step, since a forecast that reaches further may be far off
+COST_POWER = 1.5
+LARGEST_STEP_COST = 13  # times that of the last step, since a forecast that reaches further may be far off
 MARGIN = 4  # a forecast is often off by this much, and one degree too many costs less than one more step
 LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells nothing of its neighbours' errors in it
-# ρ_T of the rings of cells around a singular corner, each half as wide as the last. Those along an edge are long.
-IN_RINGS = {2: 0.25, 3: 0.6}
+IN_RINGS = 0.3  # ρ_T of the rings
+COARSE = 0.35  # on a mesh whose error is this part of the flow, the rings keep all of a singular cell's share
+RING_CELLS = 3  # for each cell at the corner or edge
 FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
 CLOSURE = 8  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
-FASTEST_RATE = 6  # of n's power, times d. A cell that gains little from the degree holds a weak singularity, like r²
+# The limit on α, by dimension. Even a convex corner or edge is weakly singular, and edges take more cells.
+FASTEST_RATE = {2: 3, 3: 4 / 3}
 
 
 class Forecast(NamedTuple):
@@ -58,11 +63,11 @@ def _factors(flows: Sequence[Flow]) -> Array:
 def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:
     """The fewest cells whose shares sum to `wanted`, if those with the largest shares (cells,) are refined.
 
-    With α = min(2k + 2, 6)/d, m cells that may keep the sum S become A (A/S)^(1/α), where A = Σ s_T^(1/(1+α)).
+    A set of cells that may keep the sum S becomes A (A/S)^(1/α), where A = Σ s_T^(1/(1+α)).
     """
     if shares.sum() <= wanted:
         return len(shares)
-    alpha = min(2 * (degree + 1), FASTEST_RATE) / dim
+    alpha = min(2 * (degree + 1) / dim, FASTEST_RATE[dim])
     ascending = np.sort(shares) / wanted
     room = 1 - (np.cumsum(ascending) - ascending)  # S, if this cell and all after it are refined
     weight = np.cumsum(ascending[::-1] ** (1 / (1 + alpha)))[::-1][room > 0]
@@ -77,6 +82,8 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
     dim = space.GD
     factors = _factors(flows)
     wanted /= MARGIN
+    estimate = estimate_of(flows[0])
+    kept_by_rings = min(estimate.total / (COARSE * np.linalg.norm(estimate.energy) + TINY), 1) ** 2
 
     def shares_at(degree: int) -> Array:
         at_singularity = ((space.p + 1) / (degree + 1)) ** (2 * USUAL_CORNER_RATE)
@@ -86,14 +93,14 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
         """How far beyond `max_dofs` the tolerance lies at a degree, and its cost."""
         shares = shares_at(degree)
         rings = np.log2(max(shares[is_graded].sum() / wanted, 1)) / USUAL_CORNER_RATE
-        shares[is_graded] = cell_shares[is_graded] * IN_RINGS[dim] ** (degree + 1)
-        cells = cells_needed(shares, wanted, degree, dim) + CLOSURE * rings * is_graded.sum()
-        unknowns = cells * cell_unknowns(dim, degree)
-        return max(dim * unknowns / max_dofs, 1), unknowns * cell_unknowns(dim, degree)
+        shares[is_graded] = cell_shares[is_graded] * kept_by_rings * IN_RINGS ** (degree - space.p)
+        cells = cells_needed(shares, wanted, degree, dim) + RING_CELLS * rings * is_graded.sum()
+        unknowns = cell_unknowns(dim, degree)
+        return max(dim * cells * unknowns / max_dofs, 1), cells * unknowns**COST_POWER
 
     def is_within_reach(degree: int) -> bool:
         growth = cell_unknowns(dim, degree) / cell_unknowns(dim, space.p)
-        return growth**2 <= LARGEST_STEP_COST and growth * space.number_of_global_dofs() <= max_dofs
+        return growth**COST_POWER <= LARGEST_STEP_COST and growth * space.number_of_global_dofs() <= max_dofs
 
     best = min(range(space.p, max(LAST_DEGREE[dim], space.p) + 1), key=need)
     following = max(filter(is_within_reach, range(space.p, best + 1)), default=space.p)

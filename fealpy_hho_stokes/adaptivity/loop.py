@@ -104,7 +104,7 @@ class Loop:
             return Forecast(flow.space.p, shares)
         is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
         is_graded &= isinstance(self.strategy, ToleranceStrategy)
-        wanted = wanted_sum(solved.assessment)
+        wanted = min(wanted_sum(solved.assessment), solved.assessment.most_allowed)
         return forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
 
     def _error_directions(self, solved: Solved, base: Geometry) -> Array | None:
