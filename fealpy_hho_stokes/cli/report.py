@@ -98,6 +98,7 @@ def figures_of(solution: Solution, history: History, probes: Array | None) -> Su
     summary |= {key: getattr(step, key) for key in ("cells", "velocity_dofs", "eta", "relative_eta", "degree")}
     if step.goal_value is not None:
         summary |= {"goal_value": step.goal_value, "goal_error": step.goal_error, "shape_error": step.shape_error}
+        summary["goal_parts"] = step.goal_parts
     if step.goal_matrix is not None:
         summary["goal_matrix"] = {"value": step.goal_matrix.value.tolist(), "error": step.goal_matrix.error.tolist()}
     summary["stress"] = "symmetric" if solution.flow.viscosity.is_symmetric else "gradient"
@@ -109,7 +110,7 @@ def figures_of(solution: Solution, history: History, probes: Array | None) -> Su
     for name, figures in summary["regions"].items():
         if np.isin(regions[name], solution.flow.data.porous_cells).any():
             figures["force"] = integrals.force_on_medium(solution.flow, regions[name]).tolist()
-    if solution.flow.viscosity.friction:
+    if solution.flow.friction:
         summary["force_on_medium"] = integrals.force_on_medium(solution.flow, solution.flow.data.porous_cells).tolist()
     return summary | ({} if probes is None else {"probes": _probes(solution, probes)})
 

@@ -14,6 +14,7 @@ from ..base import progress
 from ..base.files import replacing
 from ..goals import goal_from
 from ..history import History
+from ..io.results import write_flow
 from ..mesh.convert import geometry_of
 from ..mesh.ridges import facets_of_curves
 from ..model import HHOStokesModel
@@ -64,6 +65,7 @@ class Run:
     def __init__(self, case: Case, prints_boundaries: bool, origin: Origin | None = None) -> None:
         """Checks all that can be checked before the first solve."""
         self.output = case.output
+        self.origin = origin or {}
         self.prints_boundaries = prints_boundaries
         self.origin = origin or {}
         self.paths = _checked_paths(case)
@@ -148,7 +150,7 @@ class Run:
         solution = self.coarsely_saved
         self.coarsely_saved = None
         if solution is not None:
-            solution.to_vtk(self.paths["vtk"])
+            write_flow(solution.flow, self.paths["vtk"], "auto")
 
     def _save_summary(self) -> Summary:
         """The last step's figures, with how the run stands."""

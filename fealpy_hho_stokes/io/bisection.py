@@ -1,87 +1,52 @@
-"""Halve the edges of simplices, the worst first, until linear interpolation along each is good enough.
+"""Halve the edges of simplices, the longest first, until all are short in a metric.
 
-An edge is halved in all simplices around it, so no node hangs and no crack opens. An edge along which the field is
-linear stays whole, however long it is.
+An edge is halved in all simplices around it, so no node hangs and no crack opens.
 """
 
 from __future__ import annotations
 
-import itertools
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, norm, pair_keys, split_keys
+from ..core.arrays import Array, dot, pair_keys, split_keys
 
-# Each round halves the edges whose error is above this share of the worst. Lower takes fewer rounds, and more pieces.
-SHARE_OF_WORST = 0.5
-PIECES_PER_CUT = 8  # halving an edge adds one piece for each around it, which is seldom more than this on average
-FULL = 0.95  # of the most pieces. The rounds that would fill the rest gain little
-MOST_ROUNDS = 100  # a smooth field takes about 20. One that jumps would never end
-ALONG_EDGE = np.array([[1, 0], [2 / 3, 1 / 3], [1 / 3, 2 / 3], [0, 1]])  # the middle alone would miss a cubic
-PEAK_OVER_THIRDS = 9 / 8  # of a parabola
+# Each round halves the edges above this share of the longest. Lower takes fewer rounds, and leaves worse shapes.
+SHARE_OF_LONGEST = 0.7
+# The corners at the ends of each edge, by the number of corners, in the order of VTK's quadratic cells.
+EDGES = {2: [(0, 1)], 3: [(0, 1), (1, 2), (0, 2)], 4: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
 
 
 class Pieces(NamedTuple):
     """Simplices with shared points. Each lies in one of the first simplices, its root."""
 
-    flat_points: Array  # (points, d) in the mesh with flat faces
-    points: Array  # (points, d) in the true shape
+    points: Array  # (points, d)
     simplices: Array  # (n, corners)
     root: Array  # (n,)
 
 
-class Subject(Protocol):
-    """What the pieces are to show."""
-
-    owner: Array  # (roots,) the cell or face of each. The field may jump from one to the next
-
-    def placed(self, root: Array, flat_points: Array) -> Array:
-        """Where points (n, d) of the roots (n,) lie in the true shape."""
-
-    def errors(self, root: Array, flat_ends: Array, ends: Array) -> Array:
-        """The relative errors (n,) of straight edges with the ends (n, 2, d), before and after they are placed."""
-
-
-def interpolation_error(values: Array) -> Array:
-    """How far the values (n, 4, c) at the points ALONG_EDGE are from linear: (n,)."""
-    linear = ALONG_EDGE[1:-1] @ values[:, [0, -1]]
-    return PEAK_OVER_THIRDS * norm(values[:, 1:-1] - linear).max(axis=1)
-
-
 def _corner_pairs(simplices: Array) -> Array:
     """(2, edges): the two corners of each edge of a simplex."""
-    return np.transpose(list(itertools.combinations(range(simplices.shape[1]), 2)))
+    return np.transpose(EDGES[simplices.shape[1]])
 
 
-def _new_edges(pieces: Pieces, owner: Array, first_new_point: int) -> tuple[Array, Array]:
-    """The sorted keys of the edges that end in a new point, once for each owner around them; and a root in that."""
-    rows = np.unique(np.flatnonzero(pieces.simplices >= first_new_point) // pieces.simplices.shape[1])
-    simplices = pieces.simplices[rows]
-    one, other = _corner_pairs(simplices)
-    keys = pair_keys(simplices[:, one], simplices[:, other]).ravel()
-    new = np.flatnonzero(split_keys(keys)[1] >= first_new_point)
-    root = pieces.root[rows[new // len(one)]]
-    order = np.lexsort((owner[root], keys[new]))
-    keys = keys[new[order]]
-    root = root[order]
-    is_distinct = (np.diff(keys, prepend=-1) != 0) | (np.diff(owner[root], prepend=-1) != 0)
-    return keys[is_distinct], root[is_distinct]
+def _long_edges(pieces: Pieces, metric: Array, first_new_point: int) -> tuple[Array, Array]:
+    """The keys and the lengths of the edges that are longer than 1 and end in a new point, once for each simplex."""
+    one, other = _corner_pairs(pieces.simplices)
+    is_new = pieces.simplices >= first_new_point
+    row, edge = np.nonzero(is_new[:, one] | is_new[:, other])
+    start = pieces.simplices[row, one[edge]]
+    end = pieces.simplices[row, other[edge]]
+    vectors = pieces.points[end] - pieces.points[start]
+    squared = dot(vectors, dot(metric[pieces.root[row]], vectors[:, None]))
+    is_long = squared > 1
+    return pair_keys(start[is_long], end[is_long]), np.sqrt(squared[is_long])
 
 
-def _measured(pieces: Pieces, subject: Subject, first_new_point: int) -> tuple[Array, Array, Array]:
-    """The keys of the new edges, a root of each, and the worst of the errors that its owners see."""
-    keys, roots = _new_edges(pieces, subject.owner, first_new_point)
-    ends = np.stack(split_keys(keys), axis=1)
-    errors = subject.errors(roots, pieces.flat_points[ends], pieces.points[ends])
-    first = np.flatnonzero(np.diff(keys, prepend=-1))
-    return keys[first], roots[first], np.maximum.reduceat(errors, first)
-
-
-def _halved(pieces: Pieces, subject: Subject, keys: Array, edge_root: Array) -> Pieces:
+def _halved(pieces: Pieces, keys: Array) -> Pieces:
     """Halve these edges. Each simplex takes its own in their order, so that neighbours cut a common face alike."""
     ends = np.stack(split_keys(keys), axis=1)
-    middles = pieces.flat_points[ends].mean(axis=1)
+    middles = pieces.points[ends].mean(axis=1)
     is_end = np.zeros(len(pieces.points) + len(keys), dtype=bool)
     is_end[ends] = True
     order = np.argsort(keys)
@@ -108,35 +73,42 @@ def _halved(pieces: Pieces, subject: Subject, keys: Array, edge_root: Array) -> 
         simplices = np.tile(simplices[is_cut], (2, 1))
         simplices[np.arange(len(simplices)), replaced_corner] = np.tile(len(pieces.points) + first_turn[is_cut], 2)
         root = np.tile(root[is_cut], 2)
-    return Pieces(
-        np.concatenate([pieces.flat_points, middles]),
-        np.concatenate([pieces.points, subject.placed(edge_root, middles)]),
-        *map(np.concatenate, zip(*finished, strict=True)),
-    )
+    return Pieces(np.concatenate([pieces.points, middles]), *map(np.concatenate, zip(*finished, strict=True)))
 
 
-def bisected(pieces: Pieces, subject: Subject, tolerance: float, most_pieces: int) -> tuple[Pieces, float]:
-    """Pieces whose edges' errors are within the tolerance, if so many allow it; and the worst error beyond it, or 0."""
-    keys = roots = np.empty(0, dtype=np.int64)  # of the edges that wait to be halved, the worst first
-    errors = np.empty(0)
+def bisected(pieces: Pieces, metric: Array, most_pieces: int) -> tuple[Pieces, float]:
+    """Pieces whose edges are at most 1 long in the metrics (roots, d, d), if so many allow it.
+
+    Also returns the longest edge's length if it is above that, or else 0.
+    """
+    keys = np.empty(0, dtype=np.int64)  # of the edges that wait to be halved, the longest first
+    lengths = np.empty(0)
     first_new_point = 0
-    for _ in range(MOST_ROUNDS):
-        new_keys, new_roots, new_errors = _measured(pieces, subject, first_new_point)
-        errors = np.append(errors, new_errors)
-        waiting = np.flatnonzero(errors > tolerance)
-        waiting = waiting[np.argsort(-errors[waiting], kind="stable")]
-        keys = np.append(keys, new_keys)[waiting]
-        roots = np.append(roots, new_roots)[waiting]
-        errors = errors[waiting]
-        if len(waiting) == 0 or len(pieces.simplices) > FULL * most_pieces:
-            break
+    while True:
+        new_keys, new_lengths = _long_edges(pieces, metric, first_new_point)
+        keys = np.append(keys, new_keys)
+        lengths = np.append(lengths, new_lengths)
+        if len(keys) == 0:
+            return pieces, 0.0
+        order = np.argsort(-lengths)
+        distinct = order[np.sort(np.unique(keys[order], return_index=True)[1])]
+        keys = keys[distinct]
+        lengths = lengths[distinct]
 
-        room = 1 + (most_pieces - len(pieces.simplices)) // PIECES_PER_CUT
-        count = min(room, int(np.count_nonzero(errors > SHARE_OF_WORST * errors[0])))
-        finer = _halved(pieces, subject, keys[:count], roots[:count])
+        count = np.count_nonzero(lengths > SHARE_OF_LONGEST * lengths[0])
+        finer = _halved(pieces, keys[:count])
         if len(finer.simplices) > most_pieces:
-            break
+            return pieces, float(lengths[0])
         first_new_point = len(pieces.points)
         pieces = finer
-        keys, roots, errors = keys[count:], roots[count:], errors[count:]
-    return pieces, float(errors.max(initial=0))
+        keys = keys[count:]
+        lengths = lengths[count:]
+
+
+def with_middles(pieces: Pieces) -> Pieces:
+    """Quadratic simplices: the corners of each are followed by the middles of its edges."""
+    one, other = _corner_pairs(pieces.simplices)
+    keys, edge = np.unique(pair_keys(pieces.simplices[:, one], pieces.simplices[:, other]), return_inverse=True)
+    middles = pieces.points[np.stack(split_keys(keys))].mean(axis=0)
+    simplices = np.column_stack([pieces.simplices, len(pieces.points) + edge.reshape(-1, len(one))])
+    return Pieces(np.concatenate([pieces.points, middles]), simplices, pieces.root)

@@ -1,8 +1,13 @@
-"""Grids on which linear interpolation, which is all that VTK does, shows a flow and its walls to 1%."""
+"""Grids on which VTK shows the flow within large cells, and the shear on large walls, to 1%.
+
+Blocks in rows suit VTK's search for a point's cell best, but only simple cells have them. Any other mesh, and the
+walls, get quadratic simplices, of which far fewer are needed than of linear ones.
+"""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,19 +20,28 @@ from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..quantities.wall_shear import shear_on_faces
 from ..scheme.flow import Flow
-from .bisection import ALONG_EDGE, Pieces, Subject, bisected, interpolation_error
+from .bisection import Pieces, bisected, with_middles
 from .blocks import Blocks, blocks_of, cut, matched, placed, unit_grid
+from .piece_metrics import metric_for
 from .writing import Grid
 
 ACCURACY = 0.01  # of the largest speed, or of the largest wall shear
-INSIDE_OVER_EDGES = 1.5  # the most by which a quadratic's error inside a tetrahedron exceeds that on its edges
-MOST_PIECES = 1_000_000  # simplices. That is about 30 MB, which ParaView still turns with ease
-MOST_BLOCKS = 300_000  # a file of about that size too, since each has a point of its own
+METRIC_EXCESS = 4  # the metrics bound the error of the longest edge in the worst direction, which few pieces have
+# ParaView slices and draws a piece as linear between its points, where the error is a quarter of this one of an edge.
+LINEAR_ACCURACY = 1.0
+LONGEST_EDGE = 3  # in widths of the passages
+LARGEST_SAG = 0.15  # of that width: how far an edge may bend
+HIGHEST_FIT = 6  # the degree of the polynomials that the derivatives are taken from
+MOST_PIECES = 300_000  # about 50 MB, which ParaView still turns with ease
+MOST_BLOCKS = 300_000  # about 30 MB
 LONGEST_PIECE = 0.01  # of the mesh's diagonal, unless the passages are wider
-# Multiples of ACCURACY that blocks may settle for. Halved simplices need many more pieces to show a flat or long cell.
+# Multiples of ACCURACY that blocks may settle for. VTK's default search misses some simplices.
 CONCESSIONS = (1, 1.5, 2, 3, 5)
 TRIAL_CUTS = 3  # along each axis of a block, on which the error is measured
 NOISE = 1e-7  # of the flow's stress. A field that is weaker is the solver's error, and not worth showing
+
+# From some simplices (s,) and barycentric weights (q, m) to the points (s, q, d) in the true shape, and a field there.
+Sampler = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def _passage_width(geometry: Geometry) -> float:
@@ -49,65 +63,22 @@ def _speed_noise(flow: Flow) -> float:
     return max(_stress_noise(flow).max() * _passage_width(flow.geometry) / flow.viscosity.mean.max(), TINY)
 
 
-def _shape_sizes(geometry: Geometry, cells: Array) -> Array:
-    """The lengths (n,) by which the distance of an edge from the true shape is judged."""
-    return np.minimum(geometry.cell_diameter[cells], _passage_width(geometry))
+def _metric(flow: Flow, corners: Array, sampled: Sampler, noise: float) -> Array:
+    """(n, d, d) for the simplices with the corners (n, m, d): what the field, the shape and VTK's search ask for."""
+    degree = int(np.clip(flow.velocity.degree, 3, HIGHEST_FIT))
+    weights = lattice(corners.shape[1] - 1, degree)[0]
+    parts = chunks(np.arange(len(corners)), len(weights) * flow.velocity.coefficients.shape[1])
+    points, values = map(np.concatenate, zip(*map_chunks(lambda part: sampled(part, weights), parts), strict=True))
+    largest = max(norm(values).max(), noise)
+    width = _passage_width(flow.geometry)
 
+    def of_part(part: Array) -> Array:
+        metric = metric_for(corners[part], values[part], degree, 3, METRIC_EXCESS * ACCURACY * largest)
+        metric += metric_for(corners[part], values[part], degree, 2, LINEAR_ACCURACY * largest)
+        metric += metric_for(corners[part], points[part] - weights @ corners[part], degree, 2, LARGEST_SAG * width)
+        return metric + np.eye(corners.shape[2]) / (LONGEST_EDGE * width) ** 2
 
-def _sag(subject: Subject, root: Array, flat_ends: Array, ends: Array) -> Array:
-    """How far (n,) the middles of straight edges are from their places in the true shape."""
-    return norm(subject.placed(root, flat_ends.mean(axis=1)) - ends.mean(axis=1))
-
-
-class _Velocity:
-    """The velocity in simplices with the corners (n, d + 1, d), which lie in the cells (n,)."""
-
-    def __init__(self, flow: Flow, corners: Array, cells: Array) -> None:
-        geometry = flow.geometry.whole
-        self.flow = flow
-        self.owner = cells
-        self.bending = Bending(geometry, corners)
-        self.shape_size = _shape_sizes(geometry, cells)
-        samples = lattice(geometry.dim, 2)[0] @ corners
-        self.largest = max(norm(self._values(np.arange(len(cells)), samples)).max(), _speed_noise(flow))
-
-    def _values(self, root: Array, points: Array) -> Array:
-        """(n, q, d) at points (n, q, d)."""
-        parts = chunks(np.arange(len(root)), points.shape[1] * self.flow.velocity.coefficients.shape[1])
-        return np.concatenate(
-            map_chunks(lambda part: self.flow.velocity_at(self.owner[root[part]], points[part]), parts)
-        )
-
-    def placed(self, root: Array, flat_points: Array) -> Array:
-        return flat_points + self.bending.at_points(root, flat_points)
-
-    def errors(self, root: Array, flat_ends: Array, ends: Array) -> Array:
-        of_field = interpolation_error(self._values(root, ALONG_EDGE @ ends)) / self.largest
-        return np.maximum(of_field, _sag(self, root, flat_ends, ends) / self.shape_size[root])
-
-
-class _WallShear:
-    """The shear on simplices with the corners (n, d, d), which lie in the faces (n,)."""
-
-    def __init__(self, flow: Flow, corners: Array, faces: Array) -> None:
-        geometry = flow.geometry
-        self.flow = flow
-        self.owner = faces
-        self.shape_size = _shape_sizes(geometry, geometry.face_cells[faces, 0])
-        samples = lattice(geometry.dim - 1, flow.space.p + 1)[0] @ corners
-        self.largest = max(norm(self.values(np.arange(len(faces)), samples)).max(), _stress_noise(flow).max())
-
-    def values(self, root: Array, flat_points: Array) -> Array:
-        """(n, q, d) over points (n, q, d)."""
-        parts = chunks(np.arange(len(root)), flat_points.shape[1] * self.flow.velocity.coefficients.shape[1])
-        return np.concatenate([shear_on_faces(self.flow, self.owner[root[part]], flat_points[part]) for part in parts])
-
-    def placed(self, root: Array, flat_points: Array) -> Array:
-        return flat_points + displacement(self.flow.geometry, self.owner[root], flat_points[:, None])[:, 0]
-
-    def errors(self, root: Array, flat_ends: Array, ends: Array) -> Array:
-        of_field = interpolation_error(self.values(root, ALONG_EDGE @ flat_ends)) / self.largest
-        return np.maximum(of_field, _sag(self, root, flat_ends, ends) / self.shape_size[root])
+    return np.concatenate(map_chunks(of_part, parts))
 
 
 def _warn_if_coarse(error: float, name: str, limit: int) -> None:
@@ -119,12 +90,12 @@ def _warn_if_coarse(error: float, name: str, limit: int) -> None:
         )
 
 
-def _accurate(pieces: Pieces, subject: Subject, name: str) -> Pieces:
-    """The finer pieces, in the order of their roots. Warns if the limit on their number leaves them too coarse."""
-    pieces, worst = bisected(pieces, subject, ACCURACY / INSIDE_OVER_EDGES, MOST_PIECES)
-    _warn_if_coarse(worst, name, MOST_PIECES)
+def _accurate(points: Array, simplices: Array, metric: Array, name: str) -> Pieces:
+    """Quadratic pieces, in the order of their roots. Warns if the limit on their number leaves them too coarse."""
+    pieces, longest = bisected(Pieces(points, simplices, np.arange(len(simplices))), metric, MOST_PIECES)
+    _warn_if_coarse(min(ACCURACY * longest**3, 1), name, MOST_PIECES)
     order = np.argsort(pieces.root, kind="stable")
-    return pieces._replace(simplices=pieces.simplices[order], root=pieces.root[order])
+    return with_middles(Pieces(pieces.points, pieces.simplices[order], pieces.root[order]))
 
 
 def _unshared(simplices: Array, group: Array) -> tuple[Array, Array]:
@@ -155,7 +126,8 @@ def _cuts_needed(flow: Flow, blocks: Blocks) -> Array:
 
     parts = chunks(np.arange(len(blocks.cell)), len(xi) * flow.velocity.coefficients.shape[1])
     largest = max(*map_chunks(measure, parts), _speed_noise(flow))
-    errors = np.maximum(of_field / largest, sag / _shape_sizes(geometry, blocks.cell)[:, None])
+    shape_sizes = np.minimum(geometry.cell_diameter[blocks.cell], _passage_width(geometry))
+    errors = np.maximum(of_field / largest, sag / shape_sizes[:, None])
     return TRIAL_CUTS * np.sqrt(dim * errors / ACCURACY)
 
 
@@ -183,14 +155,21 @@ def _in_blocks(flow: Flow) -> tuple[Array, Array, Array] | None:
 
 
 def _in_simplices(flow: Flow) -> tuple[Array, Array, Array] | None:
-    """Points, simplices, and their cells; or None if merely tiling the cells takes too many."""
+    """Points, quadratic simplices, and their cells; or None if merely tiling the cells takes too many."""
     geometry = flow.geometry.whole
     points, simplices, cells = centred_tiling(geometry, np.arange(geometry.cell_count))
     if len(simplices) > MOST_PIECES:
         return None
-    first = Pieces(points, points, simplices, np.arange(len(simplices)))
-    pieces = _accurate(first, _Velocity(flow, points[simplices], cells), "speed")
-    return pieces.points, pieces.simplices, cells[pieces.root]
+    corners = points[simplices]
+    bending = Bending(geometry, corners)
+
+    def sampled(part: Array, weights: Array) -> tuple[Array, Array]:
+        bent = weights @ corners[part] + bending(part, np.broadcast_to(weights, (len(part), *weights.shape)))
+        return bent, flow.velocity_at(cells[part], bent)
+
+    pieces = _accurate(points, simplices, _metric(flow, corners, sampled, _speed_noise(flow)), "speed")
+    points = pieces.points + bending.at_points(at_points(pieces, pieces.root), pieces.points)
+    return points, pieces.simplices, cells[pieces.root]
 
 
 def flow_grid(flow: Flow) -> Grid | None:
@@ -207,8 +186,8 @@ def flow_grid(flow: Flow) -> Grid | None:
     return Grid(points[original], Ragged.from_rows(pieces), owner, True)
 
 
-def wall_grid(flow: Flow, walls: Array) -> tuple[Pieces, Array, Array]:
-    """Simplices that show the shear on some faces; the face of each; and the shear (points, d).
+def wall_grid(flow: Flow, walls: Array) -> tuple[Pieces, Array]:
+    """Pieces of some flat faces that show the shear on them, and the face of each.
 
     Faces share no points, since the shear jumps at a corner.
     """
@@ -216,17 +195,19 @@ def wall_grid(flow: Flow, walls: Array) -> tuple[Pieces, Array, Array]:
     tiles = geometry.face_simplices.take(walls)
     faces = walls[tiles.row]
     nodes, simplices = _unshared(geometry.simplex_nodes[tiles.values], faces)
-    flat_points = geometry.node[nodes]
-    shear = _WallShear(flow, flat_points[simplices], faces)
-    first = Pieces(flat_points, flat_points, simplices, np.arange(len(simplices)))
-    first = first._replace(points=shear.placed(at_points(first, first.root), flat_points))
-    pieces = _accurate(first, shear, "wall shear")
-    values = shear.values(at_points(pieces, pieces.root), pieces.flat_points[:, None])[:, 0]
-    return pieces, faces[pieces.root], values
+    corners = geometry.node[nodes[simplices]]
+
+    def sampled(part: Array, weights: Array) -> tuple[Array, Array]:
+        flat = weights @ corners[part]
+        return flat + displacement(geometry, faces[part], flat), shear_on_faces(flow, faces[part], flat)
+
+    metric = _metric(flow, corners, sampled, _stress_noise(flow).max())
+    pieces = _accurate(geometry.node[nodes], simplices, metric, "wall shear")
+    return pieces, faces[pieces.root]
 
 
 def at_points(pieces: Pieces, numbers: Array) -> Array:
     """For each point, the number of one of the pieces around it, from the `numbers` (pieces,)."""
-    result = np.empty(len(pieces.points), dtype=np.int64)
+    result = np.zeros(len(pieces.points), dtype=np.int64)
     result[pieces.simplices] = numbers[:, None]
     return result

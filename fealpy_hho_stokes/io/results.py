@@ -50,12 +50,13 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
 
 
-def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | None) -> None:
+def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | str | None) -> None:
     """The fields at the points and, unless `subdivisions` is 1 or more, at the centroids; and the cells' indicators."""
     geometry = flow.geometry.whole
     estimate = estimate_of(flow)
     stream = None
-    if subdivisions is None:
+    subdivisions = 0 if subdivisions is None else subdivisions
+    if subdivisions == "auto":
         grid = flow_grid(flow) or grid_for(geometry, path)
     else:
         grid = grid_for(geometry, path, whole_number("subdivisions", subdivisions, 0, MOST_SUBDIVISIONS))
@@ -63,7 +64,7 @@ def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | None) 
         stream = stream_function(flow)
     cell_data = {"viscosity": flow.viscosity.mean, "eta": estimate.eta, "oscillation": estimate.oscillation}
     cell_data |= {f"eta_{name}": values for name, values in estimate.terms.items()}
-    if not subdivisions:
+    if subdivisions in (0, "auto"):
         cell_data = _fields(flow, stream, np.arange(geometry.cell_count), geometry.cell_center) | cell_data
     # A point gets the mean of the cells around it.
     point, cell = split_keys(np.unique(ordered_keys(grid.cells.values, grid.owner[grid.cells.row])))

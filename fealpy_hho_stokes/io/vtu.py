@@ -18,7 +18,9 @@ from ..base.files import replacing
 from ..core.arrays import Array
 from ..core.ragged import Ragged
 
-TRIANGLE, POLYGON, QUADRILATERAL, TETRAHEDRON, HEXAHEDRON, POLYHEDRON = 5, 7, 9, 10, 12, 42
+POLYGON, POLYHEDRON = 7, 42
+# The types of simplices, blocks and quadratic simplices, by their dimension and their number of points.
+PIECES = {(2, 3): 5, (3, 4): 10, (2, 4): 9, (3, 8): 12, (1, 3): 21, (2, 6): 22, (3, 10): 24}
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 

@@ -23,8 +23,6 @@ from . import vtu
 from .stored import packed
 
 BYTES_PER_PIECE = 600  # while a subdivided file is written
-# By the dimension and the number of corners.
-PIECE_TYPES = {(2, 3): vtu.TRIANGLE, (2, 4): vtu.QUADRILATERAL, (3, 4): vtu.TETRAHEDRON, (3, 8): vtu.HEXAHEDRON}
 
 
 class Grid(NamedTuple):
@@ -71,7 +69,7 @@ def write_grid(
 ) -> None:
     """`cell_data` are on the mesh's cells."""
     if grid.are_pieces:
-        cells = vtu.cell_arrays(grid.cells, PIECE_TYPES[geometry.dim, grid.cells.sizes[0]])
+        cells = vtu.cell_arrays(grid.cells, vtu.PIECES[geometry.dim, grid.cells.sizes[0]])
     elif geometry.dim == 2:
         cells = vtu.cell_arrays(grid.cells, vtu.POLYGON)
     else:

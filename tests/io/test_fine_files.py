@@ -1,4 +1,4 @@
-"""The default files, as VTK's own filters see them, against Poiseuille's flows."""
+"""The fine files, as VTK's own filters see them, against Poiseuille's flows."""
 
 import numpy as np
 import pytest
@@ -70,7 +70,7 @@ def octagon_pipe():
 
 @pytest.mark.parametrize("is_round", [False, True])
 def test_a_long_channel(is_round, tmp_path):
-    (channel(axisymmetric="x") if is_round else channel()).to_vtk(tmp_path / "a.vtu")
+    (channel(axisymmetric="x") if is_round else channel()).to_vtk(tmp_path / "a.vtu", "auto")
     grid = read(tmp_path / "a.vtu")
     points = np.random.default_rng(0).random((1000, 2)) * [LENGTH, 1]
     y = points[:, 1]
@@ -80,7 +80,7 @@ def test_a_long_channel(is_round, tmp_path):
 
 
 def test_a_pipe_with_one_cell_across(tmp_path):
-    octagon_pipe().to_vtk(tmp_path / "a.vtu")
+    octagon_pipe().to_vtk(tmp_path / "a.vtu", "auto")
     grid = read(tmp_path / "a.vtu")
     area, turn, along = np.random.default_rng(0).random((3, 1000))
     radius = 0.995 * np.sqrt(area)
@@ -94,12 +94,12 @@ def test_a_pipe_with_one_cell_across(tmp_path):
 
 def test_halved_simplices_are_accurate_and_leave_no_crack(monkeypatch, tmp_path):
     monkeypatch.setattr(fine_grids, "MOST_BLOCKS", 0)
-    channel(refine(generators.squares((4, 1), (0, LENGTH, 0, 1)), [1])).to_vtk(tmp_path / "a.vtu")
+    channel(refine(generators.squares((4, 1), (0, LENGTH, 0, 1)), [1])).to_vtk(tmp_path / "a.vtu", "auto")
     grid = read(tmp_path / "a.vtu")
-    triangles = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, 3)
+    triangles = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, 6)
     points = vtk_to_numpy(grid.GetPoints().GetData())
     y = points[triangles, 1].mean(axis=1)
-    speed = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))[triangles, 0].mean(axis=1)
+    speed = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))[triangles, 0] @ (np.array([-1, -1, -1, 4, 4, 4]) / 9)
     assert speed == pytest.approx(4 * y * (1 - y), abs=0.01)
     edges, count = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
     assert np.linalg.norm(np.diff(points[edges[count == 1]], axis=1), axis=2).sum() == pytest.approx(2 * LENGTH + 2)
@@ -109,12 +109,12 @@ def test_the_limit_holds_and_is_told(monkeypatch, tmp_path):
     monkeypatch.setattr(fine_grids, "MOST_BLOCKS", 0)
     monkeypatch.setattr(fine_grids, "MOST_PIECES", 100)
     with pytest.warns(UserWarning, match="may be off by .* at most 100 cells"):
-        channel().to_vtk(tmp_path / "a.vtu")
+        channel().to_vtk(tmp_path / "a.vtu", "auto")
     assert read(tmp_path / "a.vtu").GetNumberOfCells() <= 100
 
 
 def test_a_fluid_at_rest_is_not_cut_for_its_round_off(tmp_path):
-    solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), generators.squares(2), 3).to_vtk(tmp_path / "a.vtu")
+    solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), generators.squares(2), 3).to_vtk(tmp_path / "a.vtu", "auto")
     assert read(tmp_path / "a.vtu").GetNumberOfCells() == 16
 
 
@@ -124,6 +124,22 @@ def test_the_shear_on_one_large_wall(tmp_path):
     solve(pde, generators.boxes(1, (0, 1, 0, 1, 0, 0.2)), 3).walls_to_vtk(tmp_path / "a.vtu")
     points = np.random.default_rng(0).uniform(0.01, 0.99, (300, 3)) * [1, 1, 0]
     grid = read(tmp_path / "a.vtu")
-    grid.BuildCellLocator()  # the search from the nearest point misses some long triangles
     shear = probed(grid, points, "wall_shear")
     assert shear[:, 0] == pytest.approx(points[:, 0] ** 3, abs=0.01)
+
+
+def test_cells_with_hanging_nodes(tmp_path):
+    """u = y³ + z³ is the solution's own, so all of the error is the file's."""
+    pde = StokesProblem.manufactured(["y^3 + z^3", 0, 0], "0")
+    solution = solve(pde, refine(generators.boxes(2), [0]), 2)
+    solution.to_vtk(tmp_path / "a.vtu", "auto")
+    points = np.random.default_rng(0).random((1000, 3))
+    speed = probed(read(tmp_path / "a.vtu"), points)[:, 0]
+    is_right = np.abs(speed - (points[:, 1:] ** 3).sum(axis=1)) < 0.02
+    assert is_right.mean() > 0.97  # VTK's search misses some tetrahedra, or takes a neighbour
+    assert read_mesh(tmp_path / "a.vtu").number_of_cells() == 15
+
+
+def test_python_writes_the_cells_themselves_by_default(tmp_path):
+    channel().to_vtk(tmp_path / "a.vtu")
+    assert read(tmp_path / "a.vtu").GetNumberOfCells() == 4

@@ -135,7 +135,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_meshio_gives_each_cell_its_own_data(dim, name, tmp_path):
     solution = solve(StokesProblem(source=["y^3", "x^2", "0"][:dim], dirichlet={"*": 0}), named_mesh(dim))
-    solution.to_vtk(tmp_path / name, subdivisions=0)
+    solution.to_vtk(tmp_path / name)
     grid, geometry = meshio.read(tmp_path / name), solution.space.geometry
     number, eta = (np.concatenate(grid.cell_data[key]).ravel() for key in ("cell", "eta"))
     assert np.array_equal(eta, estimate(solution).eta[number]) and len(set(number)) == geometry.cell_count
