@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
+from ..base.cell_arrays import cell_array
 from ..base.memory import refuse_beyond_memory
 from ..core.arrays import Array
 from ..core.ragged import Ragged
@@ -81,12 +84,22 @@ def write_grid(
     vtu.write_vtu(path, grid.points, cells, point_data, cell_data, fields)
 
 
-def write_mesh(mesh: Mesh, path: str | PathLike[str]) -> None:
+def _checked_cell_data(geometry: Geometry, given: Mapping[str, ArrayLike] | None) -> dict[str, Array]:
+    if not isinstance(given, (Mapping, type(None))):
+        raise ValueError(f"cell_data must be a dict from names to arrays, not {given!r:.60}")
+    for name in given or {}:
+        if not isinstance(name, str) or not name.isidentifier() or name == "cell":
+            raise ValueError(f"a name in cell_data must be a word other than 'cell', not {name!r}")
+    return {name: cell_array(repr(name), values, geometry.cell_count) for name, values in (given or {}).items()}
+
+
+def write_mesh(mesh: Mesh, path: str | PathLike[str], cell_data: Mapping[str, ArrayLike] | None = None) -> None:
     """Write a mesh, so that `read_mesh` reads it back with its names and shapes, and ParaView shows it.
 
     Parameters:
         mesh: any 2D or 3D mesh.
         path: a file name that ends in .vtu or .vtk.
+        cell_data: a dict from names to arrays of your own, with a number or a row for each cell.
     """
     geometry = geometry_of(mesh)
-    write_grid(geometry, grid_for(geometry, path), path, {}, {})
+    write_grid(geometry, grid_for(geometry, path), path, {}, _checked_cell_data(geometry, cell_data))

@@ -4,9 +4,10 @@ A 3D mesh or solution is shown on a `plane` such as ("z", 0.5); by default the m
 """
 
 from .convergence import plot_convergence, plot_slope
-from .maps import plot_flow, plot_indicators, plot_mesh, plot_pressure, plot_speed, plot_streamlines
+from .maps import plot_cells, plot_flow, plot_indicators, plot_mesh, plot_pressure, plot_speed, plot_streamlines
 
 __all__ = [
+    "plot_cells",
     "plot_convergence",
     "plot_flow",
     "plot_indicators",

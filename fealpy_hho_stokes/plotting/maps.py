@@ -14,7 +14,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
+from numpy.typing import ArrayLike
 
+from ..base.cell_arrays import cell_array
 from ..core.arrays import Array, norm
 from ..estimator.residual import estimate_of
 from ..mesh.cells.lattice import lattice
@@ -28,6 +30,7 @@ TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixel
 LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
 SLENDER = 4  # a picture that is longer, over its height, has room for few numbers across
 CUT_SHARE = 0.01  # of the area, at either end of the colours, which a singular peak may take
+LOG_RANGE = 1e-6  # of the largest value, below which a log scale shows no more
 STILL = 0.05  # of the largest speed
 GRID_POINTS = 90_000  # on which streamlines are traced
 
@@ -147,29 +150,49 @@ def plot_pressure(solution: Solution, ax: Axes | None = None, plane: Plane = Non
     return _field(solution, solution.flow.pressure, ax, plane, "pressure", {"cmap": "RdBu_r"} | options)
 
 
-def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
-    """Draw η on each cell, on a log scale.
+def plot_cells(
+    mesh: Mesh | Solution, values: ArrayLike, ax: Axes | None = None, plane: Plane = None, **options: Any
+) -> Axes:
+    """Draw any array with a number for each cell.
 
-    `solution`, `ax` and `plane` are as for `plot_speed`. The `options` are `colorbar=False`, and `PolyCollection`'s.
+    Parameters:
+        mesh: a mesh, or a solution.
+        values: the array (cells,). Cells with NaN stay blank.
+        ax: the Axes to draw on, which are returned; by default those of a new figure.
+        plane: in 3D the slice to show, such as ("z", 0.5).
+        options: `log=True` for a log scale, the colour bar's `label`, `colorbar=False`, `vmin` and `vmax`, and those
+            of Matplotlib's `PolyCollection`.
     """
-    section = Section(solution.flow.geometry, plane)
-    eta = estimate_of(solution.flow).eta
+    section = Section(mesh.flow.geometry if hasattr(mesh, "flow") else geometry_of(mesh, check_seams=False), plane)
     cells, corners = section.triangles
-    top = eta[cells].max() or 1.0
-    values = np.maximum(eta[cells], 1e-6 * top)
+    shown = cell_array("the values", values, section.geometry.cell_count, most_axes=1)[cells]
+    if options.pop("log", False):
+        if (shown < 0).any():
+            raise ValueError("a log scale cannot show negative values")
+        top = np.nanmax(shown) or 1.0
+        shown = np.maximum(shown, LOG_RANGE * top)
+        options = {"norm": LogNorm(min(np.nanmin(shown), top / 10), top), **options}
     ax = _axes(section, ax)
     has_bar = options.pop("colorbar", True)
-    options = {"cmap": "magma", "norm": LogNorm(min(values.min(), top / 10), top), "antialiaseds": False, **options}
+    label = options.pop("label", "")
+    limits = options.pop("vmin", None), options.pop("vmax", None)
     image = PolyCollection(
         list(section.both_halves(section.shown(section.geometry.cell_center[cells, None] + corners))),
-        array=np.tile(values, len(section.mirrors)),
+        array=np.tile(shown, len(section.mirrors)),
         rasterized=True,
-        **options,
+        **{"antialiaseds": False, **options},
     )
+    image.set_clim(*limits)
     ax.add_collection(image)
     if has_bar:
-        _colorbar(ax, section, image, r"$\eta_T$")
+        _colorbar(ax, section, image, label)
     return ax
+
+
+def plot_indicators(solution: Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:
+    """Draw η on each cell, on a log scale. `solution`, `ax`, `plane` and `options` are as for `plot_cells`."""
+    options = {"cmap": "magma", "log": True, "label": r"$\eta_T$", **options}
+    return plot_cells(solution, estimate_of(solution.flow).eta, ax, plane, **options)
 
 
 def _stopped_at_walls(lines: list[Array], section: Section) -> list[Array]:
