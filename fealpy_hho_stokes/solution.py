@@ -22,6 +22,7 @@ from .core.basis import Polynomials
 from .core.checks import one_of
 from .core.fields import checked_points
 from .estimator.residual import estimate_of
+from .io.paths import Paths, paths_from_inlet, paths_from_points
 from .mesh.protocol import Mesh
 from .method import discretized
 from .problems.data import flow_rate_on, place_data, stated_conditions
@@ -269,6 +270,32 @@ class Solution:
             raise ValueError(f"the region {region!r:.60} has no cells")
         return integrals.mean_velocity(self.flow, cells)
 
+    def trace(self, points: ArrayLike, max_time: float | None = None) -> Paths:
+        """Follow the particles that the fluid carries from some points, until they leave it.
+
+        Parameters:
+            points: an array (..., d) in the fluid.
+            max_time: when to stop. Without it, a particle that circles or crosses periodic sides stops after
+                5,000 steps. One that comes to rest always stops.
+
+        Returns:
+            The `Paths`, with the arrays `time`, `end` and `boundary`, and with `to_vtk`.
+        """
+        return paths_from_points(self.flow, points, max_time)
+
+    def residence_times(self, inlet: Key, count: int = 1000) -> Array:
+        """How long the fluid takes from an inlet until it leaves.
+
+        Parameters:
+            inlet: the boundary through which it enters.
+            count: the number of particles. Each stands for an equal share of the inlet's flux.
+
+        Returns:
+            Their times (count,), with NaN for those that did not leave.
+        """
+        paths = paths_from_inlet(self.flow, inlet, count)
+        return np.where(paths.boundary == "", np.nan, paths.time)
+
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Plot the speed, with streamlines.
 
@@ -283,14 +310,13 @@ class Solution:
 
         return plot_flow(self, ax, **options)
 
-    def to_vtk(self, path: str | PathLike[str], subdivisions: int | None = None) -> None:
+    def to_vtk(self, path: str | PathLike[str], subdivisions: int | str = 0) -> None:
         """Write the fields, the indicators and the mesh for ParaView. `read_mesh` reads the mesh back.
 
         Parameters:
             path: a file name that ends in .vtu or .vtk.
-            subdivisions: by default, the cells are cut until the file shows the velocity to 1% of the largest speed,
-                into at most a million pieces. 0 writes the mesh's own cells, and n cuts each cell's simplices
-                n times per edge.
+            subdivisions: 0 writes the mesh's own cells, and n cuts each cell's simplices n times per edge.
+                "auto" cuts the cells until the file shows the velocity to about 1% of the largest speed.
         """
         from .io.results import write_flow
 

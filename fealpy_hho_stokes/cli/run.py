@@ -14,7 +14,6 @@ from ..base import progress
 from ..base.files import replacing
 from ..goals import goal_from
 from ..history import History
-from ..io.results import write_flow
 from ..mesh.convert import geometry_of
 from ..mesh.ridges import facets_of_curves
 from ..model import HHOStokesModel
@@ -150,7 +149,7 @@ class Run:
         solution = self.coarsely_saved
         self.coarsely_saved = None
         if solution is not None:
-            write_flow(solution.flow, self.paths["vtk"], "auto")
+            solution.to_vtk(self.paths["vtk"], "auto")
 
     def _save_summary(self) -> Summary:
         """The last step's figures, with how the run stands."""

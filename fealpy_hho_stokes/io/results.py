@@ -50,12 +50,11 @@ def _fields(flow: Flow, stream: Polynomials | None, cells: Array, points: Array)
     return fields | ({"stream_function": values(stream)[:, 0]} if stream else {})
 
 
-def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | str | None) -> None:
+def write_flow(flow: Flow, path: str | PathLike[str], subdivisions: int | str) -> None:
     """The fields at the points and, unless `subdivisions` is 1 or more, at the centroids; and the cells' indicators."""
     geometry = flow.geometry.whole
     estimate = estimate_of(flow)
     stream = None
-    subdivisions = 0 if subdivisions is None else subdivisions
     if subdivisions == "auto":
         grid = flow_grid(flow) or grid_for(geometry, path)
     else:

@@ -114,7 +114,9 @@ def test_the_limit_holds_and_is_told(monkeypatch, tmp_path):
 
 
 def test_a_fluid_at_rest_is_not_cut_for_its_round_off(tmp_path):
-    solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), generators.squares(2), 3).to_vtk(tmp_path / "a.vtu", "auto")
+    solve(StokesProblem(source=[0, -1], dirichlet={"*": 0}), generators.squares(2), 3).to_vtk(
+        tmp_path / "a.vtu", "auto"
+    )
     assert read(tmp_path / "a.vtu").GetNumberOfCells() == 16
 
 
