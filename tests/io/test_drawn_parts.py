@@ -149,6 +149,14 @@ def test_a_cavity_has_its_openings_and_no_blind_holes(meshed):
         meshed(BOX, cavity=True)
 
 
+def test_a_port_in_a_round_wall_is_an_opening(meshed):
+    holes = "Cylinder(2) = {0, 0, -1, 0, 0, 5, 0.5}; Cylinder(3) = {0, 0, 1.5, 0, 2, 0, 0.3};"
+    areas = sizes(
+        meshed(PIPE + holes + "BooleanDifference{ Volume{1}; Delete; }{ Volume{2, 3}; Delete; }", cavity=True)
+    )
+    assert areas["opening3"] == pytest.approx(0.09 * np.pi * (1 + 0.09 / 8), rel=1e-3)
+
+
 @pytest.mark.parametrize("fluid", [CHANNEL, FINE])
 def test_where_cuts_a_drawing_but_not_at_its_tolerances(case, fluid):
     mesh = case(

@@ -15,18 +15,23 @@ from . import model
 from .model import Drawing, Entity, bounds
 
 
+def _wire(curves: list[int]) -> int:
+    return int(gmsh.model.occ.addWire([tag for _, tag in gmsh.model.occ.copy([(1, abs(tag)) for tag in curves])]))
+
+
 def _lids(drawing: Drawing) -> list[Entity]:
     """New faces over the holes in the part's faces. Each lies in the surface of its face."""
     occ = gmsh.model.occ
     lids = []
     for face in drawing.faces:
         loops = [list(curves) for curves in occ.getCurveLoops(face)[1]]
-        sizes = [np.ptp(np.concatenate([bounds(1, abs(tag)) for tag in loop]), axis=0).sum() for loop in loops]
-        for position in np.argsort(sizes)[:-1]:
-            with suppress(Exception):  # a hole without a lid leads outside
-                wire = occ.addWire([tag for _, tag in occ.copy([(1, abs(tag)) for tag in loops[position]])])
-                is_flat = gmsh.model.getType(2, face) == "Plane"
-                lids.append((2, occ.addPlaneSurface([wire]) if is_flat else occ.addTrimmedSurface(face, [wire], True)))
+        loops.sort(key=lambda loop: -np.ptp(np.concatenate([bounds(1, abs(tag)) for tag in loop]), axis=0).sum())
+        with suppress(Exception):  # a hole without a lid leads outside
+            if gmsh.model.getType(2, face) == "Plane":
+                lids += [(2, occ.addPlaneSurface([_wire(hole)])) for hole in loops[1:]]
+            elif len(loops) > 1:  # a hole's own loop turns the wrong way to trim a surface
+                whole = occ.addTrimmedSurface(face, [_wire(loops[0])], wire3D=True)
+                lids += occ.cut([(2, whole)], occ.copy([(2, face)]))[0]
     return lids
 
 

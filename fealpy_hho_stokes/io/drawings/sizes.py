@@ -154,12 +154,13 @@ def mesh_boundary(
     extent = np.ptp(model.bounds(), axis=0)
     axes = np.sort(np.argsort(-extent)[:dim])
     has_own_field = len(gmsh.model.mesh.field.list()) > 0
+    is_ours_to_size = not _has_local_sizes() and radii is None
     field = _SizeField()
     if radii is not None:
         field.follow_curvature(*radii)
     last_misfit = np.inf
     announce("meshing its boundary")
-    if dim == 3 and not _has_local_sizes() and radii is None:
+    if dim == 3 and is_ours_to_size:
         _grade_from_edges(field)
     for rounds_left in range(0 if has_own_field else MOST_ROUNDS, -1, -1):
         model.clear_mesh()
@@ -184,4 +185,7 @@ def mesh_boundary(
         field.add(points, sizes[is_asked])
     if dim == 2 and sum(len(block.corners) for block in faces) <= MOST_EDGES_TO_ADAPT:
         _set_unless_given({"Algorithm": MESH_ADAPT})
+    elif dim == 2 and is_ours_to_size:  # between many holes, Gmsh would keep the size that their edges have
+        _set_unless_given({"MeshSizeExtendFromBoundary": 0})
+        _grade_from_edges(field)
     return faces
