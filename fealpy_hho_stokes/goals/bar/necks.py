@@ -9,27 +9,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import TINY, Array
-from ...estimator.residual import estimate_of
-from ...scheme.flow import Flow
-from .norms import pressure_variations, slenderness
+from ...core.arrays import Array
+from .norms import length_over_width, slenderness
 from .protocol import Evidence
 
 IN_NECKS = 10.0  # at k = 1. A higher degree mends most of the balance itself, and the weight falls steeply
 FALL_WITH_DEGREE = 5
 
 
-def length_over_width(flow: Flow) -> Array:
-    """L/w (cells,): the pressure's variation over the energy, between 1 and the cell's slenderness."""
-    ratio = pressure_variations(flow) / np.maximum(estimate_of(flow).energy, TINY)
-    return np.clip(ratio, 1, slenderness(flow.geometry))
-
-
 class Necks:
     name = "necks"
 
     def size(self, evidence: Evidence) -> Array:
-        excess = length_over_width(evidence.dual.flow) - 1
+        excess = np.minimum(length_over_width(evidence.dual.flow), slenderness(evidence.flow.geometry)) - 1
         if not excess.any():
             return excess
         weight = IN_NECKS * (2 / (evidence.flow.space.p + 1)) ** FALL_WITH_DEGREE

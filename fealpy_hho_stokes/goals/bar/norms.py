@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array, squares
+from ...core.arrays import TINY, Array, squares
+from ...estimator.residual import estimate_of
 from ...mesh.geometry import Geometry
 from ...scheme.flow import Flow
 
@@ -37,3 +38,9 @@ def pressure_norm(flow: Flow) -> float:
 def magnitude(flow: Flow) -> float:
     """The size of the terms in the flow's equations. Round-off, and a linear solve's tolerance, are relative to it."""
     return float(np.hypot(np.linalg.norm(scaled_norms(flow, flow.cell_velocity)), pressure_norm(flow)))
+
+
+def length_over_width(flow: Flow) -> Array:
+    """L/w (cells,): the pressure's variation over the energy, and at least 1."""
+    ratio = pressure_variations(flow) / np.maximum(estimate_of(flow).energy, TINY)
+    return np.maximum(ratio, 1)

@@ -20,6 +20,7 @@ from ...mesh.geometry import Geometry
 from ...physics.table import physics_of
 from ...scheme.flow import Flow
 from ...scheme.residuals import Residual
+from .norms import length_over_width
 
 # A bridge over the width w costs ‖[r]‖²/w on the boundary. Inside, each of two cells bridges half of the jump.
 SHARE_INSIDE = 1 / 4
@@ -34,7 +35,18 @@ def bridge_widths(geometry: Geometry) -> Array:
     return 2 * np.minimum(across, np.sqrt(3 * np.maximum(least_variance, 1e-14 * geometry.face_diameter**2)))
 
 
-def _jump_scales(flow: Flow) -> Array:
+def passage_widths(flow: Flow, dual: Flow) -> Array:
+    """(faces,): the face's diameter over L/w, the length over the width of the passage that its cells lie in.
+
+    The pressure tells L/w. It is 1 in the thin cells at an edge, whose jumps are bridged across all of them at once.
+    """
+    geometry = flow.geometry
+    ratio = np.maximum(length_over_width(flow), length_over_width(dual))
+    cells = geometry.joined_face_cells[geometry.face_twin]
+    return geometry.face_diameter / np.where(cells >= 0, ratio[cells], 1).max(axis=1)
+
+
+def _jump_scales(flow: Flow, dual: Flow) -> Array:
     """(faces,): the factors from the estimator's weighted jumps to those with the weight ν (k + 1)/width."""
     geometry = flow.geometry
     viscosity = flow.viscosity
@@ -42,7 +54,7 @@ def _jump_scales(flow: Flow) -> Array:
     softer = viscosity.factor * np.where(cells >= 0, (viscosity.mean * viscosity.girth)[cells], np.inf).min(axis=1)
     further = sum(physics.estimator.jump_weights(flow, cells) for physics in physics_of(flow.data))
     share = np.where(cells[:, 1] < 0, 1, SHARE_INSIDE)
-    wanted = share * softer * (flow.space.p + 1) / bridge_widths(geometry)
+    wanted = share * softer * (flow.space.p + 1) / np.maximum(bridge_widths(geometry), passage_widths(flow, dual))
     return np.sqrt(wanted / (softer / geometry.face_diameter + further))
 
 
@@ -66,7 +78,7 @@ class Products:
 
     def __init__(self, flow: Flow, dual: Flow) -> None:
         self._flow = flow
-        scales = _jump_scales(flow)
+        scales = _jump_scales(flow, dual)
         ours = dict(residuals_of(flow))
         theirs = dict(residuals_of(dual))
         for residuals in (ours, theirs):
