@@ -38,7 +38,8 @@ def natural_ending(target: Target, assessment: Assessment) -> Ending | None:
         return Ending(
             False,
             f"stopped with {assessment}: the mesh's curved faces alone may change it by {error.shape:.1e}, which is "
-            f"above {target}. Give the drawing in place of the mesh; if you have, lower its mesh size",
+            f"above {target}. Give the drawing in place of the mesh; if you have, lower its mesh size. An STL file "
+            "needs finer facets",
         )
     if assessment.goal_may_be_zero and target.rtol is not None and target.tol is None:
         return Ending(False, f"stopped with {assessment}: {NEEDS_TOL}")

@@ -126,10 +126,10 @@ def _contents(dim: int, regions: Names, faces: Names, request: Request) -> Conte
     runs = None
     if dim == 3 and request.cells == "auto" and request.is_first_try and not _has_own_settings():
         stages.announce("looking for prisms")
-        stack = find_stack(list(faces))
         sheets = {tag for solid in regions for face_dim, tag in gmsh.model.mesh.getEmbedded(3, solid) if face_dim == 2}
-        if stack and sheets.isdisjoint(stack.walls):  # a plan's cells would not follow a line that ends in the open
-            return stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim])
+        stack = find_stack(list(faces), sheets)
+        if prisms := stack and stack_contents(stack, regions, faces, request.size or np.inf, PATCH_ORDER[dim]):
+            return prisms
         runs = Runs(regions, faces)
         regions, faces = runs.regions, runs.faces
     refuse_small_size(dim, list(regions), request)

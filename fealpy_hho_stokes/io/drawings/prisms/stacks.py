@@ -27,6 +27,7 @@ from .layers import Names, add_cells, add_flat_faces, add_nodes, add_walls, wall
 
 NONE = 0  # in place of the tag of a solid or a face
 
+COMPACT = 6  # a part is compact if its diagonal is less than so many times its narrowest passage
 FIRST_CELL = 2  # in a thick slab, the cell beside a thin slab is at most so many times as thick as that
 
 
@@ -59,13 +60,16 @@ def _stack_along(direction: Array, faces: list[int], normals: Array, edges: dict
     return Stack(frame, levels, level_of_edge, tags[is_floor].tolist(), tags[~is_floor].tolist())
 
 
-def find_stack(faces: list[int]) -> Stack | None:
-    """If the part is a stack in several directions, that with the fewest levels, and then the shallowest."""
+def find_stack(faces: list[int], sheets: set[int]) -> Stack | None:
+    """If the part is a stack in several directions, that with the fewest levels, and then the shallowest.
+
+    The `sheets` lie within a solid. They must be floors, since a plan's cells follow no line that ends in the open.
+    """
     normals = np.array([normals_of_face(face) for face in faces])
     is_flat = norm(normals - normals[:, :1]).max(axis=1) < ALIGNED
     edges = {edge: points_of_edge(edge, FRACTIONS) for face in faces for edge in edges_of_face(face)}
     stacks = [_stack_along(direction, faces, normals, edges) for direction in distinct(normals[is_flat, 0])]
-    found = [stack for stack in stacks if stack]
+    found = [stack for stack in stacks if stack and sheets.isdisjoint(stack.walls)]
     return min(found, key=lambda stack: (len(stack.levels), np.ptp(stack.levels)), default=None)
 
 
@@ -76,6 +80,7 @@ class Columns:
     floor    (areas, levels) the face at each level, or NONE
     solid    (areas, levels − 1) the solid in each slab, or NONE
     depth    (areas,) that of the shallowest fluid
+    width    (levels − 1,) that of the narrowest passage in each slab: twice its area over its perimeter
     """
 
     def __init__(self, stack: Stack, imprint: Imprint, outline: Outline, solids: list[int]) -> None:
@@ -108,6 +113,9 @@ class Columns:
         top = np.nonzero(changes < 0)[1]
         self.depth = np.full(len(self.areas), np.inf)
         np.minimum.at(self.depth, area, stack.levels[top] - stack.levels[bottom])
+        sections = [shapely.get_parts(shapely.union_all(self.areas[solid != NONE])) for solid in self.solid.T]
+        widths = [2 * shapely.area(passages) / shapely.length(passages) for passages in sections]
+        self.width = np.array([width.min(initial=np.inf) for width in widths])
 
     def room(self, lines: Array) -> Array:
         """(n,): the width of the wall layers in the areas that some lines reach."""
@@ -123,8 +131,7 @@ def _heights(stack: Stack, columns: Columns, size: float) -> tuple[Array, Array]
     beside = FIRST_CELL * np.pad(thickness, 1, constant_values=np.inf)
     bottoms = []
     for slab, bottom in enumerate(stack.levels[:-1]):
-        passages = shapely.get_parts(shapely.union_all(columns.areas[columns.solid[:, slab] != NONE]))
-        width = (2 * shapely.area(passages) / shapely.length(passages)).min(initial=thickness[slab])
+        width = min(columns.width[slab], thickness[slab])
         cuts = graded_cuts(thickness[slab], min(width, beside[slab]), min(width, beside[slab + 2]), size)
         bottoms.append(bottom + np.append(0, cuts))
     slab_of_layer = np.repeat(np.arange(len(thickness)), list(map(len, bottoms)))
@@ -208,14 +215,21 @@ class _Prisms:
             add_walls(self.contents, face, faces[face], nodes[layer, segment], nodes[layer + 1, segment])
 
 
-def stack_contents(stack: Stack, regions: Names, faces: Names, size: float, order: int) -> Contents:
-    """The prisms of a stack, whose edges are about `size` long at most, and whose curved faces have this order."""
+def stack_contents(stack: Stack, regions: Names, faces: Names, size: float, order: int) -> Contents | None:
+    """The prisms of a stack, whose edges are about `size` long at most, and whose curved faces have this order.
+
+    None for a compact part with steps, such as a block in a box. Tetrahedra follow its corners at less cost.
+    """
     heights = {edge: float(stack.levels[level]) for edge, level in stack.level_of_edge.items()}
     imprint = Imprint(heights, stack.frame, ALIGNED * diagonal())
     try:
         outline = Outline(imprint.corners, imprint.curves, size)
         outline.follow_curves(order, lambda lines: np.full(len(lines), np.inf))  # until no two segments cross
-        outline.follow_curves(order, Columns(stack, imprint, outline, list(regions)).room)
+        columns = Columns(stack, imprint, outline, list(regions))
+        is_compact = diagonal() < COMPACT * min(columns.depth.min(), columns.width.min())
+        if is_compact and not columns.solid.all():
+            return None
+        outline.follow_curves(order, columns.room)
         prisms = _Prisms(stack, outline, Columns(stack, imprint, outline, list(regions)), size)
         prisms.add_cells(regions)
         for face in stack.floors:
