@@ -15,6 +15,7 @@ from ..problems import examples
 from .case import Case, overridden, read_case
 from .false_current import advice_on_false_current
 from .info import description, description_of_image, named_boundaries
+from .origin import origin_of_file
 from .output import Output
 from .resuming import results_in, with_degree_of
 from .run import Run
@@ -53,20 +54,21 @@ def example(
     """Run a named problem. `given` are the other options of the command line."""
     pde = examples.example(name, viscosity)
     outputs = Output(Path(output or f"{name}-results"), plane=("z", 0.5) if name == "lshape3d" else None)
+    origin = {"example": name} | (origin_of_file(Path(mesh)) | {"seams": seams} if mesh else {})
     if resume:
-        start, earlier = results_in(outputs)
+        start, earlier = results_in(outputs, origin)
     else:
         start = pde.init_mesh() if mesh is None else read_mesh(mesh, seams)
         earlier = []
     settings = overridden(with_degree_of(earlier, EXAMPLES[name]), given)
     inputs = [Path(mesh)] if mesh else []
-    Run(Case(pde, start, settings, outputs, inputs, earlier), prints_boundaries=False).carry_out()
+    Run(Case(pde, start, settings, outputs, inputs, earlier), prints_boundaries=False, origin=origin).carry_out()
 
 
 def solve(case: str, **given: Any) -> None:
     """Run a case file. `given` are the options of the command line."""
     stated = read_case(Path(case), **given)
-    run = Run(stated, prints_boundaries=True)
+    run = Run(stated, prints_boundaries=True, origin=stated.origin)
     try:
         run.carry_out()
     except ValueError as error:  # some faults of the data show only once they are evaluated

@@ -95,7 +95,7 @@ def _refuse_changes(saved: Origin | None, origin: Origin, mesh: NamedMesh) -> No
         )
 
 
-def results_in(output: Output, origin: Origin | None = None) -> Results:
+def results_in(output: Output, origin: Origin) -> Results:
     """What an earlier run has written there, or a ValueError that says what is missing or has another `origin`."""
     paths = output.paths()
     for kind in ("vtk", "history"):
@@ -110,8 +110,7 @@ def results_in(output: Output, origin: Origin | None = None) -> Results:
     if not steps:
         raise ValueError(f"{paths['history']} holds no history that can be read; run without --resume")
     mesh = read_mesh(paths["vtk"])
-    if origin is not None:
-        _refuse_changes(_saved_origin(paths), origin, mesh)
+    _refuse_changes(_saved_origin(paths), origin, mesh)
     return Results(mesh, steps)
 
 
