@@ -17,6 +17,7 @@ WAVES = ["sin(2*y + 0.3)*cos(2*x)", "-sin(2*x)*cos(2*y + 0.3)"]
 WAVES_3D = ["-2*cos(x)*sin(y + 0.4)*sin(z + 1)", "sin(x)*cos(y + 0.4)*sin(z + 1)", "sin(x)*sin(y + 0.4)*cos(z + 1)"]
 ABOUT_X = ["sin(2*x + 0.3)*(2*cos(y^2) - 2*y^2*sin(y^2))", "-2*cos(2*x + 0.3)*y*cos(y^2)"]
 CARREAU = "0.1 + (1 + (shear_rate/4)^2)^(-0.3)"  # its knee is wide enough for coarse meshes to show their order
+SHARP_CARREAU = "0.1 + (1 + (2*shear_rate)^2)^(-0.3)"
 MATERIALS = {
     "Brinkman": (WAVES, {"permeability": "0.02*(1 + x)"}),
     "Darcy": (WAVES, {"permeability": 1e-8}),
@@ -46,6 +47,18 @@ def order(coarse, fine):
 def test_orders_and_effectivities(name, k):
     coarse, fine = last_two_steps(*MATERIALS[name], map(generators.triangles, (8, 16)), k)
     assert order(coarse, fine) > k + 0.75 and 0.5 < fine.effectivity < 2
+
+
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_a_law_with_a_sharp_knee(k):
+    """Its knee is a layer about 0.06 wide. The order shows only once the cells are thinner.
+
+    For k = 2 the orders from 8 to 64 cells across are 2.5, 2.4 and 2.9, and for k = 3 from 4 to 32 they are 2.2, 2.6
+    and 4.1. Those meshes take too long here. The estimate must follow the error before that too.
+    """
+    coarse, fine = last_two_steps(WAVES, {"viscosity": SHARP_CARREAU}, map(generators.triangles, (4, 8)), k)
+    assert 0.5 < coarse.effectivity < 2 and 0.5 < fine.effectivity < 2
+    assert k == 3 or order(coarse, fine) > k + 0.75
 
 
 @pytest.mark.parametrize("material", [{"permeability": 1e-6}, {"viscosity": CARREAU}], ids=["friction", "thinning"])
@@ -157,9 +170,9 @@ def half_ring(outer, n=3):
 @pytest.mark.parametrize("stress", ["gradient", "symmetric"])
 def test_the_sphere_in_its_vessel(stress):
     pde = StokesProblem(dirichlet={"body": [-1, 0], "*": 0}, axisymmetric="x", stress=stress)
-    solution = assert_inside_bars(pde, half_ring(4), ("force", "body", "x"), SPHERE_DRAG, rtol=1e-7)
+    solution = assert_inside_bars(pde, half_ring(4), ("force", "body", "x"), SPHERE_DRAG, rtol=1e-8)
     assert solution.force("body", stress="symmetric") == pytest.approx([SPHERE_DRAG, 0], rel=1e-6)
-    assert solution.mean_velocity() == pytest.approx([1 / 63, 0], rel=1e-5)
+    assert solution.mean_velocity() == pytest.approx([1 / 63, 0], rel=1e-6)
 
 
 def test_a_bubble_in_its_vessel():
@@ -235,7 +248,12 @@ def test_power_laws_in_si_units(shape, n):
     model = HHOStokesModel(pde=pde, mesh=generators.triangles(3, (0, width, 0, width)), space_degree="auto")
     history = model.run["adaptive"](goal=("flux", "right"), rtol=1e-5)
     assert history.converged and all(abs(step.goal_value - exact) <= step.goal_error for step in history)
-    assert history[0].linear_solves <= 15  # benchmarks/materials.py counts those of the later steps
+    assert history[0].linear_solves <= 15
+    # A step that raises the degree by several starts further from its flow, and must end nearer to it.
+    assert all(step.linear_solves <= 6 for step in history[1:])
+    model = HHOStokesModel(pde=pde, mesh=generators.triangles(3, (0, width, 0, width)), space_degree=2)
+    history = model.run["adaptive"](tol=None, maxit=3)
+    assert len(history) == 3 and all(step.linear_solves <= 4 for step in history[1:])
 
 
 def blood(shear_rate):
