@@ -296,7 +296,8 @@ def vector_field(name: str, value: object, names: Names = NAMES) -> Field:
     """A function of points from a callable, a vector of numbers and formulas, or 0."""
     if callable(value):
         return partial(call, of_points(value))
-    if isinstance(value, numbers.Real) and value == 0 and value is not False:
+    is_zero_as_text = isinstance(value, str) and re.fullmatch(r"\s*0(\.0*)?\s*", value)
+    if is_zero_as_text or (isinstance(value, numbers.Real) and value == 0 and value is not False):
         return zero
     try:
         parts = expressions(value, names)

@@ -60,6 +60,10 @@ def test_a_false_current_suggests_the_robust_load(solved, force, flags, is_false
     assert code == 0 and ("pressure_robust = true" in error) == is_false
 
 
+def test_a_wall_at_rest_may_stand_in_quotes(solved):
+    assert solved(left='velocity = "0"') == (0, "")
+
+
 def test_a_closed_pipe_is_no_error(solved, tmp_path):
     solved()
     reading, writing = os.pipe()

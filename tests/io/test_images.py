@@ -85,7 +85,7 @@ def test_what_imagej_writes(tmp_path):
     with pytest.warns(UserWarning, match="5 channels are taken as slices"):
         assert extent(path) == [0, 5, 0, 12, 7, 5]
 
-    tifffile.imwrite(path, np.stack([0 * STACK, STACK], axis=1), imagej=True, metadata={"axes": "ZCYX"})
+    tifffile.imwrite(path, np.stack([~STACK, STACK], axis=1), imagej=True, metadata={"axes": "ZCYX"})
     with pytest.raises(ValueError, match="2 channels; say with `channel`"):
         extent(path)
     assert extent(path, channel=2) == [0, 5, 0, 12, 7, 5]

@@ -121,6 +121,8 @@ def read_tiff(path: Path, channel: int | None) -> Voxels:
     pages = _in_order(values, axes)
     if page.photometric == tifffile.PHOTOMETRIC.RGB and pages.dtype == np.uint8 and pages.shape[-1] in (3, 4):
         return of_colours(pages, channel)._replace(shape_of_voxel=shape_of_voxel)
+    if page.photometric == tifffile.PHOTOMETRIC.RGB and (pages == pages[..., :1]).all():
+        channel = 1  # greys of more than 8 bits
     colours = None
     if colormap is not None:  # its entries have 16 bits
         colours = np.pad(colormap.T >> 8, ((0, 0), (0, 1)), constant_values=OPAQUE).astype(np.uint8)

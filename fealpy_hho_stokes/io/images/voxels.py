@@ -35,7 +35,7 @@ def as_seen(pages: Array) -> Array:
 def one_channel(pages: Array, channel: int | None) -> Array:
     """From [page, row, column, channel]. Channels count from 1, as in ImageJ."""
     count = pages.shape[-1]
-    if channel is None and (pages != pages[..., :1]).any():
+    if channel is None and count > 1:
         raise ValueError(f"it has {count} channels; say with `channel` which one shows the pores, from 1 to {count}")
     return pages[..., 0 if channel is None else whole_number("channel", channel, 1, count) - 1]
 

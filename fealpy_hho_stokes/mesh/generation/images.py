@@ -21,7 +21,7 @@ SOLID = "solid"
 # The velocity unknowns of degree 1, by dimension.
 UNKNOWNS_IN_CELL = {2: 6, 3: 12}
 UNKNOWNS_ON_FACE = {2: 4, 3: 9}
-BYTES_PER_UNKNOWN = {2: 1500, 3: 1400}  # at the peak of one solve, as benchmarks/pore_image.py measures it
+BYTES_PER_UNKNOWN = {2: 1500, 3: 1200}  # at the peak of one solve, as benchmarks/pore_image.py measures it
 SAMPLE_VOXELS = 2**22  # a larger image is first judged by a block of this many, so that a refusal takes no time
 
 
