@@ -1,74 +1,160 @@
-"""The error bars over the true errors, at every step of the problems in `known_answers.py`.
+"""The error bars over the true errors, at every step of problems with known answers. It fails if a bar is too small.
 
 The same is shown for the rules that choose the printed digits of figures without a bar.
 """
 
 import argparse
+import json
 import sys
 import warnings
+from collections import defaultdict
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
-from known_answers import HELD_OUT, TUNED
+from known_answers import PROBLEMS
+from random_problems import random_problem
 
 from fealpy_hho_stokes import HHOStokesModel
 from fealpy_hho_stokes.goals import goal_from
+from fealpy_hho_stokes.goals.bar.total import PARTS
 from fealpy_hho_stokes.goals.report_errors import LikelyErrors
+from fealpy_hho_stokes.solvers.krylov import SolverError
 
-MAX_DOFS = {2: 40_000, 3: 300_000}
 ROUND_OFF = 1e-10  # of the value. A smaller error says nothing of a bar
-CLEAR = 5  # a step counts if its bar is so many times the doubt of the reference
+
+
+class Recorded:
+    """A part of the bar that notes the last size of each of its terms."""
+
+    def __init__(self, part, sizes):
+        self.part = part
+        self.name = part.name
+        self.sizes = sizes
+
+    def size(self, evidence):
+        if hasattr(self.part, "weights"):
+            terms = {name: self.part.weights[name] * term for name, term in self.part.terms(evidence).items()}
+            self.sizes |= {f"{self.name}: {name}": float(term.sum()) for name, term in terms.items()}
+            return sum(terms.values(), np.zeros(evidence.flow.geometry.cell_count))
+        size = self.part.size(evidence)
+        self.sizes[self.name] = float(np.sum(size))
+        return size
+
+
+@contextmanager
+def recording():
+    """Gives the dict in which the parts note their terms."""
+    sizes = {}
+    parts = list(PARTS)
+    PARTS[:] = [Recorded(part, sizes) for part in parts]
+    try:
+        yield sizes
+    finally:
+        PARTS[:] = parts
 
 
 def rule_of_thumb(known, model):
-    """The error by which the command would round this figure, were it not the goal; or NaN if it prints none."""
+    """The error by which the command would round this figure, were it not the goal."""
     flow = model.solution.flow
     errors = LikelyErrors(flow, model.history[-1].relative_eta)
     goal = goal_from(known.goal, flow.geometry.dim)
     kind = known.goal[0]
     if kind == "velocity":
         return errors.at(goal.point).velocity
+    faces = goal.faces(flow.geometry)
     if kind == "flux":
-        return errors.of_flux(goal.faces(flow.geometry))
-    return getattr(errors.of_stresses(goal.faces(flow.geometry)), kind, np.nan)
+        return errors.of_flux(faces)
+    if kind == "driving_pressure":
+        return errors.of_driving_pressure(flow.data.flow_rates[0])
+    return getattr(errors.of_stresses(faces), kind, np.nan)
 
 
-def ratios_of_run(known, degree):
-    """A row for each step that counts: its bar, and its rule of thumb, over its error."""
-    mesh = known.mesh()
-    model = HHOStokesModel(pde=known.pde, mesh=mesh, space_degree=degree)
-    rules = []
-    history = model.run["adaptive"](
-        goal=known.goal,
-        rtol=known.rtol,
-        maxit=8,
-        max_dofs=MAX_DOFS[mesh.top_dimension()],
-        callback=lambda model: rules.append(rule_of_thumb(known, model)),
-    )
+def steps_of(known):
+    """A record of each step of each of a problem's runs."""
     doubt = max(known.doubt, ROUND_OFF * abs(known.value))
-    rows = []
-    for step, rule in zip(history, rules, strict=True):
-        if step.goal_error > CLEAR * doubt:
-            error = max(abs(step.goal_value - known.value) - doubt, doubt)
-            rows.append((step.goal_error / error, rule / error))
-    print(f"{known.name}, degree {degree}:", *(f"{bar:.1f}/{rule:.1f}" for bar, rule in rows), file=sys.stderr)
-    return rows
+    records = []
+
+    def note(model):
+        step = model.history[-1]
+        record = {"name": known.name, "degree": step.degree, "unknowns": step.velocity_dofs, "doubt": float(doubt)}
+        record |= {"error": float(step.goal_value - known.value), "bar": step.goal_error}
+        records.append(record | {"rule": float(rule_of_thumb(known, model)), "terms": dict(sizes)})
+        sizes.clear()
+
+    for degree in known.degrees:
+        mesh = known.mesh()
+        model = HHOStokesModel(dict(known.options), pde=known.pde, mesh=mesh, space_degree=degree)
+        limits = {"maxit": 8, "max_dofs": 10_000 if mesh.top_dimension() == 2 else 50_000} | dict(known.limits)
+        with recording() as sizes, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "stopped ")
+            try:
+                model.run["adaptive"](goal=known.goal, tol=None, rtol=known.rtol, callback=note, **limits)
+            except SolverError as error:  # an answer that is refused is not wrong. The steps before it count
+                print(f"{known.name} gave up: {error}", file=sys.stderr)
+    return records
+
+
+def ratios(records, sizes):
+    """Some sizes over the errors, for the steps whose error is larger than the doubt of their reference."""
+    errors = np.array([abs(record["error"]) - record["doubt"] for record in records])
+    return np.array(sizes)[errors > 0] / errors[errors > 0]
+
+
+def print_table(records):
+    bars = ratios(records, [record["bar"] for record in records])
+    rules = ratios(records, [record["rule"] for record in records])
+    print("| problems | steps | with an error | too small | least | median | 90th percentile | least rule of thumb |")
+    print("|---" * 8 + "|")
+    counts = (len({record["name"] for record in records}), len(records), len(bars), (bars < 1).sum())
+    figures = (bars.min(), np.median(bars), np.percentile(bars, 90), np.nanmin(rules))
+    print("|", *(f"{count} |" for count in counts), *(f"{figure:.3g} |" for figure in figures))
+
+
+def print_ablation(records):
+    """The bars before any widening, with each term taken out in turn."""
+    terms = defaultdict(lambda: np.zeros(len(records)))
+    for row, record in enumerate(records):
+        for name, size in record["terms"].items():
+            terms[name][row] = size
+    total = sum(terms.values())
+    print("\n| without | too small | least | median |\n" + "|---" * 4 + "|")
+    for name, sizes in {"nothing": 0, **terms}.items():
+        bars = ratios(records, total - sizes)
+        print(f"| {name} | {(bars < 1).sum()} | {bars.min():.3g} | {np.median(bars):.3g} |")
+
+
+def run(problems, store):
+    records = []
+    for known in problems:
+        own = steps_of(known)
+        print(known.name, *(f"{ratio:.1f}" for ratio in ratios(own, [step["bar"] for step in own])), file=sys.stderr)
+        records += own
+        if store:
+            with store.open("a") as file:
+                file.writelines(json.dumps(record) + "\n" for record in own)
+    return records
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--half", choices=["tuned", "held-out"])
+    parser.add_argument("--seeds", type=int, nargs=2, metavar=("FIRST", "STOP"), help="in place of known_answers.py")
     parser.add_argument("--only", default="", metavar="TEXT", help="problems whose name holds this")
+    parser.add_argument("--store", type=Path, metavar="FILE", help="append each step's record to this file")
+    parser.add_argument("--load", type=Path, nargs="+", metavar="FILE", help="take such records, and solve nothing")
+    parser.add_argument("--ablate", action="store_true", help="also take out each term of the bar in turn")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "stopped ")
-    print("| half | problems | steps | least | median | 90th percentile | least rule of thumb |")
-    print("|---" * 7 + "|")
-    for half, problems in (("tuned", TUNED), ("held-out", HELD_OUT)):
-        chosen = [known for known in problems if arguments.only in known.name and arguments.half in (None, half)]
-        rows = [row for known in chosen for degree in known.degrees for row in ratios_of_run(known, degree)]
-        if rows:
-            bars, rules = np.transpose(rows)
-            figures = (bars.min(), np.median(bars), np.percentile(bars, 90), np.nanmin(rules))
-            print(f"| {half} | {len(chosen)} | {len(rows)} |", *(f"{figure:.3g} |" for figure in figures))
+    if arguments.load:
+        records = [json.loads(line) for path in arguments.load for line in path.read_text().splitlines()]
+        records = [record for record in records if arguments.only in record["name"]]
+    else:
+        problems = map(random_problem, range(*arguments.seeds)) if arguments.seeds else PROBLEMS
+        records = run((known for known in problems if arguments.only in known.name), arguments.store)
+    print_table(records)
+    if arguments.ablate:
+        print_ablation(records)
+    if (ratios(records, [record["bar"] for record in records]) < 1).any():
+        sys.exit("some bars are too small")
 
 
 if __name__ == "__main__":

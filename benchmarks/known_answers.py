@@ -1,11 +1,16 @@
-"""Problems whose goals are known from outside this code, each on a coarse first mesh. `bars.py` runs them."""
+"""Problems whose goals are known from outside this code, each on a coarse first mesh. `bars.py` runs them.
 
-from collections.abc import Callable
+A few in `on_long_cells` are known from far finer meshes instead. All have helped to set the bar's weights.
+"""
+
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from long_cells import around_pillar, blocks, duct_flux, serpentine
+from scipy import integrate, optimize
 
 from fealpy_hho_stokes import Circle, StokesProblem, example, generators, mesh_drawing
 
@@ -23,7 +28,8 @@ class Known(NamedTuple):
     doubt: float = 0.0  # how far the reference itself may be off
     rtol: float | None = 1e-6
     degrees: tuple = ("auto", 2)
-    stabilization: str | None = None
+    options: Mapping = {}  # of the model
+    limits: Mapping = {}  # of its run
 
 
 def part(name):
@@ -232,6 +238,59 @@ def other_physics():
     yield Known("power law in a pipe", pde, cells, ("flux", "right"), np.pi * 0.4 / 2.2 * 0.5**2.5, rtol=1e-5)
 
 
-TUNED = [*smooth_in_2d(), *narrow_gaps(), *manufactured(), *singular_in_2d(), *in_3d()]  # these set the constants
-HELD_OUT = [*others(), *other_physics()]
-PROBLEMS = TUNED + HELD_OUT
+def with_a_knee():
+    """A law that stops thickening abruptly. The flux is 2 ∫ y γ dy over half of the channel, whose stress is 12 y."""
+
+    def rate(stress):
+        return optimize.brentq(lambda rate: rate * min(100, 1 + 0.3 / rate) - stress, 1e-30, 1e3, xtol=1e-15)
+
+    flux = 2 * integrate.quad(lambda y: y * rate(12 * y), 1e-12, 0.5, points=[0.025, 0.02525], epsabs=1e-13)[0]
+    pde = StokesProblem("min(100, 1 + 0.3/shear_rate)", dirichlet={"*": 0}, pressure={"left": 24, "right": 0})
+    mesh = partial(generators.squares, 2, (0, 2, 0, 1))
+    yield Known(
+        "law with a knee", pde, mesh, ("flux", "right"), flux, 0, 1e-5, (1, 2, "auto"), limits={"max_dofs": 6000}
+    )
+
+
+def on_long_cells():
+    """Each mesh as it is, at several degrees."""
+
+    def extruded(plane, *arguments):
+        return lambda: generators.extrude(plane(), *arguments, caps=("inlet", "outlet"))
+
+    def deep(plane, layers, depth):
+        return lambda: generators.extrude(plane(), layers, (0, depth))
+
+    def groove(xs, ys):
+        return partial(blocks, xs, ys, lambda x, y: (y < 1) | (np.abs(x - 11) < 1))
+
+    ends = {"dirichlet": {"*": 0}, "pressure": {"inlet": 1, "outlet": 0}}
+    pde = StokesProblem(**ends)
+    between_mirrors = StokesProblem(**ends, slip=["wall"])
+    coarse = groove([0, 10, 12, 22], [0, 1, 1.5])
+    graded = groove([0, 9, 9.8, 10, 10.2, 11.8, 12, 12.2, 13, 22], [0, 0.8, 1, 1.2, 1.5])
+    throat = partial(blocks, [0, 8, 28, 36], [0, 0.4, 1], lambda x, y: (y < 0.4) | (np.abs(x - 18) > 10))
+    bare, ringed = partial(around_pillar, []), partial(around_pillar, [1.2])
+    finer = partial(around_pillar, [1.15, 1.5], 4)
+    parts = {
+        "plane groove": (pde, [coarse, graded], 0.00394470044, 3e-11),
+        "plane throat": (pde, [throat], 0.000248932, 6e-8),
+        "groove": (pde, [deep(coarse, 1, 3), deep(graded, 2, 3)], 0.00932326, 1e-6),
+        "pillar": (between_mirrors, [deep(bare, 1, 1)], 0.0411183, 3e-6),
+        "flat pillar": (between_mirrors, [deep(plane, 1, 0.2) for plane in (bare, ringed, finer)], 0.00042445, 3e-8),
+        "serpentine": (pde, [partial(serpentine, (0, 1), 1, 3), serpentine], 3.3013e-7, 2e-11),
+        "duct of triangles": (pde, [extruded(partial(generators.triangles, 2), 2, (0, 30))], duct_flux(1, 1) / 30, 0),
+    }
+    for width, counts, length, layers in [(1, 1, 10, 1), (2, (2, 1), 50, 2), (2, 2, 20, 3), (10, (3, 1), 30, 2)]:
+        mesh = extruded(partial(generators.squares, counts, (0, width, 0, 1)), layers, (0, length))
+        parts[f"duct of length {length}"] = (pde, [mesh], duct_flux(width, 1) / length, 0)
+    for name, (problem, meshes, flux, doubt) in parts.items():
+        for number, mesh in enumerate(meshes, 1):
+            for stabilization, degrees in {"scaled": (1, 2, 3, 4, 5), "classic": (1, 2, 4)}.items():
+                title = f"long cells, {stabilization}: {name}, mesh {number}"
+                options = {"stabilization": stabilization}
+                yield Known(title, problem, mesh, ("flux", "outlet"), flux, doubt, None, degrees, options, {"maxit": 1})
+
+
+FAMILIES = [smooth_in_2d, narrow_gaps, manufactured, singular_in_2d, in_3d, others, other_physics, with_a_knee]
+PROBLEMS = [known for family in (*FAMILIES, on_long_cells) for known in family()]

@@ -115,7 +115,7 @@ class Domain:
                 count + 4, names=[["bottom", "right", "top", "left"]], seed=self.seed, iterations=4
             )
         elif self.cells == "voronoi":
-            mesh = generators.voronoi_box(count + 2, seed=self.seed, iterations=2)
+            mesh = generators.voronoi_box(min(count, 4) + 2, seed=self.seed, iterations=2)
         elif self.dim == 3:
             mesh = generators.boxes(self.counts)
         else:
@@ -158,7 +158,7 @@ def random_domain(random):
     if is_stretched:
         long_axes = random.permutation(dim)[: random.integers(1, dim)]
         bounds[long_axes, 1] *= log_uniform(random, 3, 20)
-    counts = random.integers(2, 5, dim) if dim == 2 else random.integers(1, 4, dim)
+    counts = random.integers(2, 5, dim) if dim == 2 else random.integers(1, 3, dim)
     families = ["grid", "grid", "voronoi"] + ["triangles", "nonconvex", "distorted_dual"] * (dim == 2)
     cells = str(random.choice(families))
     size = log_uniform(random, 1e-5, 1e3)
@@ -167,7 +167,7 @@ def random_domain(random):
     if shape in ("ring", "tube"):
         bounds[0] = 1, 1 + (log_uniform(random, 0.1, 0.4) if is_stretched else random.uniform(0.5, 2))
         bounds[1] = 0, 2 * np.pi
-        counts[:2] = random.integers(1, 3) if dim == 2 else 1, random.integers(10, 17)
+        counts[:2] = random.integers(1, 3) if dim == 2 else 1, random.integers(8, 15)
         counts[2:] = 1
         cells = "voronoi" if dim == 2 and not is_stretched and random.random() < 0.5 else "grid"
     elif shape == "revolved":

@@ -26,6 +26,7 @@ class Material:
     index: float = 1.0
     knee: float = 1.0
     permeability: float = np.inf
+    density: float = 0.0
 
     def thinning(self, squared_rate):
         return (squared_rate * self.knee**-2 + 1) ** ((self.index - 1) / 2)
@@ -208,7 +209,7 @@ class State:
         return self.viscosity.value[:, None, None] * np.moveaxis([[entry.value for entry in row] for row in rate], 2, 0)
 
     def force(self):
-        """(n, d): the sum of the terms of the equation of momentum. A further term is one more line here."""
+        """(n, d): the sum of the terms of the equation of momentum."""
         nu = self.viscosity
         components = []
         for i, part in enumerate(self.velocity):
@@ -218,5 +219,6 @@ class State:
             force = self.pressure.slope[i] - nu.value * laplacian
             force -= sum(nu.slope[j] * self.rate[i][j].value for j in self.axes)
             force += nu.value * part.value / self.flow.material.permeability
+            force += self.flow.material.density * sum(self.velocity[j].value * part.slope[j] for j in self.axes)
             components.append(force)
         return np.column_stack(components)

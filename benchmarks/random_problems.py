@@ -16,6 +16,7 @@ from fealpy_hho_stokes import StokesProblem
 KINDS = {"wall": 4, "velocity": 2, "traction": 2, "pressure": 2, "slip": 2, "slip_length": 1, "free_surface": 1}
 KINDS["inflow"] = 1
 OPEN = {"traction", "pressure", "free_surface", "inflow"}
+LIMITS = {"maxit": 7, "theta": 0.5, "max_dofs": 2200}  # small, so that many steps take little time
 DOUBT = 1e-10  # of what a goal would be if nothing in it cancelled
 LEAST_VALUE = 1e-6  # of that. A smaller goal is zero by a symmetry, and is drawn again
 
@@ -62,11 +63,12 @@ class RandomProblem:
         self.speed = log_uniform(random, 1e-6, 1e2)
         self.thickness = log_uniform(random, 1e-4, 1e4)
         self.unit_stress = self.thickness * self.speed / domain.size
+        self.slip_length = log_uniform(random, 0.02, 2)
         self.has_force = domain.shape == "revolved" or random.random() < 0.8
         if self.has_force:
             self.kinds = _random_kinds(random, domain, KINDS)
             self.material = _random_material(random, domain, self.kinds)
-            self.flow = SeparableFlow(random, domain, self.kinds, log_uniform(random, 0.02, 2), self.material)
+            self.flow = SeparableFlow(random, domain, self.kinds, self.slip_length, self.material)
         else:
             self.kinds = _random_kinds(random, domain, {"velocity": 3, "traction": 1})
             self.material = Material(is_symmetric=random.random() < 0.3)
@@ -74,6 +76,13 @@ class RandomProblem:
         if self.material.index != 1:
             usual_rate = np.sqrt(self._state(domain.rule()[0], 1).squared_shear_rate.value.mean())
             self.material.knee = usual_rate * log_uniform(random, 0.2, 2)
+
+    def add_inertia(self, reynolds_number):
+        """That number is for the largest speed, and the domain's least width."""
+        points, _ = self.domain.rule()
+        speed = np.linalg.norm(self.velocity(points), axis=1).max() / self.speed
+        viscosity = np.median(self._state(points, 1).viscosity.value)
+        self.material.density = reynolds_number * viscosity / (speed * np.ptp(self.domain.bounds, axis=1).min())
 
     def _state(self, points, order):
         return State(self.flow, self.domain.local(points), order)
@@ -139,11 +148,12 @@ class RandomProblem:
             pressure={side: partial(self.normal_push, side) for side in having("pressure")},
             inflow={side: -self.flux(side) for side in having("inflow")},
             slip=having("slip"),
-            slip_length=dict.fromkeys(having("slip_length"), self.flow.slip_length * size),
+            slip_length=dict.fromkeys(having("slip_length"), self.slip_length * size),
             free_surface=having("free_surface"),
             periodic=[("left", "right")] if having("periodic") else [],
             permeability=material.permeability * size**2 if np.isfinite(material.permeability) else None,
             axisymmetric="x" if self.domain.shape == "revolved" else None,
+            density=material.density * self.thickness / (self.speed * size) or None,
             stress="symmetric" if material.is_symmetric else "gradient",
         )
 
@@ -201,6 +211,7 @@ class RandomProblem:
             "symmetric": material.is_symmetric,
             "varying": material.variation,
             "porous": np.isfinite(material.permeability),
+            "inertia": material.density,
             "shear law": material.index != 1,
         }
         return ", ".join(words + [name for name, is_present in features.items() if is_present])
@@ -214,7 +225,11 @@ def random_problem(seed):
     while abs(value) < LEAST_VALUE * gross:
         goal, value, gross = problem.random_goal(random)
     degree = int(random.integers(1, 6 if problem.domain.dim == 2 else 5))
-    stabilization = _drawn(random, {"scaled": 5, "classic": 4, "split": 1})
+    options = {"stabilization": _drawn(random, {"scaled": 5, "classic": 4, "split": 1})}
+    options["pressure_robust"] = bool(random.random() < 0.1 and problem.domain.dim == 2)
+    if problem.has_force and random.random() < 0.12:
+        problem.add_inertia(log_uniform(random, 1, 30))
     place = "" if goal[0] == "velocity" else f" on {goal[1]}"
-    name = f"seed {seed}: {problem}; {goal[0]}{place}"
-    return Known(name, problem.pde(), problem.domain.mesh, goal, value, DOUBT * gross, None, (degree,), stabilization)
+    scheme = options["stabilization"] + ", robust" * options["pressure_robust"]
+    name = f"seed {seed}: {problem}; {goal[0]}{place}; {scheme}"
+    return Known(name, problem.pde(), problem.domain.mesh, goal, value, DOUBT * gross, None, (degree,), options, LIMITS)

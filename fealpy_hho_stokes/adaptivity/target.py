@@ -11,6 +11,7 @@ from ..base.digits import with_error
 from ..core.arrays import Array
 from ..estimator.residual import estimate_of
 from ..goals.bar.agreement import Agreement
+from ..goals.bar.arithmetic import solve_scale
 from ..goals.bar.norms import magnitude
 from ..goals.bar.protocol import Estimated, Evidence
 from ..goals.bar.shape import facet_error
@@ -187,7 +188,8 @@ class Target:
         """By the goal's error bar. `linear_tolerance` is 0 for a solve to round-off."""
         assert self.goal is not None
         value = self.goal.value(primal.flow)
-        error = goal_error(Evidence(self.goal, value, primal, dual, unresolved, linear_tolerance))
+        evidence = Evidence(self.goal, value, primal, dual, unresolved, linear_tolerance)
+        error = goal_error(evidence)
         self.agreement.note(value, error.total)
         error = error.widened(self.agreement.factor)
         may_be_zero = self._may_be_zero(value, error, primal.flow, dual.flow)
@@ -197,7 +199,7 @@ class Target:
             allowed=self._allowed(abs(value) - error.total),  # relative to the least that the true value can be
             most_allowed=self._allowed(abs(value) + error.total) or math.inf,
             cell_shares=error.discretization,
-            linear_scale=magnitude(primal.flow) * magnitude(dual.flow),
+            linear_scale=solve_scale(evidence),
             is_at_round_off=error.is_at_round_off,
             goal_value=value,
             goal_error=error,

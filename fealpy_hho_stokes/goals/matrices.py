@@ -33,6 +33,8 @@ class MatrixGoal(Protocol):
 def _refuse_other_fluids(discrete: Discretization, name: str) -> None:
     if discrete.data.law is not None:
         raise ValueError(f"a fluid whose viscosity depends on shear_rate has no {name}, since its flows do not add up")
+    if discrete.data.density is not None:
+        raise ValueError(f"a flow with inertia has no {name}, since its flows do not add up; leave out the density")
     if discrete.geometry.radial_axis is not None:
         raise ValueError(f"the {name} needs flows across the axis, which are not axisymmetric; solve in 3D")
 

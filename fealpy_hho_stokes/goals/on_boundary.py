@@ -21,6 +21,7 @@ from ..scheme.discretization import Discretization
 from ..scheme.flow import Flow, Forcing
 from ..scheme.forcings import forcing_of
 from ..scheme.load import Load
+from ..scheme.solving import flows_of
 from ..space.gaps import true_rule
 
 # A stress that is read off r errs by about this times η_T √(ν/|T|). It was set on flows with known answers.
@@ -89,14 +90,15 @@ class StressGoal(BoundaryGoal):
         return np.empty(0, dtype=int), 0.0
 
     def dual_load(self, discrete: Discretization) -> Load | None:
-        """That integral. With a shear law its ν is not known yet, so `direct_weights` takes its place."""
+        """That integral. The ν of a shear law is not known yet, so a solve of its own must find it."""
         faces, factor = self.stretching(discrete.forcing.boundary, discrete.data.is_symmetric)
-        if len(faces) == 0 or discrete.data.law:
+        if len(faces) == 0:
             return None
         motion = self.motion(discrete.geometry)
+        viscosity = flows_of(discrete)[0].viscosity.field if discrete.data.law else discrete.data.viscosity
 
         def weight(cells: Array, points: Array, normals: Array) -> Array:
-            return factor * viscosity_at(discrete.data.viscosity, cells, points)[..., None] * motion(points, normals)
+            return factor * viscosity_at(viscosity, cells, points)[..., None] * motion(points, normals)
 
         stretching = Stretching(discrete.data, faces, weight, discrete.space.p)
         return StretchingLoad(stretching, discrete.operators, discrete.comm)

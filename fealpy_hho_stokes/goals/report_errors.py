@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import TINY, Array, norm, squares
+from ..core.arrays import TINY, Array, joined_indices, norm, squares
 from ..estimator.residual import estimate_of
 from ..mesh.ridges import boundary_ridges
 from ..physics.curved.boundary import gap_ratios
@@ -18,7 +18,7 @@ from ..problems.conditions.inflow import FlowRate
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
 from .bar.gaps import traction_gaps
-from .bar.necks import length_over_width
+from .bar.norms import length_over_width, slenderness
 from .bar.quadrature import net_quadrature_errors
 from .bar.shape import patch_error
 
@@ -49,14 +49,22 @@ class PointErrors(NamedTuple):
     pressure: float
 
 
-def _beyond_smooth_walls(flow: Flow) -> float:
-    """What singular ridges, necks, gaps and the shape add to ε², as for a goal whose dual is the flow itself."""
+def _cell_errors(flow: Flow) -> Array:
+    """About the e_T (cells,) of `bar.products`, but from the estimate alone, so that one MPI rank can ask for them."""
+    estimate = estimate_of(flow)
+    missed = slenderness(flow.geometry) * estimate.jump**2 + estimate.divergence**2
+    return np.sqrt(estimate.eta**2 + (flow.space.p + 1) * missed)
+
+
+def _squared_relative_error(flow: Flow, errors: Array) -> float:
+    """ε² from the cells' errors, with what ridges, necks, gaps and the shape add, as if the flow were its own dual."""
     estimate = estimate_of(flow)
     is_singular = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
     at_ridges = AT_SINGULARITY * (flow.space.p + 1) * (estimate.eta[is_singular] ** 2).sum()
-    in_necks = (length_over_width(flow) - 1) @ estimate.eta**2
-    in_gaps = PART_IN_GAPS * (estimate.eta * gap_ratios(flow.geometry)) @ estimate.energy
-    return float((at_ridges + in_necks + in_gaps + patch_error(flow, flow)) / max((estimate.energy**2).sum(), TINY))
+    in_necks = (np.minimum(length_over_width(flow), slenderness(flow.geometry)) - 1) @ estimate.eta**2
+    in_gaps = PART_IN_GAPS * (errors * gap_ratios(flow.geometry)) @ estimate.energy
+    total = errors @ errors + at_ridges + in_necks + in_gaps + patch_error(flow, flow)
+    return float(total / max((estimate.energy**2).sum(), TINY))
 
 
 class LikelyErrors:
@@ -72,14 +80,18 @@ class LikelyErrors:
         estimate = estimate_of(flow)
         self.flow = flow
         self.ridges = boundary_ridges(geometry)
-        self.integral_error = min(relative_eta**2 + _beyond_smooth_walls(flow), LARGEST_RELATIVE**2) * SAFETY
+        errors = _cell_errors(flow)
+        squared_error = max(relative_eta**2, _squared_relative_error(flow, errors))
+        self.integral_error = min(squared_error, LARGEST_RELATIVE**2) * SAFETY
 
         pressure = flow.cell_pressure[:, 0] / np.sqrt(volume)
         mean_pressure = np.average(pressure, weights=volume)
         self.stress = stress_per_energy * estimate.energy + np.abs(pressure - mean_pressure)
-        self.stress_error = stress_per_energy * np.hypot(estimate.eta, estimate.oscillation)
+        self.stress_error = stress_per_energy * np.hypot(errors, estimate.oscillation)
         self.error_in_gaps = PART_IN_CURVED_STRESS * gap_ratios(geometry) * self.stress_error  # it does not cancel
         self.usual_stress = float(np.average(self.stress, weights=volume))
+        # A passage's resistance errs as the dissipation does, and so does each pressure that a flow through it takes.
+        self.level_error = self.integral_error * float(np.ptp(pressure))
         self.stress_round_off = ROUND_OFF * (self.usual_stress + abs(mean_pressure))
 
         speed_per_stress = geometry.cell_diameter / nu
@@ -109,7 +121,11 @@ class LikelyErrors:
         area = self.area[faces]
         smooth = self.stress_round_off + self.integral_error * np.maximum(self.stress[cells], self.usual_stress)
         smooth += self.error_in_gaps[cells]
-        with_local = smooth + PART_IN_STRESS_INTEGRAL * self.stress_error[cells]
+        has_given_pressure = self.flow.boundary.where(lambda kind: kind.is_open, faces)
+        has_given_pressure &= ~np.isin(faces, joined_indices(own.faces for own in self.flow.data.flow_rates))
+        with_local = (
+            smooth + PART_IN_STRESS_INTEGRAL * self.stress_error[cells] + ~has_given_pressure * self.level_error
+        )
 
         # On a whole body the local errors cancel in the force and the torque.
         neighbours = self.ridges.neighbour[np.isin(self.ridges.face, faces)]
@@ -124,9 +140,7 @@ class LikelyErrors:
         )
 
     def of_driving_pressure(self, flow_rate: FlowRate) -> float:
-        """It errs as the whole dissipation does, and so in proportion to the range of the pressure."""
-        pressure = self.flow.cell_pressure[:, 0] / np.sqrt(self.flow.geometry.cell_measure)
-        return self.of_stresses(flow_rate.faces).mean_pressure + self.integral_error * float(np.ptp(pressure))
+        return self.of_stresses(flow_rate.faces).mean_pressure
 
     def of_total(self, vector: list[float]) -> float:
         """In an integral over a region."""
@@ -138,5 +152,10 @@ class LikelyErrors:
         local_speed_error = PART_IN_POINT_VELOCITY * self.speed_error[cell]
         return PointErrors(
             velocity=float(self.speed_round_off + self.integral_error * self.speed[cell] + local_speed_error),
-            pressure=float(self.stress_round_off + self.integral_error * self.usual_stress + self.stress_error[cell]),
+            pressure=float(
+                self.stress_round_off
+                + self.integral_error * self.usual_stress
+                + self.level_error
+                + self.stress_error[cell]
+            ),
         )

@@ -24,6 +24,7 @@ from ..space.rates import rigid_motions
 from ..space.volume import NUMBERS_PER_POINT, in_gaps
 from .stretching import Stretching
 
+DIFFERENCE_STEP = 1e-5  # of a cell's diameter. It balances truncation against round-off
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
 
@@ -132,9 +133,26 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     motion_gradients = rigid_motions(np.eye(dim)) - rigid_motions(np.zeros((dim, dim)))
     stress_integral = np.einsum("sq,sqij->ij", weights, flow.stress_at(cells, points))
     total = np.einsum("ij,jmi->m", stress_integral, motion_gradients)
-    if flow.data.source or flow.friction:
-        total -= _power(flow.geometry, flow.force_at(cells, points) * weights[..., None], points, about)
-    return total
+    return total - _power(flow.geometry, flow.force_at(cells, points) * weights[..., None], points, about)
+
+
+def unbalanced_in_gaps(flow: Flow, rule: TrueRule) -> Array:
+    """(f + div σ) dV (s, q, d) of r and p_h, over the gap at each point of a rule. The true flow has none."""
+    geometry = flow.geometry
+    cells = _cells(flow, rule.flat.entity)
+    points, volumes = rule.in_gap(1)
+    step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
+    force = flow.force_at(cells, points)
+    for axis, unit in enumerate(np.eye(geometry.dim)):
+        change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
+        force = force + change[..., axis] / (2 * step)
+    if (axis := geometry.radial_axis) is not None:
+        of_ring = flow.stress_at(cells, points)[..., axis]
+        viscous = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
+        of_ring[..., axis] -= viscous - flow.at(flow.pressure, cells, points)[..., 0]
+        force += of_ring / points[..., [axis]]
+    force *= (volumes * geometry.girth(points))[..., None]
+    return force.reshape(len(cells), -1, *rule.shift.shape[1:]).sum(axis=1)
 
 
 def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
@@ -215,6 +233,10 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
         pushes = dot(nu * _given_transposed_gradient(flow, condition, rule) - traction, rule.normal)
         total += np.vdot(pushes, geometry.girth(rule.points))
+    curved = np.intersect1d(faces, geometry.labels.curved_faces)
+    if len(curved := curved[flow.boundary.where(lambda kind: kind.gives_normal, curved)]):  # elsewhere N·σN is given
+        rule = true_rule(geometry, curved, 2 * flow.space.p + 2)
+        total += np.vdot(unbalanced_in_gaps(flow, rule), rule.normal)
     if rest := ribbons_of(slivers, flow, faces):
         total += _pressure_on_slivers(flow, rest)
     return float(total) / size(geometry, faces)

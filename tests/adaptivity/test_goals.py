@@ -51,7 +51,7 @@ def test_the_error_bars_cover_the_true_errors():
             history, _ = run(pde, mesh, k, goal=goal, rtol=rtol)
             ratios += [step.goal_error / max(abs(step.goal_value - exact), 1e-15) for step in history]
             assert history.converged and ratios[-1] >= 1, (goal, k)
-    assert np.mean(np.array(ratios) >= 1) >= 0.9 and np.median(ratios) <= 20
+    assert min(ratios) >= 1 and np.median(ratios) <= 5
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative", "scipy"])
@@ -85,7 +85,7 @@ def test_a_goal_saves_unknowns():
         assert found[-1][1]
         return found[max(i for i, (_, is_right) in enumerate(found) if not is_right) + 1][0]
 
-    assert unknowns(goal=ON_CYLINDER, rtol=2e-6) < unknowns(rtol=3e-4)
+    assert unknowns(goal=ON_CYLINDER, rtol=7e-7) < unknowns(rtol=3e-4)
 
 
 def test_the_cavity_converges_away_from_its_corners():

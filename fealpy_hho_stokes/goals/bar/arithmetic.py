@@ -13,6 +13,13 @@ SOLVE_ROUND_OFF = 100 * EPS
 VALUE_ROUND_OFF = 1e-12  # of the value, which is a sum over many faces
 
 
+def solve_scale(evidence: Evidence) -> float:
+    """A pressure that all open boundaries share costs the flow no digits. The dual's acts on each error in mass."""
+    dual = evidence.dual.flow
+    common = dual.boundary.common_pressure**2 @ (dual.geometry.cell_measure * dual.viscosity.stress_weight)
+    return magnitude(evidence.flow) * float(np.sqrt(magnitude(dual) ** 2 + common))
+
+
 class LinearSolve:
     """A tighter tolerance lessens it."""
 
@@ -22,7 +29,7 @@ class LinearSolve:
         flow = evidence.flow
         dual = evidence.dual.flow
         energies = float(np.linalg.norm(estimate_of(flow).energy) * np.linalg.norm(estimate_of(dual).energy))
-        return evidence.linear_tolerance * magnitude(flow) * magnitude(dual) + flow.report.remainder * energies
+        return evidence.linear_tolerance * solve_scale(evidence) + flow.report.remainder * energies
 
 
 class RoundOff:
@@ -31,5 +38,4 @@ class RoundOff:
     name = "round_off"
 
     def size(self, evidence: Evidence) -> float:
-        scale = magnitude(evidence.flow) * magnitude(evidence.dual.flow)
-        return SOLVE_ROUND_OFF * scale + VALUE_ROUND_OFF * abs(evidence.value)
+        return SOLVE_ROUND_OFF * solve_scale(evidence) + VALUE_ROUND_OFF * abs(evidence.value)

@@ -1,29 +1,70 @@
 """What the mesh misses of the forces, the boundary values and the materials.
 
-The oscillation acts only on the part of z of degree k + 1.
-Data that are missed, or integrated wrongly, act on all of z.
+The scheme sees only π f and π t. So a goal lacks (f − π f, z) + (t − π t, z), which is known with its sign as far as z
+is known. Data that are integrated wrongly, or missed altogether, act on all of z.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Array, squares
+from ...core.arrays import Array, chunks, dot, squares, transposed
+from ...core.monomials import degrees
+from ...core.quadrature import face_rule
 from ...estimator.residual import estimate_of
+from ...scheme.flow import Flow
+from ...scheme.robust_load import RobustLoad
 from .norms import scaled_norms
-from .protocol import Evidence
+from .protocol import Evidence, WeightedPart, by_chance, signed_sum
+from .quadrature import NUMBERS_PER_FACE
 
-DATA_SAFETY = 3.0  # two rules may differ by less than either errs
+
+def _missed_tractions(flow: Flow, dual: Flow) -> Array:
+    """(t − π t, r*) (cells,), from the part of t of degree k + 1."""
+    geometry = flow.geometry
+    boundary = flow.boundary
+    size = flow.operators.face_size
+    total = np.zeros(geometry.cell_count)
+    for faces in chunks(boundary.faces[boundary.traction[:, size:].any(axis=(1, 2))], NUMBERS_PER_FACE):
+        rule = face_rule(geometry, faces, 2 * flow.space.p + 3)
+        rows = boundary.rows(rule.entity)
+        cells = geometry.face_cells[rule.entity, 0]
+        missed = transposed(boundary.basis(rows, rule.offset)[:, size:]) @ boundary.traction[rows, size:]
+        power = dot(missed, dual.velocity_at(cells, rule.points))
+        total += np.bincount(cells, dot(power, rule.weights * geometry.girth(rule.points)), len(total))
+    return total
 
 
-class MissedData:
+def _by_degree(flow: Flow, coefficients: Array) -> Array:
+    """The norms (cells, k + 1) of the parts of each degree, of polynomials (cells, c, d)."""
+    has_degree = degrees(flow.geometry.dim, flow.space.p)[:, None] == np.arange(flow.space.p + 1)
+    return np.sqrt(dot(coefficients, coefficients) @ has_degree)
+
+
+class MissedData(WeightedPart):
     name = "data"
+    weights = {
+        "sum": 1.0,
+        "chance": 1.0,
+        "against errors": 0.05,
+        "robust": 0.2,
+        "quadrature": 3.0,  # two rules may differ by less than either errs
+    }
 
-    def size(self, evidence: Evidence) -> Array:
-        primal = evidence.primal
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
+        flow = evidence.flow
         z = evidence.dual.flow
-        rough = scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
-        whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + evidence.goal.data_weights(primal.flow)
-        whole += np.sqrt(squares(z.cell_pressure) * primal.flow.viscosity.stress_weight)
-        missed = evidence.unresolved + primal.quadrature_errors
-        return primal.indicators.oscillation * rough + DATA_SAFETY * missed * whole
+        oscillation = evidence.primal.indicators.oscillation
+        force = evidence.primal.force_errors
+        terms = {"against errors": by_chance(oscillation * evidence.products.dual_errors) / (flow.space.p + 1) ** 2}
+        if isinstance(flow.load, RobustLoad):  # it sees a gradient whole, so only its own oscillation tells the rest
+            terms["robust"] = oscillation * scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
+        else:
+            missed = np.einsum("nai,nai->n", force.missed, z.reconstruction) + _missed_tractions(flow, z)
+            terms |= {"sum": signed_sum(missed), "chance": by_chance(missed)}
+
+        whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + evidence.goal.data_weights(flow)
+        whole += np.sqrt(squares(z.cell_pressure) * flow.viscosity.stress_weight)
+        of_force = flow.viscosity.girth * dot(_by_degree(flow, force.quadrature), _by_degree(flow, z.cell_velocity))
+        terms["quadrature"] = of_force + (evidence.unresolved + evidence.primal.boundary_errors) * whole
+        return terms

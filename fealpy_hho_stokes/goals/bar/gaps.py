@@ -1,115 +1,148 @@
-"""What a goal loses where a condition is carried across the gap at a curved face.
+"""What a goal loses where a condition is carried across the gap δ at a curved face.
 
-A velocity is carried by r, so it errs by δ ∂ₙ(u − r), with δ the signed gap. The conserved traction t is nearer to
-the truth than r's own, so ν ∂ₙ(u − r) is about t − σ(r) n. That error acts on the dual's traction t*.
+A velocity is carried by r, so it errs by δ ∂ₙ(u − r):
 
-Across the face, ∂ₙ(u − r) is about −div r. That error acts on the dual's pressure p*, which rules in a narrow passage.
+    along    The conserved traction t is nearer to the truth than r's own, so ν ∂ₙ(u − r) is about t − σ(r) n.
+             That acts on the dual's shear stress.
+    across   There ∂ₙ(u − r) is about −div r. That acts on the dual's pressure, which rules in a narrow passage.
+
+A traction is carried by σ(r), which is out of balance by f + div σ(r) in the gap:
+
+    balance  That force is lost, and it acts on z.
+
+These three have signs. The other terms bound what is left, from the cells' errors and δ/w.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ...base.threads import map_chunks
 from ...core.arrays import Array, chunks, dot
 from ...estimator.residual import estimate_of
-from ...mesh.geometry import Geometry
-from ...physics.curved.boundary import gap_ratios
-from ...quantities.integrals import conserved_traction
+from ...quantities.integrals import conserved_traction, unbalanced_in_gaps
 from ...scheme.flow import Flow
-from ...space.gaps import true_rule
-from .data import DATA_SAFETY
+from ...space.gaps import TrueRule, gap_ratios, true_rule
+from ..on_boundary import StressGoal
+from ..protocol import Goal
 from .norms import pressure_variations, scaled_norms, slenderness
-from .protocol import Evidence, spread
+from .protocol import Evidence, WeightedPart, by_chance, signed_sum, spread
 
-CARRIED_VELOCITY = 6.0  # over k + 1
-CARRIED_FLUX = 2.0  # times `carried_flux_error`, for narrow curved passages
-CARRIED_BY_CHANCE = 0.35
-PRESSURE_BY_CHANCE = 0.006  # times (k + 1)², which is how steeply a polynomial may grow across the gap
-CARRIED_TRACTION = 3.0
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
 NUMBERS_PER_FACE = 3000  # in the arrays of that rule, to size chunks by
 
 
-def _over_curved_faces(geometry: Geometry, integral: Callable[[Array], float]) -> float:
-    """|Σ integral(faces)|, with the curved faces taken a chunk at a time."""
-    face_chunks = chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE)
-    return abs(sum(map_chunks(integral, face_chunks)))
+def _along(flow: Flow, dual: Flow, rule: TrueRule, cells: Array) -> Array:
+    """∫ δ (t − σ(r) n)_∥ · (σ* N)_∥ / ν (s,)."""
+    normal = flow.geometry.face_normal[rule.flat.entity, None]
+    missed = conserved_traction(flow, rule) - dot(flow.stress_at(cells, rule.flat.points), normal[:, None])
+    missed -= dot(missed, normal)[..., None] * normal
+    shear = dot(dual.stress_at(cells, rule.points), rule.normal[:, :, None])
+    shear -= dot(shear, rule.normal)[..., None] * rule.normal
+    weights = rule.flat.weights * flow.geometry.girth(rule.points) * dot(rule.shift, normal)
+    return dot(weights, dot(missed, shear)) / flow.viscosity.mean[cells]
 
 
-def carried_velocity_error(flow: Flow, dual: Flow) -> float:
-    """|∫ δ (t − σ(r) n) · t* / ν| over the curved faces, along them."""
+def _across(flow: Flow, dual: Flow, rule: TrueRule, cells: Array) -> Array:
+    """∫ δ (p* − its mean on the face) div r (s,). Each face's whole flux is conserved."""
+    geometry = flow.geometry
+    flat = rule.flat
+    in_gap = flat.points + rule.shift / 2
+    pressure = dual.at(dual.pressure, cells, in_gap)
+    mean_pressure = flat.integral(pressure) / geometry.face_measure[flat.entities, None]
+    variation = (pressure - mean_pressure[flat.owner, None])[..., 0]
+    divergence = np.einsum("sqii->sq", flow.gradient_at(cells, in_gap)) + flow.hoop_strain_at(cells, in_gap)
+    gap = dot(rule.shift, geometry.face_normal[flat.entity, None])
+    return dot(flat.weights * geometry.girth(in_gap) * gap, variation * divergence)
+
+
+def _carried_velocities(flow: Flow, dual: Flow) -> Array:
+    """The terms `along` and `across` (2, cells)."""
     geometry = flow.geometry
 
-    def integral(faces: Array) -> float:
-        """∫ δ (t − σ(r) n)_∥ · t* / ν over some curved faces."""
+    def of(faces: Array) -> Array:
         rule = true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE)
         cells = geometry.face_cells[rule.flat.entity, 0]
-        normal = geometry.face_normal[rule.flat.entity, None]
-        missed = conserved_traction(flow, rule) - dot(flow.stress_at(cells, rule.flat.points), normal[:, None])
-        missed -= dot(missed, normal)[..., None] * normal
-        integrand = dot(rule.shift, normal) * dot(missed, conserved_traction(dual, rule))
-        weights = rule.flat.weights * geometry.girth(rule.points)
-        return float((weights * integrand / flow.viscosity.mean[cells, None]).sum())
+        parts = (_along(flow, dual, rule, cells), _across(flow, dual, rule, cells))
+        return np.array([np.bincount(cells, part, geometry.cell_count) for part in parts])
 
-    return _over_curved_faces(geometry, integral)
+    return np.sum(map_chunks(of, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE)), axis=0)
 
 
-def carried_flux_error(flow: Flow, dual: Flow) -> float:
-    """|∫ δ (p* − its mean on the face) div r| over the curved faces. Each face's whole flux is conserved."""
+def _carrying_tractions(flow: Flow) -> Array:
+    faces = flow.geometry.labels.curved_faces
+    return faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
+
+
+def _lost_forces(goal: Goal, flow: Flow, dual: Flow) -> Array:
+    """∫ (f + div σ(r))·z over the gaps (cells,), in the directions in which they carry a traction.
+
+    A goal −∫ σN·w over such faces takes that force directly too, so there z − w stands for z.
+    """
     geometry = flow.geometry
-
-    def integral(faces: Array) -> float:
-        """The same over some curved faces."""
-        rule = true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE)
-        flat = rule.flat
-        cells = geometry.face_cells[flat.entity, 0]
-        in_gap = flat.points + rule.shift / 2
-        pressure = dual.at(dual.pressure, cells, in_gap)
-        mean_pressure = flat.integral(pressure) / geometry.face_measure[faces, None]
-        variation = (pressure - mean_pressure[flat.owner, None])[..., 0]
-        divergence = np.einsum("sqii->sq", flow.gradient_at(cells, in_gap)) + flow.hoop_strain_at(cells, in_gap)
-        gap = dot(rule.shift, geometry.face_normal[flat.entity, None])
-        return float((flat.weights * geometry.girth(in_gap) * gap * variation * divergence).sum())
-
-    return _over_curved_faces(geometry, integral)
+    total = np.zeros(geometry.cell_count)
+    for condition in flow.data.conditions:
+        for faces in chunks(np.intersect1d(condition.faces, _carrying_tractions(flow)), NUMBERS_PER_FACE):
+            rule = true_rule(geometry, faces, 2 * flow.space.p + 2)
+            cells = geometry.face_cells[rule.flat.entity, 0]
+            _, directions = condition.kind.carried_directions(geometry.face_normal[rule.flat.entity])
+            velocity = dual.velocity_at(cells, rule.points)
+            if isinstance(goal, StressGoal):
+                is_measured = np.isin(rule.flat.entity, goal.faces(geometry))[:, None, None]
+                velocity -= is_measured * goal.motion(geometry)(rule.points, rule.normal)
+            power = dot(unbalanced_in_gaps(flow, rule), velocity @ directions)
+            total += np.bincount(cells, power.sum(axis=1), len(total))
+    return total
 
 
 def traction_gaps(flow: Flow) -> Array:
     """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
     geometry = flow.geometry
-    faces = geometry.labels.curved_faces
-    faces = faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
+    faces = _carrying_tractions(flow)
     if len(faces) == 0:
         return np.zeros(geometry.cell_count)
     carries = np.isin(np.arange(geometry.cell_count), geometry.face_cells[faces, 0])
     return np.where(carries, (flow.space.p + 1) * gap_ratios(geometry), 0)
 
 
-class Gaps:
-    """A carried velocity errs against z's stress, and a carried traction against z itself."""
-
+class Gaps(WeightedPart):
     name = "gaps"
+    weights = {
+        "along": 0.7,
+        "across": 1.0,
+        "balance": 2.5,
+        "balance by chance": 0.7,
+        "against strain": 0.6,
+        "against pressure": 0.001,
+        "traction against strain": 0.5,
+        "traction against velocity": 0.1,
+        "quadrature": 3.0,
+    }
 
-    def size(self, evidence: Evidence) -> Array:
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow
+        geometry = flow.geometry
+        if len(geometry.labels.curved_faces) == 0:
+            return {}
         z = evidence.dual.flow
-        eta = evidence.primal.indicators.eta
-        order = flow.space.p + 1
-        in_gaps = eta * gap_ratios(flow.geometry)
-        products = in_gaps * estimate_of(z).energy
-        of_velocity = CARRIED_VELOCITY / order * carried_velocity_error(flow, z)
-        of_velocity += CARRIED_FLUX * carried_flux_error(flow, z)
-        of_velocity += CARRIED_BY_CHANCE * float(np.linalg.norm(products))
-        of_velocity += PRESSURE_BY_CHANCE * order**2 * float(np.linalg.norm(in_gaps * pressure_variations(z)))
+        along, across = _carried_velocities(flow, z)
+        lost = _lost_forces(evidence.goal, flow, z)
+        energy = estimate_of(z).energy
+        in_gaps = evidence.products.errors * gap_ratios(geometry)
+        of_traction = evidence.products.errors * traction_gaps(flow)
+        long_faces = np.sqrt(slenderness(geometry))  # a thin cell has more face for its volume
+        velocity = long_faces * scaled_norms(z, z.cell_velocity) + evidence.goal.traction_weights(flow)
         # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
-        energies = estimate_of(flow).energy @ estimate_of(z).energy
-        of_velocity += min(DATA_SAFETY * products.sum(), SHAPE_QUADRATURE * energies)
-        stress_error = np.hypot(eta, evidence.primal.indicators.oscillation)
-        long_faces = np.sqrt(slenderness(flow.geometry))  # a thin cell has more face for its volume
-        dual_size = long_faces * scaled_norms(z, z.cell_velocity) + evidence.goal.traction_weights(flow)
-        of_traction = stress_error * traction_gaps(flow) * dual_size
-        return spread(of_velocity, products) + CARRIED_TRACTION * of_traction
+        quadrature = min(in_gaps @ energy, SHAPE_QUADRATURE * estimate_of(flow).energy @ energy)
+        return {
+            "along": spread(abs(along.sum()), in_gaps * energy),
+            "across": spread(abs(across.sum()), in_gaps * energy),
+            "balance": signed_sum(lost),
+            "balance by chance": by_chance(lost),
+            "against strain": by_chance(in_gaps * energy),
+            "against pressure": (flow.space.p + 1) ** 2 * by_chance(in_gaps * pressure_variations(z)),
+            "traction against strain": by_chance(of_traction * energy),
+            "traction against velocity": by_chance(of_traction * velocity),
+            "quadrature": spread(quadrature, in_gaps * energy),
+        }

@@ -13,7 +13,7 @@ from ...core.arrays import Array
 from .norms import length_over_width, slenderness
 from .protocol import Evidence
 
-IN_NECKS = 10.0  # at k = 1. A higher degree mends most of the balance itself, and the weight falls steeply
+IN_NECKS = 15.0  # at k = 1. A higher degree mends most of the balance itself, and the weight falls steeply
 FALL_WITH_DEGREE = 5
 
 

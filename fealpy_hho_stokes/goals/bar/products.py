@@ -2,8 +2,9 @@
 
 η is right only up to factors that grow with the degree, and with a cell's length over its width. A bar needs them:
 
-- A jump [r] has to be bridged inside the cells. The bridge is as thin as they are wide across the face, or as the face
-  is narrow, and k + 1 times thinner still for a polynomial's finest wave. So that width takes the place of h_F.
+- A jump [r] has to be bridged inside the cells. That costs the more, the larger its wavenumber κ along the face is, and
+  the smaller the width D of the passage. So (κ + ACROSS/D)/BRIDGE takes the place of 1/h_F. The cells' own widths play
+  no part: a thin cell in the open follows its neighbours at no cost.
 - A divergence has to be undone inside its cell, which costs k + 1 times its square.
 """
 
@@ -14,48 +15,63 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, dot, transposed
+from ...core.arrays import TINY, Array, dot, squares
+from ...core.operators import CellOperators
 from ...estimator.residual import inner_products, residuals_of
-from ...mesh.geometry import Geometry
 from ...physics.table import physics_of
 from ...scheme.flow import Flow
 from ...scheme.residuals import Residual
 from .norms import length_over_width
 
-# A bridge over the width w costs ‖[r]‖²/w on the boundary. Inside, each of two cells bridges half of the jump.
-SHARE_INSIDE = 1 / 4
+ACROSS = 20  # a bridge without divergence needs a flow back through the passage, as a channel's 12 ν/D² shows
+BRIDGE = 5
+SHARE_INSIDE = 1 / 4  # on the boundary one cell bridges the whole jump. Inside, each of two bridges half of it
 
 
-def bridge_widths(geometry: Geometry) -> Array:
-    """(faces,): the mean width of a face's cells across it; or the face's own least width, if that is less."""
-    sides = geometry.face_twin[geometry.cell_faces.values]
-    counts = np.bincount(sides, minlength=geometry.face_count)[geometry.face_twin]
-    across = np.bincount(sides, geometry.side_half_width, geometry.face_count)[geometry.face_twin] / counts
-    least_variance = np.linalg.eigvalsh(geometry.face_axes @ transposed(geometry.face_axes))[:, 0]
-    return 2 * np.minimum(across, np.sqrt(3 * np.maximum(least_variance, 1e-14 * geometry.face_diameter**2)))
+def passage_widths(flow: Flow) -> Array:
+    """D (faces,), as the wider of a face's cells tells it.
 
-
-def passage_widths(flow: Flow, dual: Flow) -> Array:
-    """(faces,): the face's diameter over L/w, the length over the width of the passage that its cells lie in.
-
-    The pressure tells L/w. It is 1 in the thin cells at an edge, whose jumps are bridged across all of them at once.
+    Along a cell of length L in a passage, the pressure changes by L/D times the viscous stress. D is at least the
+    cell's width across the face, and at most its diameter.
     """
     geometry = flow.geometry
-    ratio = np.maximum(length_over_width(flow), length_over_width(dual))
-    cells = geometry.joined_face_cells[geometry.face_twin]
-    return geometry.face_diameter / np.where(cells >= 0, ratio[cells], 1).max(axis=1)
+    sides = geometry.cell_faces
+    of_sides = np.maximum((geometry.cell_diameter / length_over_width(flow))[sides.row], 2 * geometry.side_half_width)
+    widths = np.zeros(geometry.face_count)
+    np.maximum.at(widths, geometry.face_twin[sides.values], of_sides)
+    return widths[geometry.face_twin]
 
 
-def _jump_scales(flow: Flow, dual: Flow) -> Array:
-    """(faces,): the factors from the estimator's weighted jumps to those with the weight ν (k + 1)/width."""
+def _wavenumbers(flow: Flow, batch: CellOperators, jumps: Residual) -> Array:
+    """‖∇_F [r]‖ / ‖[r]‖ (n, m) on the faces of a batch."""
+    faces = batch.faces.ravel()
+    basis = flow.operators.face_basis
+    coefficients = jumps.values[..., :-1].reshape(len(faces), -1, batch.dim)
+    gradient = basis.take(faces).combine(coefficients, basis.degree).gradient()
+    at_nodes = gradient(np.arange(len(faces)), basis.nodes @ flow.geometry.face_axes[faces])
+    ratios = squares(basis.from_values[faces] @ at_nodes) / np.maximum(squares(coefficients), TINY)
+    return np.sqrt(ratios).reshape(batch.faces.shape)
+
+
+def _bridged_jumps(flow: Flow, dual: Flow) -> tuple[list[Residual], list[Residual]]:
+    """The two flows' jumps, with the weight above in place of the estimator's. κ is the geometric mean of theirs."""
     geometry = flow.geometry
     viscosity = flow.viscosity
     cells = geometry.joined_face_cells[geometry.face_twin]
     softer = viscosity.factor * np.where(cells >= 0, (viscosity.mean * viscosity.girth)[cells], np.inf).min(axis=1)
     further = sum(physics.estimator.jump_weights(flow, cells) for physics in physics_of(flow.data))
-    share = np.where(cells[:, 1] < 0, 1, SHARE_INSIDE)
-    wanted = share * softer * (flow.space.p + 1) / np.maximum(bridge_widths(geometry), passage_widths(flow, dual))
-    return np.sqrt(wanted / (softer / geometry.face_diameter + further))
+    factor = np.where(cells[:, 1] < 0, 1, SHARE_INSIDE) * softer / (softer / geometry.face_diameter + further)
+    across = ACROSS / passage_widths(dual)
+    ours = []
+    theirs = []
+    for batch, *both in zip(
+        flow.operators.batches, residuals_of(flow)["jump"], residuals_of(dual)["jump"], strict=True
+    ):
+        along = np.sqrt(_wavenumbers(flow, batch, both[0]) * _wavenumbers(flow, batch, both[1]))
+        scale = np.sqrt(factor[batch.faces] * (along + across[batch.faces]) / BRIDGE)[..., None]
+        ours.append(Residual(batch.cells, scale * both[0].values))
+        theirs.append(Residual(batch.cells, scale * both[1].values))
+    return ours, theirs
 
 
 class Pair(NamedTuple):
@@ -78,13 +94,9 @@ class Products:
 
     def __init__(self, flow: Flow, dual: Flow) -> None:
         self._flow = flow
-        scales = _jump_scales(flow, dual)
-        ours = dict(residuals_of(flow))
-        theirs = dict(residuals_of(dual))
-        for residuals in (ours, theirs):
-            by_batch = zip(flow.operators.batches, residuals["jump"], strict=True)
-            residuals["jump"] = [Residual(own.cells, scales[batch.faces, None] * own.values) for batch, own in by_batch]
-        self._jumps = ours["jump"], theirs["jump"]
+        self._jumps = _bridged_jumps(flow, dual)
+        ours = residuals_of(flow) | {"jump": self._jumps[0]}
+        theirs = residuals_of(dual) | {"jump": self._jumps[1]}
         self.terms = {name: _pair(flow, ours[name], theirs[name]) for name in ours}
         self.terms["divergence"] = self.terms["divergence"].times(flow.space.p + 1)
 

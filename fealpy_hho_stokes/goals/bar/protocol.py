@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
 from ..protocol import Goal
 from .products import Products
-from .quadrature import quadrature_indicators
+from .quadrature import ForceErrors, boundary_errors, force_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,12 @@ class Estimated:
     indicators: Indicators
 
     @cached_property
-    def quadrature_errors(self) -> Array:
-        return quadrature_indicators(self.flow)
+    def force_errors(self) -> ForceErrors:
+        return force_errors(self.flow)
+
+    @cached_property
+    def boundary_errors(self) -> Array:
+        return boundary_errors(self.flow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,29 @@ class BarPart(Protocol):
 
     def size(self, evidence: Evidence) -> Array | float:
         """A share for each cell (cells,) if refinement lessens this part, and otherwise one number."""
+
+
+class WeightedPart(BarPart, Protocol):
+    """A part that is a weighted sum of terms. `benchmarks/bars.py --ablate` shows what each weight is needed for."""
+
+    weights: ClassVar[dict[str, float]]
+
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
+        """Those that apply, each (cells,)."""
+
+    def size(self, evidence: Evidence) -> Array:
+        weighted = (self.weights[name] * term for name, term in self.terms(evidence).items())
+        return sum(weighted, np.zeros(evidence.flow.geometry.cell_count))
+
+
+def signed_sum(errors: Array) -> Array:
+    """|Σ e| for errors e (cells,), in shares."""
+    return spread(abs(errors.sum()), np.abs(errors))
+
+
+def by_chance(errors: Array) -> Array:
+    """√(Σ e²) in shares: what errors e (cells,) add up to if their signs are random."""
+    return spread(float(np.linalg.norm(errors)), np.abs(errors))
 
 
 def spread(total: float, sizes: Array) -> Array:

@@ -12,7 +12,7 @@ from ...core.basis import Basis
 from ...core.quadrature import Rule, cell_rule, face_rule, points_per_cell
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
-from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
+from .data_indicators import Sampler, boundary_sampler, from_boundary_errors
 
 # The degrees that the finer rules add to the scheme's. On a line, one rule may err at a step just as ours does.
 FINER_IN_CELLS = 4
@@ -62,19 +62,40 @@ def _face_rules(flow: Flow, condition: Condition) -> Iterator[Rules]:
         yield Rules(face_rule(flow.geometry, faces, degree), finer)
 
 
-def quadrature_indicators(flow: Flow) -> Array:
-    """The error in the projections of f, g and t, as an indicator (cells,) in the units of η."""
+class ForceErrors(NamedTuple):
+    """What a finer rule finds of f − π f, with the scheme's π f."""
+
+    quadrature: Array  # (cells, c, d) its coefficients up to degree k, which only the quadrature leaves
+    missed: Array  # (cells, r, d) its integrals against the functions up to degree k + 1, with the girth
+
+
+def force_errors(flow: Flow) -> ForceErrors:
     operators = flow.operators
+    size = operators.cell_size
     k = flow.space.p
-    force_errors = np.zeros(flow.geometry.cell_count)
+    plain, weighted = np.zeros((2, *flow.reconstruction.shape))
     if source := flow.data.source:
+        seen = flow.load.moments[:, :size]
 
         def compare(cells: Array) -> None:
-            force_errors[cells] = _cell_rules(flow, cells).projection_errors(operators.cell_basis, k, source)
+            rule = cell_rule(flow.geometry, cells, flow.load.quadrature_degree + FINER_IN_CELLS)
+            basis = operators.cell_basis.take(cells)
+            missed = source(rule.entity, rule.points) - basis.combine(seen[cells], k)(rule.owner, rule.offset)
+            both = np.concatenate([missed, missed * flow.geometry.girth(rule.points)[..., None]], axis=2)
+            plain[cells], weighted[cells] = np.split(basis.project(rule, both, k + 1), 2, axis=2)
 
         operators.over_cells(compare, _numbers_per_cell(flow))
-    total = from_force_errors(flow, flow.comm.sum(force_errors))
+        plain[squares(plain[:, :size]) <= ROUND_OFF**2 * squares(seen)] = 0
+        weighted[squares(weighted) <= (ROUND_OFF * flow.viscosity.girth) ** 2 * squares(seen)] = 0
+        plain, weighted = map(flow.comm.sum, (plain, weighted))
+    return ForceErrors(plain[:, :size], weighted)
 
+
+def boundary_errors(flow: Flow) -> Array:
+    """The error in the projections of g and t, as an indicator (cells,) in the units of η."""
+    operators = flow.operators
+    k = flow.space.p
+    total = np.zeros(flow.geometry.cell_count)
     face_errors = np.zeros(flow.geometry.face_count)
     for condition in flow.data.conditions:
         sample = boundary_sampler(flow, condition)

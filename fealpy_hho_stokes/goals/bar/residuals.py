@@ -8,21 +8,30 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array
-from .protocol import Evidence, spread
-
-WEIGHTS = {"stabilization": 1.1, "jump": 3.6, "divergence": 0.9, "viscosity": 0.6, "friction": 2.0}
-OTHER_WEIGHT = 3.0  # for a term that has not been measured
-WITH_SHEAR_LAW = 5.0  # for the viscosity's term. The flow and its dual err alike then, so nothing cancels
-BY_CHANCE = 0.12  # of the root of the cells' squared products: the signed sums may cancel more than the error does
+from .protocol import Evidence, WeightedPart, spread
 
 
-class Residuals:
+class Residuals(WeightedPart):
     name = "residuals"
+    weights = {
+        "stabilization": 0.95,
+        "jump": 3.1,
+        "divergence": 0.55,
+        "viscosity": 0.3,
+        "shear law": 3.0,  # in its place. The flow and its dual err alike then, so nothing cancels
+        "friction": 1.0,
+        "others": 3.0,  # for terms of the estimator that have not been measured
+        "chance": 0.11,  # the signed sums may cancel more than the error does
+    }
 
-    def size(self, evidence: Evidence) -> Array:
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
         products = evidence.products
-        weights = WEIGHTS | ({"viscosity": WITH_SHEAR_LAW} if evidence.flow.data.law else {})
-        total = sum(weights.get(name, OTHER_WEIGHT) * abs(pair.mixed.sum()) for name, pair in products.terms.items())
-        total += BY_CHANCE * float(np.linalg.norm(products.sizes))
+        sums = {"chance": float(np.linalg.norm(products.sizes)), "others": 0.0}
+        for name, pair in products.terms.items():
+            own = name if name in self.weights else "others"
+            sums[own] = sums.get(own, 0.0) + abs(pair.mixed.sum())
+        if evidence.flow.data.law:
+            sums["shear law"] = sums.pop("viscosity")
         shares = evidence.users_scale * products.sizes
-        return spread(total * shares.sum() / (products.sizes.sum() or 1), shares)
+        users_scale = shares.sum() / (products.sizes.sum() or 1)
+        return {name: spread(users_scale * total, shares) for name, total in sums.items()}

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...scheme.flow import Flow
 from .arithmetic import LinearSolve, RoundOff
 from .data import MissedData
 from .gaps import Gaps
@@ -32,8 +31,6 @@ PARTS: list[BarPart] = [
     RoundOff(),
     Shape(),
 ]
-
-USUAL_SOLVES = 6  # of Newton's method, where the friction's derivative is small
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +66,9 @@ class GoalError:
         return GoalError({name: factor * shares for name, shares in self.on_cells.items()}, self.others)
 
 
-def _lagged_friction_factor(flow: Flow) -> float:
-    """max(solves / USUAL_SOLVES, 1)², for a friction whose ν depends on the shear rate. It is 1 for other flows.
-
-    Newton's matrix leaves out the derivative of the friction's ν, and the dual is solved with that matrix. The more
-    that derivative matters, the more solves Newton's method takes, and the less the dual can be trusted.
-    """
-    if not (flow.data.law and flow.friction):
-        return 1.0
-    return max(flow.report.linear_solves / USUAL_SOLVES, 1) ** 2
-
-
 def goal_error(evidence: Evidence) -> GoalError:
     """The bar, from all parts in the table."""
     sizes = {part.name: part.size(evidence) for part in PARTS}
     on_cells = {name: size for name, size in sizes.items() if isinstance(size, np.ndarray)}
     others = {name: float(size) for name, size in sizes.items() if name not in on_cells}
-    return GoalError(on_cells, others).widened(_lagged_friction_factor(evidence.flow))
+    return GoalError(on_cells, others)
