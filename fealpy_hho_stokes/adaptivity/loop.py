@@ -96,6 +96,11 @@ class Loop:
         """Only the adaptive loop chooses its meshes."""
         return self.fitting.fitted(self.method(), space, may_refine=self.maxit > 1) if self.is_adaptive else space
 
+    @property
+    def _aims_at_tolerance(self) -> bool:
+        """Whether the loop marks the cells, and not a user's marker or θ."""
+        return isinstance(self.strategy, ToleranceStrategy)
+
     def _forecast(self, solved: Solved) -> Forecast:
         """The next degree, and the cells' shares that it should leave."""
         flow = solved.flow
@@ -103,7 +108,7 @@ class Loop:
         if not self.chooses_degree:
             return Forecast(flow.space.p, shares)
         is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
-        is_graded &= isinstance(self.strategy, ToleranceStrategy)
+        is_graded &= self._aims_at_tolerance
         wanted = min(wanted_sum(solved.assessment), solved.assessment.most_allowed)
         return forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
 
@@ -122,10 +127,17 @@ class Loop:
         assessment = replace(solved.assessment, cell_shares=shares)
         if self.layers:
             geometry, assessment = self.layers.taken_off(solved.flow.data, space, assessment)
+        refining = self.strategy.plans(geometry, space.p, assessment)
         plans = []
+        if (
+            degree > space.p
+            and self._aims_at_tolerance
+            and assessment.cell_shares.sum() > wanted_sum(solved.assessment)
+        ):
+            plans.append(refining[0]._replace(degree=degree))
         if degree > space.p or (self.layers and self.layers.needs_more):
             plans.append(Plan(np.zeros(geometry.cell_count, dtype=bool), degree))
-        return geometry, assessment, plans + self.strategy.plans(geometry, space.p, assessment)
+        return geometry, assessment, plans + refining
 
     def _next_space(self, solved: Solved) -> HHOStokesSpace | Ending:
         """The space of the first plan that succeeds within `max_dofs`, or of a shrunk one; or the ending."""

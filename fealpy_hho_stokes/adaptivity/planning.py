@@ -13,6 +13,7 @@ from ..core.marking import PAPERS_THETA, flags_of, mark
 from ..mesh.geometry import Geometry
 from ..mesh.protocol import Mesh
 from ..mesh.refinement.refine import refined
+from ..mesh.refinement.tetrahedra import are_tetrahedra
 from ..quantities.singular_ridges import singular_corners
 from .singular_nodes import NodeShares, cells_at, levels_needed, refined_toward_nodes
 from .target import Assessment
@@ -24,6 +25,8 @@ GAIN_WITHOUT_TOLERANCE = 100  # in the sum of shares, so one digit of the error
 LEAST_GAIN, LARGEST_GAIN = 2, 1e24  # a step is worth its cost, and stays within double precision
 SMOOTH_PART = 2 / 3  # of the wanted sum, where singular nodes take some too
 LARGEST_THETA = {2: 0.9999, 3: 0.8}  # in 3D a marked cell becomes eight, so a wrong guess is costly
+# A marked prism becomes only two or four, and keeps about a quarter of its share. So more of them are marked.
+PRISMS_AIM, LARGEST_THETA_OF_PRISMS = 0.25, 0.95
 
 
 class Plan(NamedTuple):
@@ -72,12 +75,11 @@ def wanted_sum(assessment: Assessment) -> float:
     return float(max(min(wanted, total / LEAST_GAIN), total / LARGEST_GAIN, TINY))
 
 
-def _theta_for(total: float, wanted: float, degree: int) -> float:
+def _theta_for(total: float, wanted: float, kept: float) -> float:
     """Dörfler's θ that brings a sum of smooth shares from `total` to `wanted`.
 
-    A refined cell keeps the part ρ = 4^−(k+1) of its share, so the sum becomes (1 − θ + θρ) total.
+    A refined cell keeps the part ρ of its share, so the sum becomes (1 − θ + θρ) total.
     """
-    kept = 4.0 ** -(degree + 1)
     theta = (1 - wanted / (total or TINY)) / (1 - kept)
     return min(theta, 1 - 2 * kept)  # beyond that, the cells left hold less than the refined ones will
 
@@ -98,13 +100,18 @@ class ToleranceStrategy:
 
         at_singular_nodes = cells_at(geometry, levels)
         smooth_shares = np.where(at_singular_nodes, 0, shares)
+        kept = 4.0 ** -(degree + 1)
+        largest_theta = LARGEST_THETA[geometry.dim]
+        if geometry.dim == 3 and not are_tetrahedra(geometry.skeleton).any():
+            wanted *= PRISMS_AIM
+            largest_theta = LARGEST_THETA_OF_PRISMS
         if at_singular_nodes.any():
-            theta = _theta_for(smooth_shares.sum(), SMOOTH_PART * wanted, degree)
+            theta = _theta_for(smooth_shares.sum(), SMOOTH_PART * wanted, kept)
         else:
-            theta = max(_theta_for(smooth_shares.sum(), wanted, degree), PAPERS_THETA)
+            theta = max(_theta_for(smooth_shares.sum(), wanted, kept), PAPERS_THETA)
         marked = at_singular_nodes.copy()
         if theta > 0:
-            marked |= mark(np.sqrt(smooth_shares), min(theta, LARGEST_THETA[geometry.dim]))
+            marked |= mark(np.sqrt(smooth_shares), min(theta, largest_theta))
         plans = [Plan(marked, degree, levels)]
         if levels.max() > 1 and shares[at_singular_nodes].sum() > PAPERS_THETA * shares.sum():
             plans.append(Plan(at_singular_nodes, degree, levels))

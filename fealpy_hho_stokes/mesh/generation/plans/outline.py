@@ -16,7 +16,9 @@ Point = complex  # x + iy. The plan is built node by node, where Python's own nu
 
 LARGEST_TURN = np.radians(45)  # along one segment
 SAMPLES = 65  # along a curve, to find how it turns
-GAP_SHARE = 0.12  # of the room beside a segment, by which it may miss its curve. The cells there then keep δ/w near 0.3
+GAP_SHARE = (
+    0.055  # of the room beside a segment, by which it may miss its curve. The cells there then keep δ/w near 0.1
+)
 LARGEST_MISFIT = 1e-6  # between a curve and its polynomial on a segment, over that segment's length
 MOST_HALVINGS = 5  # for those two reasons. Where two curves touch, no number would be enough
 
