@@ -228,7 +228,7 @@ class Loop:
             goal_value=goal_value,
             goal_error=goal_error,
             goal_matrix=assessment.matrix,
-            linear_solves=flow.report.linear_solves if flow.data.law else None,
+            linear_solves=None if flow.data.is_linear else flow.report.linear_solves,
             round_off=assessment.round_off,
             shape_error=shape_error,
             goal_parts={name: scale * size for name, size in parts.items()},

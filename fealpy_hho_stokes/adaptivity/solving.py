@@ -68,7 +68,7 @@ class StepSolver:
         is_curved = len(space.geometry.labels.curved_faces) > 0  # no factor holds what curved faces add
         if last and self.stops_early and (is_iterative or is_curved):
             tolerance = tolerance or _early_tolerance(last.assessment)
-        if last and (discrete.data.law or (self.stops_early and is_iterative)):
+        if last and (not discrete.data.is_linear or (self.stops_early and is_iterative)):
             guess = transferred(last.flow, discrete)
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
         progress.now.phase = "estimate"

@@ -34,4 +34,4 @@ def transferred(flow: Flow, discrete: Discretization) -> Guess:
 
     map_chunks(on_faces, chunks(np.arange(geometry.face_count), POINTS_PER_FACE * operators.cell_size))
     operators.over_cells(on_cells, points_per_cell(geometry, 2 * degree) * operators.cell_size)
-    return Guess(velocity, discrete.comm.sum(pressure), flow.viscosity.field, parent)
+    return Guess(velocity, discrete.comm.sum(pressure), flow.viscosity.field, parent, flow)

@@ -9,7 +9,6 @@ from ..scheme.residuals import CellTerm, LocalFlow
 
 class DivergenceTerm(CellTerm):
     name = "divergence"
-    weight_in_goal = 5.0
 
     def on_batch(self, local: LocalFlow) -> Array:
         divergence = divergence_of(local.gradient)[..., None] + local.hoop_strain.sum(axis=2, keepdims=True)

@@ -30,7 +30,6 @@ def _flat_jumps(flow: Flow) -> Array:
 
 class JumpTerm(EstimatorTerm):
     name = "jump"
-    weight_in_goal = 2.5
 
     def residuals(self, flow: Flow, batches: list[LocalFlow]) -> list[Residual]:
         """The weighted jumps on the faces of each cell."""

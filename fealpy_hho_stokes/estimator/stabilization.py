@@ -10,7 +10,6 @@ from ..scheme.residuals import CellTerm, LocalFlow
 
 class StabilizationTerm(CellTerm):
     name = "stabilization"
-    weight_in_goal = 1.6
 
     def on_batch(self, local: LocalFlow) -> Array:
         differences = local.batch.differences(local.unknowns, local.reconstruction)

@@ -9,18 +9,11 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.quadrature import cell_rule
-from ..scheme.flow import Flow
 from ..scheme.residuals import CellTerm, LocalFlow
-
-WEIGHT_WITH_SHEAR_LAW = 5.0  # there the flow and its dual err alike, so nothing cancels; and Newton's matrix is softer
 
 
 class ViscosityTerm(CellTerm):
     name = "viscosity"
-    weight_in_goal = 0.6
-
-    def weight_for(self, flow: Flow) -> float:
-        return WEIGHT_WITH_SHEAR_LAW if flow.data.law else self.weight_in_goal
 
     def on_batch(self, local: LocalFlow) -> Array:
         """By quadrature, with ν in units of the cell's mean. Only the norm is kept, since the values are many."""

@@ -105,13 +105,15 @@ class Statement:
         sides = tuple((select_some(geometry, a), select_some(geometry, b)) for a, b in self.periodic)
         for (one, other), keys in zip(sides, self.periodic, strict=True):
             sizes = [geometry.face_measure[side].sum() for side in (one, other)]
+            if len(one) == len(other) == 0:  # as where an image's pores touch neither side
+                continue
             if np.isin(one, other).any() or not abs(sizes[0] - sizes[1]) < PERIODIC_SIZE_MISMATCH * sizes[0]:
                 raise ValueError(
                     f"the periodic sides {title(keys[0])} and {title(keys[1])} must be apart and of one size; "
                     f"their sizes are {sizes[0]:.6g} and {sizes[1]:.6g}"
                 )
         geometry = copy.copy(geometry)
-        geometry.labels = replace(geometry.labels, periodic_sides=sides)
+        geometry.labels = replace(geometry.labels, periodic_sides=tuple(pair for pair in sides if len(pair[0])))
         return geometry
 
 

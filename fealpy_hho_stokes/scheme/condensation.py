@@ -21,6 +21,7 @@ The number of columns is called the width.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,12 @@ class Condensation:
             pressure=test.pressure @ transposed(trial.pressure),
             gradient=gradient,
         )
+
+    def transposed(self) -> Condensation:
+        """That of the transposed form."""
+        other = copy.copy(self)
+        vars(other).update(_trial=self._test, _test=self._trial, block=self.block.transposed())
+        return other
 
     def _columns(self, values: Array) -> Array:
         return values.reshape(len(values), -1, self._width)

@@ -64,15 +64,23 @@ class CondensedSystem:
     """The matrix, the right-hand side of any forcing, and the way back to all unknowns."""
 
     def __init__(
-        self, operators: Operators, boundary: Boundary, form: Form, parts: Sequence[SystemPart], comm: Communicator
+        self,
+        operators: Operators,
+        boundary: Boundary,
+        form: Form,
+        parts: Sequence[SystemPart],
+        comm: Communicator,
+        condensations: list[Condensation] | None = None,
     ) -> None:
-        """Condenses each batch. Of `boundary`, only the kinds of condition count here."""
+        """Condenses each batch, unless that is done. Of `boundary`, only the kinds of condition count here."""
         self.operators = operators
         self.geometry = operators.geometry
         self.form = form
         viscosity = self.viscosity = form.viscosity
         self.comm = comm
-        self._condensations = operators.map(lambda batch: Condensation(batch, form), operators.batches)
+        self._boundary = boundary
+        self._parts = parts
+        self._condensations = condensations or operators.map(lambda batch: Condensation(batch, form), operators.batches)
         self.carriers = [
             own for part in parts for own in part.carriers(self._condensations, operators, boundary, viscosity)
         ]
@@ -83,6 +91,13 @@ class CondensedSystem:
             self.system = part.changed(self.system, viscosity)
         if self.geometry.has_twins:
             self.system = self.system.with_faces_renamed(self.geometry.face_twin)
+
+    def transposed(self) -> CondensedSystem:
+        """That of the transposed form, with the same kinds of condition."""
+        condensations = [condensation.transposed() for condensation in self._condensations]
+        return CondensedSystem(
+            self.operators, self._boundary, self.form.transposed(), self._parts, self.comm, condensations
+        )
 
     def _saddle_system(self, boundary: Boundary) -> SaddleSystem:
         """The blocks, with what the preconditioners need to know of the mesh."""

@@ -12,8 +12,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from ..core.arrays import TINY, Array, dot
 from ..problems.data import Data
 from ..problems.regions import CellField
 from ..solvers.communicator import Communicator
+from ..solvers.krylov import SolverError
 from ..space.operators import Operators
 from ..space.spaces import HHOStokesSpace
 from ..space.volume import in_gaps
@@ -63,6 +63,7 @@ class Nonlinearity(Protocol):
     """One term's side of Newton's method. It keeps its own state."""
 
     solves: int = 0  # that its first state took
+    change: float | None = None  # the relative size of its last step. With it, early solves may be rough
     needs_duals: bool = False  # whether `remainder` does. If none does, they are solved only at the end
 
     def linearized(self, discrete: Discretization) -> Discretization:
@@ -77,7 +78,7 @@ class Nonlinearity(Protocol):
     def failure(self, remainder: float, solves: int) -> Exception:
         """The error to raise, if so much of this term is left after the most solves."""
 
-    def retreat(self) -> bool:
+    def retreat(self, cause: SolverError | None = None) -> bool:
         """After a linear solve has failed: go back to an easier problem, if it has one."""
         return False
 
@@ -186,10 +187,6 @@ class Discretization:
     @property
     def viscosity(self) -> Viscosity:
         return self.form.viscosity
-
-    @property
-    def free_motions(self) -> Any:
-        return next((part for part in self.parts if hasattr(part, "pieces")), SimpleNamespace(pieces=[]))
 
     def changed(self, **attributes: object) -> Discretization:
         """A copy with some attributes replaced."""

@@ -96,6 +96,9 @@ class Form:
     def with_terms(self, *terms: FormTerm) -> Form:
         return replace(self, terms=self.terms + terms)
 
+    def symmetric_terms(self) -> Form:
+        return replace(self, terms=tuple(term for term in self.terms if term.is_symmetric))
+
     def transposed(self) -> Form:
         return replace(self, is_transposed=not self.is_transposed)
 

@@ -63,11 +63,6 @@ class EstimatorTerm(Protocol):
     """One of the squares that sum to η². With the symmetric stress, 2ν stands for ν."""
 
     name: str
-    # A goal errs by up to this times the term's inner product of the flow and its dual. `goal_error` says more.
-    weight_in_goal: float = 3.0
-
-    def weight_for(self, flow: Flow) -> float:
-        return self.weight_in_goal
 
     def applies(self, flow: Flow) -> bool:
         """Whether the estimate of such a flow lists this term."""

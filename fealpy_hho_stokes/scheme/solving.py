@@ -10,12 +10,15 @@ import numpy as np
 from ..base import progress
 from ..core.arrays import squares
 from ..solvers.krylov import SolverError
+from ..solvers.routes import KeptFactor
 from .discretization import Discretization, Nonlinearity, Remainder, Solve
 from .factored import Factored
 from .flow import Flow, Forcing, Guess
 from .form import Form
 
 MOST_SOLVES = 100  # of Newton's method
+ROUGH_PART = 1e-3  # of the size that the next step should have, which is the last one's squared
+SMALL_CHANGE = 0.1  # after a larger step, the last factor is no good
 LARGEST_ESTIMATE = 0.02  # so that a very coarse mesh still gets the flow of its own equations
 
 
@@ -55,44 +58,77 @@ def linear_flows(factored: Factored, duals: Sequence[Forcing] = (), guess: Guess
     return solve([discrete.forcing], guess) + _dual_flows(factored, duals)
 
 
-def _newtons_flows(
-    discrete: Discretization,
-    nonlinearities: list[Nonlinearity],
-    duals: Sequence[Forcing],
-    tolerance: float | None,
-    guess: Guess | None,
-) -> list[Flow]:
-    """Solve the problem that is linearised at each term's state, until little is left of all of them."""
-    early_duals = duals if any(own.needs_duals for own in nonlinearities) else ()
-    left = [Remainder(np.inf, False)] * len(nonlinearities)
-    for count in range(1 + sum(own.solves for own in nonlinearities), MOST_SOLVES + 1):
-        progress.now.newton_step = count
-        linear = discrete
-        for own in nonlinearities:
-            linear = own.linearized(linear)
-        factored = Factored(linear, tolerance)
-        try:
-            flow, *dual_flows = linear_flows(factored, early_duals, guess)
-        except SolverError:
-            if not any(own.retreat() for own in nonlinearities):
-                raise
-            continue
-        left = [own.remainder(flow, dual_flows) for own in nonlinearities]
-        if all(remainder.is_small for remainder in left):
-            break
-        for own in nonlinearities:
-            own.advance()
-        guess = Guess(flow.face_velocity, flow.cell_pressure, flow.viscosity.field, np.arange(flow.geometry.cell_count))
-    else:
-        worst = max(i for i, remainder in enumerate(left) if not remainder.is_small)
-        raise nonlinearities[worst].failure(left[worst].size, MOST_SOLVES)
+def _as_guess(flow: Flow) -> Guess:
+    return Guess(flow.face_velocity, flow.cell_pressure, flow.viscosity.field, np.arange(flow.geometry.cell_count))
 
-    if duals and (left_out := [tangent for own in nonlinearities for tangent in own.dual_tangents(flow)]):
-        dual_flows = _dual_flows(Factored(linear.changed(tangents=(*linear.tangents, *left_out)), tolerance), duals)
-    elif not early_duals:
-        dual_flows = _dual_flows(factored, duals)
-    report = flow.report._replace(linear_solves=count, remainder=sum(remainder.size for remainder in left))
-    return [replace(flow, report=report), *dual_flows]
+
+class _Newton:
+    """Solves the problem that is linearised at each term's state, until little is left of all of them."""
+
+    def __init__(
+        self, discrete: Discretization, terms: list[Nonlinearity], duals: Sequence[Forcing], tolerance: float | None
+    ) -> None:
+        self.discrete = discrete
+        self.terms = terms
+        self.duals = duals
+        self.early_duals = duals if any(term.needs_duals for term in terms) else ()
+        self.tolerance = tolerance
+        self.kept = KeptFactor()
+        self.left = [Remainder(np.inf, False)] * len(terms)
+
+    def _linearized(self) -> Factored:
+        """The next linear problem. While the steps are large, it is solved roughly, and with a factor of its own."""
+        linear = self.discrete
+        for term in self.terms:
+            linear = term.linearized(linear)
+        changes = [term.change for term in self.terms if term.change is not None]
+        if len(changes) < len(self.terms):
+            return Factored(linear, self.tolerance, self.kept)
+        if max(changes) > SMALL_CHANGE:
+            self.kept.forget()
+        return Factored(linear, max(ROUGH_PART * min(max(changes), 1) ** 2, self.tolerance or 0), self.kept)
+
+    def _solved(self, factored: Factored, guess: Guess | None) -> list[Flow]:
+        flows = linear_flows(factored, self.early_duals, guess)
+        self.left = [term.remainder(flows[0], flows[1:]) for term in self.terms]
+        return flows
+
+    @property
+    def _has_converged(self) -> bool:
+        return all(remainder.is_small for remainder in self.left)
+
+    def _step(self, guess: Guess | None) -> list[Flow]:
+        """The next flow; and with it the duals, if it is the last."""
+        factored = self._linearized()
+        flow, *dual_flows = self._solved(factored, guess)
+        if self._has_converged and factored.tolerance != self.tolerance:
+            factored.tolerance = self.tolerance
+            flow, *dual_flows = self._solved(factored, _as_guess(flow))
+        if not (self._has_converged and self.duals):
+            return [flow]
+        if left_out := [tangent for term in self.terms for tangent in term.dual_tangents(flow)]:
+            linear = factored.discrete
+            factored = Factored(linear.changed(tangents=(*linear.tangents, *left_out)), self.tolerance, self.kept)
+            dual_flows = []
+        return [flow, *(dual_flows or _dual_flows(factored, self.duals))]
+
+    def flows(self, guess: Guess | None) -> list[Flow]:
+        for count in range(1 + sum(term.solves for term in self.terms), MOST_SOLVES + 1):
+            progress.now.newton_step = count
+            try:
+                flow, *dual_flows = self._step(guess)
+            except SolverError as error:
+                if self._has_converged or not any(term.retreat(error) for term in self.terms):
+                    raise
+                continue
+            if self._has_converged:
+                report = flow.report._replace(linear_solves=count, remainder=sum(own.size for own in self.left))
+                return [replace(flow, report=report), *dual_flows]
+            for term in self.terms:
+                term.advance()
+            guess = _as_guess(flow)
+        last = max(i for i, remainder in enumerate(self.left) if not remainder.is_small)
+        raise self.terms[last].failure(self.left[last].size, MOST_SOLVES)
 
 
 def flows_of(
@@ -103,6 +139,6 @@ def flows_of(
     if not nonlinearities:
         return linear_flows(Factored(discrete, tolerance), duals, guess)
     try:
-        return _newtons_flows(discrete, nonlinearities, duals, tolerance, guess)
+        return _Newton(discrete, nonlinearities, duals, tolerance).flows(guess)
     finally:
         progress.now.newton_step = None

@@ -220,11 +220,11 @@ def gmres(
     sides: list[Array],
     tolerance: float,
     starts: list[Array | None],
-    is_impatient: bool = False,
+    patience: int | None = None,
 ) -> list[tuple[Array, int]]:
-    """For each right-hand side, the solution and the number of steps; or a SolverError."""
+    """For each right-hand side, the solution and the number of steps; or a SolverError. `patience` limits those."""
     weight = row_weights(system, system.viscous_diagonal())
-    most_steps = min(MOST_STEPS, IMPATIENT_STEPS) if is_impatient else MOST_STEPS
+    most_steps = min(MOST_STEPS, patience or MOST_STEPS)
     iterations = [
         _iteration(system, weight, rhs, tolerance, start, most_steps) for rhs, start in zip(sides, starts, strict=True)
     ]

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +17,7 @@ from .cholesky import laplacian_solver
 from .communicator import Communicator
 from .costs import Size
 from .factors import face_solver
-from .krylov import Inverse, Operator, SolverError, gmres
+from .krylov import IMPATIENT_STEPS, Inverse, Operator, SolverError, gmres
 from .lu import LuFactor
 from .patches import with_patches
 from .preconditioners import augmented, triangular
@@ -31,16 +34,10 @@ SAME_SIDE = 1e-14  # right-hand sides of size 1 that differ by less are one
 BYTES_FOR_MULTIGRID, BYTES_FOR_PETSC = 30, 40
 FEW_VECTORS, MANY_VECTORS = 24, 150
 STEPS_WITH_LU, STEPS_WITH_PENALTY, STEPS_WITH_LAPLACIAN = 4, 15, 35
+STEPS_WITH_KEPT_LU = 30  # beyond them, a new factor is cheaper
 STEPS_WITH_MULTIGRID = 85  # which counts its set-up, and its dearer step
 SLOWDOWN_IF_UPSET = 8  # of an iteration whose cells are all upset: the patches, and more steps
 FRONT_BYTES = 1.3  # of a multifrontal factor with its pressures and its fronts, over that of its faces
-
-
-class Task(NamedTuple):
-    routes: list[str]  # to try in turn
-    scipy_only: bool
-    tolerance: float | None  # None asks for all that the route can give
-    start: Array | None  # a guess for the first right-hand side
 
 
 class Request(NamedTuple):
@@ -94,7 +91,14 @@ class GmresRoute(Route, Protocol):
             precondition = inverse.adjoint if request.is_adjoint else inverse.direct
             tolerance = request.tolerance or self.default_tolerance
             with timed("iterate"):
-                return gmres(own, precondition, request.sides, tolerance, request.starts, request.is_impatient)
+                return gmres(
+                    own,
+                    precondition,
+                    request.sides,
+                    tolerance,
+                    request.starts,
+                    IMPATIENT_STEPS if request.is_impatient else None,
+                )
 
         return solve
 
@@ -289,18 +293,60 @@ def _multiple_of(first: Array, other: Array) -> float | None:
     return factor if np.abs(other - factor * first).max() <= SAME_SIDE else None
 
 
+class KeptFactor:
+    """The last LU factor of a system that is not symmetric. It preconditions those that are nearly the same."""
+
+    def __init__(self) -> None:
+        self._factor: LuFactor | None = None
+        self._is_transposed = False
+        self._system: weakref.ref[SaddleSystem] | None = None
+
+    def forget(self) -> None:
+        self._factor = None
+
+    def _iterated(self, system: SaddleSystem, request: Request, patience: int | None) -> list[tuple[Array, int]]:
+        assert self._factor
+        is_opposite = (system.is_transposed != self._is_transposed) != request.is_adjoint
+        precondition = self._factor.solve_adjoint if is_opposite else self._factor.solve
+        starts = [start if start is None else start.copy() for start in request.starts]
+        with timed("iterate"):
+            own = system.transposed() if request.is_adjoint else system
+            return gmres(own, precondition, request.sides, request.tolerance or 0, starts, patience)
+
+    def solve(self, system: SaddleSystem, request: Request) -> list[tuple[Array, int]]:
+        """With the factor that it has, if that takes few steps; and otherwise with a new one."""
+        if self._factor and not (self._system and self._system() is system):
+            with suppress(SolverError):
+                return self._iterated(system, request, STEPS_WITH_KEPT_LU)
+            self.forget()
+        if not self._factor:
+            with timed("factor"):
+                self._factor = LuFactor(system)
+            self._is_transposed = system.is_transposed
+            self._system = weakref.ref(system)
+        return self._iterated(system, request, None)
+
+
 class LinearSolver:
     """Solves one system as often as asked, by the first route that converges. It keeps that route's factor."""
 
-    def __init__(self, system: SaddleSystem, routes: list[str], comm: Communicator, scipy_only: bool = False) -> None:
+    def __init__(
+        self,
+        system: SaddleSystem,
+        routes: list[str],
+        comm: Communicator,
+        scipy_only: bool = False,
+        kept: KeptFactor | None = None,
+    ) -> None:
         """Only LU knows of blocks that are not symmetric. The other routes precondition with their symmetric part."""
         self.system = system
         self._comm = comm
         self._scipy_only = scipy_only
         self._routes = list(routes)
         self._prepared: Prepared | None = None
-        if not system.is_symmetric and "lu" in routes and ROUTES[routes[0]].is_factored:
-            self._routes.sort(key=lambda name: name != "lu")
+        if not system.is_symmetric and "lu" in routes:
+            self._routes = ["lu"]
+            self._prepared = partial((kept or KeptFactor()).solve, system)
 
     def _by_first_route(
         self, sides: list[Array], tolerance: float | None, start: Array | None, is_adjoint: bool
@@ -344,8 +390,3 @@ class LinearSolver:
     def solve_adjoint(self, sides: list[Array], tolerance: float | None = None) -> list[Result]:
         """The same with the transposed system."""
         return self._results(sides, tolerance, None, is_adjoint=True)
-
-
-def solve(system: SaddleSystem, sides: list[Array], task: Task, comm: Communicator) -> list[Result]:
-    """The solutions for some right-hand sides, where no more will follow."""
-    return LinearSolver(system, task.routes, comm, task.scipy_only).solve(sides, task.tolerance, task.start)

@@ -135,6 +135,8 @@ class SaddleSystem:
     constant_pressure: Array  # (cells,) the first unknowns of a pressure that is the same everywhere
     is_anisotropic: bool = False  # whether A's directions on a face differ so much that no scalar matrix stands for it
     free_motions: sparse.csr_matrix | None = None  # orthonormal rows: velocities that meet no resistance
+    stand_in: Callable[[], SaddleSystem] | None = None  # makes a symmetric system that is like this one
+    is_transposed: bool = False  # whether it belongs to an adjoint problem
 
     @property
     def dim(self) -> int:
@@ -158,8 +160,12 @@ class SaddleSystem:
         return replace(self, blocks=blocks, corrections=[correction.transposed() for correction in self.corrections])
 
     def symmetric_part(self) -> SaddleSystem:
-        """That of the blocks, for the preconditioners that need symmetry."""
-        return self if self.is_symmetric else replace(self, blocks=[block.symmetric_part() for block in self.blocks])
+        """For the preconditioners. The blocks' own symmetric part may be indefinite, so a stand-in comes first."""
+        if self.is_symmetric:
+            return self
+        if self.stand_in:
+            return replace(self.stand_in(), corrections=self.corrections)
+        return replace(self, blocks=[block.symmetric_part() for block in self.blocks])
 
     @property
     def velocity_size(self) -> int:

@@ -18,6 +18,7 @@ from ...core.quadrature import cell_rule, points_per_cell
 from ...scheme.discretization import Discretization, Nonlinearity, Remainder
 from ...scheme.flow import Flow, Guess
 from ...scheme.solving import relative_estimate
+from ...solvers.krylov import SolverError
 from .reynolds import reynolds_of
 from .terms import Convection, ConvectionTangent
 
@@ -86,7 +87,9 @@ class InertiaIteration(Nonlinearity):
         self._share = 0.0
         self._wind: tuple[Array, Array] | None = None
         self._found: _Found | None = None
-        self._step = self._last_step = np.inf
+        self.change: float = 1.0
+        self._last_change = np.inf
+        self._cause: SolverError | None = None
         if guess and guess.flow:
             self._share = 1.0
             self._wind = _carried_over(discrete, guess, guess.flow)
@@ -103,7 +106,7 @@ class InertiaIteration(Nonlinearity):
             return Remainder(1.0, False)
         change = flow.cell_velocity - self._wind[0]
         size = max(np.linalg.norm(flow.cell_velocity), np.linalg.norm(self._wind[0]), TINY)
-        self._step = float(np.linalg.norm(change) / size)
+        self.change = float(np.linalg.norm(change) / size)
         energy = _energy(flow)
         remainder = _missed_stress(flow, self._density, change) / np.sqrt(energy)
         allowed = max(PART_OF_SQUARE * relative_estimate(flow, energy) ** 2, LEAST_REMAINDER)
@@ -112,24 +115,26 @@ class InertiaIteration(Nonlinearity):
     def _start_stage(self, share: float, flow: Flow | None) -> None:
         self._share = min(share, 1.0)
         self._wind = flow and (flow.cell_velocity, flow.face_velocity)
-        self._last_step = np.inf
+        self.change = 1.0
+        self._last_change = np.inf
 
     def advance(self) -> None:
         if self._wind is None:
             self._found = _Found(0.0, self._flow)
             self._start_stage(1.0, self._flow)
-        elif self._step > max(self._last_step, NEAR):
+        elif self.change > max(self._last_change, NEAR):
             self.retreat()
-        elif self._step <= NEAR and self._found and self._share < 1:
+        elif self.change <= NEAR and self._found and self._share < 1:
             stage = self._share - self._found.share
             self._found = _Found(self._share, self._flow)
             self._start_stage(self._share + 2 * stage, self._flow)
         else:
             self._wind = self._flow.cell_velocity, self._flow.face_velocity
-            self._last_step = self._step
+            self._last_change = self.change
 
-    def retreat(self) -> bool:
+    def retreat(self, cause: SolverError | None = None) -> bool:
         """To the Stokes flow if the start was another mesh's, and otherwise to a third of the stage."""
+        self._cause = cause
         if self._wind is None:
             return False
         if self._found is None:
@@ -137,12 +142,14 @@ class InertiaIteration(Nonlinearity):
             return True
         stage = (self._share - self._found.share) / 3
         if stage < SHORTEST_STAGE * self._found.share:
-            raise self.failure(self._step, 0)
+            raise self.failure(self.change, 0)
         self._start_stage(self._found.share + stage, self._found.flow)
         return True
 
     def failure(self, remainder: float, solves: int) -> Exception:
         advice = "The flow may be unsteady beyond that, or need a finer first mesh or a higher degree"
+        if self._cause:
+            advice = f"Beyond that, {self._cause}"
         if self._found is None:
             return NoSteadyFlow(f"Newton's method found no steady flow on this mesh. {advice}")
         reynolds = reynolds_of(self._found.flow)

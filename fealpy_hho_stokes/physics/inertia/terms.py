@@ -10,7 +10,9 @@ import numpy as np
 from ...core.arrays import Array, dot, transposed
 from ...core.convection import convection_matrices
 from ...core.local import LocalOperators
+from ...core.monomials import monomials, products
 from ...core.operators import CellOperators
+from ...core.quadrature import cell_rule
 from ...mesh.geometry import Geometry
 from ...scheme.discretization import Tangent
 from ...scheme.flow import Flow
@@ -65,18 +67,24 @@ class ConvectionTangent(Tangent):
         self._convection = convection
         self._loads: dict[int, Array] = {}  # by each batch's first cell. They come with its matrices
 
-    def _in_cells(self, batch: CellOperators, local: LocalOperators, wind: Array) -> Array:
-        """(n, c, d, c, d): ½ (φ_b, φ_a ∂ⱼwᵢ − wᵢ ∂ⱼφ_a)_T at [a, i, b, j]."""
+    def _in_cells(self, batch: CellOperators, wind: Array) -> Array:
+        """(n, c, d, c, d): ½ (φ_b, φ_a ∂ⱼwᵢ − wᵢ ∂ⱼφ_a)_T at [a, i, b, j], from the fields' moments."""
         convection = self._convection
+        geometry = convection.geometry
         count, size, dim = wind.shape
-        points, weights = local.cell_quadrature(max(3 * batch.degree + convection.extra_degree - 1, 0))
-        functions = local.basis(points)[..., :size]
-        weighted = functions * (weights * convection.weight(batch.cells, points))[..., None]
         slopes = batch.derivatives[:, :size]  # (n, a, j, c)
         wind_slopes = np.einsum("nai,najc->ncij", wind, slopes).reshape(count, size, -1)
-        fields = functions @ np.concatenate([wind, wind_slopes], axis=2)
+        basis = batch.orthonormalizer[:, None, :size, :size]
+        in_monomials = transposed(basis[:, 0]) @ np.concatenate([wind, wind_slopes], axis=2)
+
         # The products (f φ_a, φ_b)_T, for each of the fields f = wᵢ and ∂ⱼwᵢ.
-        masses = transposed(weighted[:, None] * transposed(fields)[..., None]) @ functions[:, None]
+        rule = cell_rule(geometry, batch.cells, max(3 * batch.degree + convection.extra_degree - 1, 0))
+        table = monomials(rule.offset @ geometry.cell_frame[rule.entity], 2 * batch.degree)
+        fields = transposed(table[:, :size]) @ in_monomials[rule.owner]
+        fields *= (rule.weights * convection.weight(rule.entity, rule.points))[..., None]
+        moments = transposed(rule.sum(table @ fields))
+        masses = basis @ moments[..., products(dim, batch.degree)] @ transposed(basis)
+
         by_slope = masses[:, dim:].reshape(count, dim, dim, size, size).transpose(0, 3, 1, 4, 2)
         by_test = (slopes.reshape(count, 1, -1, size) @ masses[:, :dim]).reshape(count, dim, size, dim, size)
         return (by_slope - by_test.transpose(0, 2, 1, 4, 3)) / 2
@@ -99,7 +107,7 @@ class ConvectionTangent(Tangent):
         local = self._convection.local(batch)
         wind = batch.gather(*self._convection.wind)
         matrices = np.zeros((count, batch.size, dim, batch.size, dim))
-        matrices[:, :size, :, :size] = self._in_cells(batch, local, wind[:, :size])
+        matrices[:, :size, :, :size] = self._in_cells(batch, wind[:, :size])
 
         # u_F·n multiplies w_F·v_T − w_T·v_F, and on the boundary also w_F·v_F.
         traces = batch.traces[:, :, : batch.face_size, :size]

@@ -11,7 +11,6 @@ from ...scheme.residuals import CellTerm, EstimatorPart, LocalFlow, Residual
 
 class FrictionTerm(CellTerm):
     name = "friction"
-    weight_in_goal = 2.0
 
     def applies(self, flow: Flow) -> bool:
         return bool(flow.friction)
