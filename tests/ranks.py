@@ -46,6 +46,12 @@ def compare(solver):
             1,
         ),
         "2D thinning, about x": (thinning, generators.triangles(4), {"space_degree": 2}, 2),
+        "2D inertia": (
+            StokesProblem(dirichlet={"top": ["x*(1 - x)", 0], "*": 0}, density=150),
+            generators.squares(4),
+            {},
+            2,
+        ),
         "3D friction": (porous, generators.boxes(3), {}, 1),
     }
     results = {}

@@ -116,10 +116,10 @@ class Condensation:
         by_pressure = self._columns(pressure[self.block.cells, None] @ self._trial.pressure)
         return (transposed(self._test.root) @ (by_load - by_faces - by_pressure)).reshape(load.shape)
 
-    def cell_response(self, rows: Array) -> tuple[Array, Array]:
-        """For some cells, the matrices that give u_T from its load, and from u_F and p."""
+    def cell_response(self, rows: Array) -> Array:
+        """For some cells, the matrices that give u_T from u_F and p."""
         components = np.eye(self._width)
         back = transposed(np.kron(self._test.root[rows], components))
         from_faces = np.kron(self._trial.faces[rows], components)
         from_unknowns = np.concatenate([from_faces, transposed(self._trial.pressure[rows])], axis=2)
-        return back @ np.kron(self._trial.root[rows], components), -back @ from_unknowns
+        return -back @ from_unknowns

@@ -114,7 +114,7 @@ class _CurvedCells:
         block = condensation.block.take(chunk.rows)
         self._rows = unknowns_of(chunk.sides, block.coupling.shape[2] // block.faces.shape[1])
         self._ends = np.cumsum([part.shape[1] for part in brackets[:2]])
-        from_unknowns = condensation.cell_response(chunk.rows)[1]
+        from_unknowns = condensation.cell_response(chunk.rows)
         on_cell, on_rest = np.split(np.concatenate(brackets, axis=1), [from_unknowns.shape[1]], axis=2)
         self._on_cell = on_cell.copy()
         velocity, others = np.split(on_rest + on_cell @ from_unknowns, self._ends[:1], axis=1)
