@@ -49,7 +49,7 @@ def compare(solver):
         "2D inertia": (
             StokesProblem(dirichlet={"top": ["x*(1 - x)", 0], "*": 0}, density=150),
             generators.squares(4),
-            {},
+            {"space_degree": 3},
             2,
         ),
         "3D friction": (porous, generators.boxes(3), {}, 1),

@@ -24,7 +24,9 @@ def _form_at(data: Data, field: CellField, operators: Operators, velocity: tuple
     for own in physics:
         field = own.viscosity_at(data, operators, velocity) or field
     form = form_of(physics, data, field, operators, Communicator())
-    return form.with_terms(*(term for own in physics for term in own.terms_at(data, operators, velocity)))
+    return form.with_terms(
+        *(term for own in physics for term in own.terms_at(data, form.viscosity, operators, velocity))
+    )
 
 
 def flow_of_unknowns(

@@ -78,7 +78,7 @@ def linear_system(pde: StokesPDE, space: HHOStokesSpace, pressure_robust: bool) 
         velocity = flow.cell_velocity, flow.face_velocity
         discrete = discrete.with_viscosity(flow.viscosity.field)
         discrete = discrete.with_terms(
-            *(term for own in physics for term in own.terms_at(data, space.operators, velocity))
+            *(term for own in physics for term in own.terms_at(data, flow.viscosity, space.operators, velocity))
         )
     divergence = discrete.space.divergence_matrix()
     first_coefficient = np.eye(1, discrete.operators.cell_size)

@@ -124,7 +124,9 @@ class Physics:
         """The viscosity, if it depends on the flow, at a user's own `velocity` on cells and faces."""
         return None
 
-    def terms_at(self, data: Data, operators: Operators, velocity: tuple[Array, Array]) -> list[FormTerm]:
+    def terms_at(
+        self, data: Data, viscosity: Viscosity, operators: Operators, velocity: tuple[Array, Array]
+    ) -> list[FormTerm]:
         """Likewise the terms that `Nonlinearity.linearized` adds by `with_terms`."""
         return []
 

@@ -20,7 +20,9 @@ from ...scheme.flow import Flow, Guess
 from ...scheme.solving import relative_estimate
 from ...solvers.krylov import SolverError
 from .reynolds import reynolds_of
-from .terms import Convection, ConvectionTangent
+from .tangent import ConvectionTangent
+from .terms import Convection
+from .upwinding import Upwinding
 
 PART_OF_SQUARE = 0.03  # of the squared relative estimate, at which it stops. A goal's bar may be well below that square
 LEAST_REMAINDER = 1e-13  # for a flow that the space holds exactly
@@ -98,7 +100,8 @@ class InertiaIteration(Nonlinearity):
         if self._wind is None:
             return discrete
         convection = Convection(discrete.operators, self._share * self._density, self._wind)
-        return discrete.with_terms(convection).with_tangent(ConvectionTangent(convection))
+        upwinding = Upwinding(convection, discrete.viscosity)
+        return discrete.with_terms(convection, upwinding).with_tangent(ConvectionTangent(upwinding))
 
     def remainder(self, flow: Flow, duals: list[Flow]) -> Remainder:
         self._flow = flow
