@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -174,6 +174,10 @@ class Flow:
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": Communicator(), "rank_operators": None}
+
+
+# A dual flow's right-hand side. That of a goal which is not linear is a function of the problem's flow.
+Dual = Forcing | Callable[[Flow], Forcing]
 
 
 class Guess(NamedTuple):

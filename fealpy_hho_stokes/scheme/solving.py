@@ -13,7 +13,7 @@ from ..solvers.krylov import SolverError
 from ..solvers.routes import KeptFactor
 from .discretization import Discretization, Nonlinearity, Remainder, Solve
 from .factored import Factored
-from .flow import Flow, Forcing, Guess
+from .flow import Dual, Flow, Forcing, Guess
 from .form import Form
 
 MOST_SOLVES = 100  # of Newton's method
@@ -44,18 +44,21 @@ def _prepared(discrete: Discretization, duals: Sequence[Forcing]) -> list[Forcin
     return list(duals)
 
 
-def _dual_flows(factored: Factored, duals: Sequence[Forcing]) -> list[Flow]:
+def _dual_flows(factored: Factored, duals: Sequence[Dual], flow: Flow) -> list[Flow]:
+    forcings = [dual if isinstance(dual, Forcing) else dual(flow) for dual in duals]
     solve = _wrapped(factored.solve_adjoint, factored.discrete, factored.form.transposed())
-    return solve(_prepared(factored.discrete, duals), None) if duals else []
+    return solve(_prepared(factored.discrete, forcings), None) if duals else []
 
 
-def linear_flows(factored: Factored, duals: Sequence[Forcing] = (), guess: Guess | None = None) -> list[Flow]:
+def linear_flows(factored: Factored, duals: Sequence[Dual] = (), guess: Guess | None = None) -> list[Flow]:
     """As `flows_of`, with the form as it stands. If that is symmetric, all go through their steps together."""
     discrete = factored.discrete
     solve = _wrapped(factored.solve, discrete, factored.form)
-    if factored.form.is_symmetric:
-        return solve([discrete.forcing, *_prepared(discrete, duals)], guess)
-    return solve([discrete.forcing], guess) + _dual_flows(factored, duals)
+    known = [dual for dual in duals if isinstance(dual, Forcing)]
+    if factored.form.is_symmetric and len(known) == len(duals):
+        return solve([discrete.forcing, *_prepared(discrete, known)], guess)
+    (flow,) = solve([discrete.forcing], guess)
+    return [flow, *_dual_flows(factored, duals, flow)]
 
 
 def _as_guess(flow: Flow) -> Guess:
@@ -66,7 +69,7 @@ class _Newton:
     """Solves the problem that is linearised at each term's state, until little is left of all of them."""
 
     def __init__(
-        self, discrete: Discretization, terms: list[Nonlinearity], duals: Sequence[Forcing], tolerance: float | None
+        self, discrete: Discretization, terms: list[Nonlinearity], duals: Sequence[Dual], tolerance: float | None
     ) -> None:
         self.discrete = discrete
         self.terms = terms
@@ -110,7 +113,7 @@ class _Newton:
             linear = factored.discrete
             factored = Factored(linear.changed(tangents=(*linear.tangents, *left_out)), self.tolerance, self.kept)
             dual_flows = []
-        return [flow, *(dual_flows or _dual_flows(factored, self.duals))]
+        return [flow, *(dual_flows or _dual_flows(factored, self.duals, flow))]
 
     def flows(self, guess: Guess | None) -> list[Flow]:
         for count in range(1 + sum(term.solves for term in self.terms), MOST_SOLVES + 1):
@@ -132,7 +135,7 @@ class _Newton:
 
 
 def flows_of(
-    discrete: Discretization, duals: Sequence[Forcing] = (), tolerance: float | None = None, guess: Guess | None = None
+    discrete: Discretization, duals: Sequence[Dual] = (), tolerance: float | None = None, guess: Guess | None = None
 ) -> list[Flow]:
     """The problem's flow, and then those of the `duals`, which take the transpose of its matrix, or of Newton's."""
     nonlinearities = [own for physics in discrete.physics for own in physics.nonlinearities(discrete, tolerance, guess)]

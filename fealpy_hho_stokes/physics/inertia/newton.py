@@ -24,7 +24,7 @@ from .tangent import ConvectionTangent
 from .terms import Convection
 from .upwinding import Upwinding
 
-PART_OF_SQUARE = 0.03  # of the squared relative estimate, at which it stops. A goal's bar may be well below that square
+PART_OF_SQUARE = 1e-3  # of the squared relative estimate, at which it stops. A goal's bar may be far below that square
 LEAST_REMAINDER = 1e-13  # for a flow that the space holds exactly
 NEAR = 0.05  # after a step of this relative size a stage is done, and Newton's method does not diverge any more
 SHORTEST_STAGE = 0.02  # of the density that was reached. A branch of flows that needs shorter ones has ended

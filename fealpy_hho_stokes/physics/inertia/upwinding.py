@@ -6,7 +6,6 @@ So a = (|m| − m₀)²/|m| beyond m₀, which is about the viscous stabilisatio
 
 from __future__ import annotations
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from ...scheme.residuals import CellTerm, EstimatorPart, LocalFlow
 from ...scheme.viscosity import Viscosity
 from .terms import Convection
 
-ONSET = float(os.environ.get("ONSET", 1))  # m₀ over (k + 1) ν / the cell's half-width across the face
+ONSET = 2  # m₀ over (k + 1) ν / the cell's half-width across the face. Central convection oscillates from about there
 
 
 class _OnFaces(NamedTuple):
