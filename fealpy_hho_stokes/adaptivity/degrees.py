@@ -2,7 +2,7 @@
 
 With e_T the error on a cell over the flow's own size there, and s_T its share of the squared error:
 
-    one degree more   multiplies s_T by ρ_T = (e_T / 6)^(2/(k+1)), as if e_T had fallen alike with each degree so far
+    one degree more   multiplies s_T by ρ_T = (e_T / c)^(2/(k+1)), as if e_T had fallen alike with each degree so far
     n cells for one   multiply it by n^−α, with α = (2k + 2)/d up to a limit
     a ring of cells   around a singular corner or edge halves the share there. The rings keep some of it, and the more
                       the coarser the mesh is
@@ -33,7 +33,8 @@ LEAST_FACTOR = 1e-6  # for ρ_T. A cell where the flow is a polynomial tells not
 IN_RINGS = 0.3  # ρ_T of the rings
 COARSE = 0.35  # on a mesh whose error is this part of the flow, the rings keep all of a singular cell's share
 RING_CELLS = 3  # for each cell at the corner or edge
-FIRST_ERROR = 6  # what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last
+# c, by dimension: what e_T is taken to have fallen from. It is above 1, since each degree gains more than the last.
+FIRST_ERROR = {2: 6, 3: 2.5}
 CLOSURE = 8  # the cost of a wanted cell. Neighbours follow, pieces come in sets, and refinement takes several steps
 # The limit on α, by dimension. Even a convex corner or edge is weakly singular, and edges take more cells.
 FASTEST_RATE = {2: 3, 3: 4 / 3}
@@ -57,7 +58,7 @@ def _factors(flows: Sequence[Flow]) -> Array:
         error = np.hypot(estimate.eta, estimate.oscillation)
         relative_errors.append(error / np.maximum(np.maximum(estimate.energy, error), TINY))
     mean = np.exp(np.log(np.maximum(relative_errors, TINY)).mean(axis=0))
-    return np.maximum((mean / FIRST_ERROR) ** (2 / (flows[0].space.p + 1)), LEAST_FACTOR)
+    return np.maximum((mean / FIRST_ERROR[flows[0].space.GD]) ** (2 / (flows[0].space.p + 1)), LEAST_FACTOR)
 
 
 def cells_needed(shares: Array, wanted: float, degree: int, dim: int) -> float:

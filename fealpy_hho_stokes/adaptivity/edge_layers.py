@@ -225,7 +225,8 @@ class EdgeLayers:
         except FAILED_CUT:
             self._places = self._places[:0]
             return space
-        self._origins[layered] = origin
+        if are_tetrahedra(origin.base.skeleton).any():  # prisms are cut along their layers, which can therefore stay
+            self._origins[layered] = origin
         return layered
 
     def _ask_for(self, origin: Layered, thinning: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Array
 
 GROWTH = 4  # of the distance from the end, from one cut to the next
-REACH = 1 / 3  # of the passage, from each end. The middle cell is then no shorter than its neighbours
+REACH = 0.4  # of the passage, from each end, so that the middle cell is no sliver
 
 
 def graded_cuts(length: float, first: float, last: float, largest: float = np.inf) -> Array:

@@ -28,7 +28,6 @@ from .layers import Names, add_cells, add_flat_faces, add_nodes, add_walls, wall
 NONE = 0  # in place of the tag of a solid or a face
 
 COMPACT = 6  # a part is compact if its diagonal is less than so many times its narrowest passage
-FIRST_CELL = 2  # in a thick slab, the cell beside a thin slab is at most so many times as thick as that
 
 
 class Stack(NamedTuple):
@@ -128,7 +127,7 @@ class Columns:
 def _heights(stack: Stack, columns: Columns, size: float) -> tuple[Array, Array]:
     """The levels, with more in the slabs that are much thicker than they are wide; and the slab of each layer."""
     thickness = np.diff(stack.levels)
-    beside = FIRST_CELL * np.pad(thickness, 1, constant_values=np.inf)
+    beside = np.pad(thickness, 1, constant_values=np.inf)  # a cell at a step is no thicker than that step
     bottoms = []
     for slab, bottom in enumerate(stack.levels[:-1]):
         width = min(columns.width[slab], thickness[slab])
