@@ -138,6 +138,12 @@ def test_nozzle(run):
     assert slender < run("nozzle", "--rtol", 1e-3)["last"].goal_value < 1.1 * slender
 
 
+@needs_gmsh
+def test_wake(run):
+    found = run("wake", "--rtol", 0.02)
+    assert abs(found["drag"] - found["PUBLISHED"]) <= found["error"] <= 0.02 * found["drag"]
+
+
 def test_blood(run):
     fluxes = run("blood", "--rtol", 1e-2)["fluxes"]
     assert 0.0035 / 0.056 < fluxes["blood"] / fluxes["Newtonian"] < 1

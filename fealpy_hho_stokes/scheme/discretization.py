@@ -138,7 +138,6 @@ def form_of(physics: Sequence[Physics], data: Data, field: CellField, operators:
     for own in physics:
         terms += own.form_terms(data, viscosity, operators, comm)
     viscosity = viscosity.with_drag(sum(term.drag for term in terms))
-    viscosity.friction = next((term for term in terms if np.ndim(term.drag)), None)
     return Form(viscosity, tuple(terms))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +47,6 @@ class Viscosity:
             self.mean = np.array(field.parts)[field.part]
         self.unit = float(self.mean.min())
         self.drag: Array | float = 0.0
-        self.friction: Any = None
 
     def with_drag(self, drag: Array | float) -> Viscosity:
         other = copy.copy(self)

@@ -6,7 +6,7 @@ Those parts are there even where η is zero, so no term of the estimator sees th
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,7 @@ from ...core.operators import CellOperators
 from ...core.quadrature import cell_rule, face_rule, points_per_cell
 from ...physics.inertia.terms import bounding_faces
 from ...scheme.flow import Flow
-from .protocol import Evidence, spread
-
-SAFETY = 1.5  # the added parts are themselves only near those of the true flows
-BY_CHANCE = 0.7  # of the root of the cells' squares: the signed sum may cancel more than the error does
+from .protocol import Evidence, WeightedPart, by_chance, signed_sum
 
 
 class _Velocity(NamedTuple):
@@ -91,12 +88,15 @@ def missed_convection(flow: Flow, dual: Flow, density: Array) -> Array:
     return density * flow.comm.sum(missed)
 
 
-class MissedConvection:
-    name = "convection"
+class MissedConvection(WeightedPart):
+    """The added parts are only near those of the true flows, and the signed sum may cancel more than the error does."""
 
-    def size(self, evidence: Evidence) -> Array:
+    name = "convection"
+    weights: ClassVar[dict[str, float]] = {"signed": 1.5, "by_chance": 0.7}
+
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow
         if flow.data.density is None:
-            return np.zeros(flow.geometry.cell_count)
+            return {}
         missed = missed_convection(flow, evidence.dual.flow, flow.data.density)
-        return spread(SAFETY * abs(missed.sum()) + BY_CHANCE * float(np.linalg.norm(missed)), np.abs(missed))
+        return {"signed": signed_sum(missed), "by_chance": by_chance(missed)}

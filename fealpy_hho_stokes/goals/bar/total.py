@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from .arithmetic import LinearSolve, RoundOff
+from .convection import MissedConvection
 from .data import MissedData
 from .gaps import Gaps
 from .necks import Necks
@@ -25,6 +26,7 @@ PARTS: list[BarPart] = [
     Singular(),
     Necks(),
     Gaps(),
+    MissedConvection(),
     ReadOff(),
     MissedData(),
     LinearSolve(),
