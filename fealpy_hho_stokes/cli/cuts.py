@@ -56,6 +56,7 @@ def _crossings(geometry: Geometry, height: Array, slack: float, in_cells: bool) 
 
 
 def _must_cut(geometry: Geometry, where: Formula, plane: Array, in_cells: bool) -> bool:
+    """Whether the condition differs on the two sides of the plane, somewhere within a cell or a boundary face."""
     normal, offset = plane[:-1], plane[-1]
     height = geometry.node @ normal - offset
     corners = height[geometry.cell_nodes.values]

@@ -134,6 +134,7 @@ def on_half_section(case: Table, names: Names) -> Table:
         return [point[AXES.index(axis)], radius][:: 1 if axis == "x" else -1]
 
     def converted(key: str, value: Any) -> Any:
+        """The value of a key, by what it holds: a vector, tables, formulas or points."""
         if key in VECTORS:
             value = _components(value)
             return formula([value[first], value[second]] if _has_three(value) else value)

@@ -79,7 +79,8 @@ def _cells_of_script(dim: int, most: float) -> float:
         except Exception:  # such coarse faces may cross
             continue
         else:
-            coarser, count = count, _cell_count(dim)
+            coarser = count
+            count = _cell_count(dim)
         finally:
             model.clear_mesh()
         growth = float(np.clip(count / (coarser or np.inf), 1, ratio**dim))

@@ -147,6 +147,7 @@ def _contents(dim: int, regions: Names, faces: Names, request: Request) -> Conte
 
 
 def _scan_contents(request: Request) -> Contents:
+    """Tetrahedra within an STL surface."""
     scan = Scan(request)
     regions, faces = scan.drawing.regions, scan.drawing.faces
     stages.announce("estimating its cells")
@@ -178,17 +179,24 @@ def _meshed(request: Request) -> Contents:
     return contents
 
 
+def _answer(folder: Path) -> tuple[str, object]:
+    """The name of the file to leave, and what it holds."""
+    request = pickle.loads((folder / REQUEST_FILE).read_bytes())
+    try:
+        return RESULT_FILE, _meshed(request)
+    except OSError:
+        raise
+    except MemoryError:
+        return ERROR_FILE, (False, "it needs more memory than there is")
+    except Exception as error:
+        return ERROR_FILE, (isinstance(error, ValueError), str(error))
+
+
 def main(folder: Path) -> None:
     stages.folder = folder
     try:
-        try:
-            name, answer = RESULT_FILE, pickle.dumps(_meshed(pickle.loads((folder / REQUEST_FILE).read_bytes())))
-        except OSError:
-            raise
-        except Exception as error:
-            cause = "it needs more memory than there is" if isinstance(error, MemoryError) else str(error)
-            name, answer = ERROR_FILE, pickle.dumps((isinstance(error, ValueError), cause))
-        (folder / name).write_bytes(answer)
+        name, answer = _answer(folder)
+        (folder / name).write_bytes(pickle.dumps(answer))
     except OSError:
         sys.exit(CANNOT_WRITE)
 

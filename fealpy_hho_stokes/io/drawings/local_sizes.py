@@ -53,7 +53,8 @@ class Boundary:
         is_pair = (radius[one] > radius[other]) | ((radius[one] == radius[other]) & (one < other))
         is_pair &= norm(centre[one] - centre[other]) < radius[one] + radius[other]
         is_pair &= np.abs(dot(self.normal[one], self.normal[other])) > FACING
-        one, other = np.append(one[is_pair], other[is_pair]), np.append(other[is_pair], one[is_pair])
+        pairs = np.stack([one, other])[:, is_pair]
+        one, other = np.hstack([pairs, pairs[::-1]])
         nodes = self.patches.corners
         is_apart = (nodes[one, :, None] != nodes[other, None]).all(axis=(1, 2))
         is_pair = is_apart & (reach[one] > 0)

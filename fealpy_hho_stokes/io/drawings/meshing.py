@@ -149,7 +149,7 @@ def drawing_contents(
     box = None if within is None else checked_within(within)
     unit = unit_of(path)
     to_gmsh = unit.metres / MILLIMETRE.metres if unit else 1.0
-    request = Request(path, size, box, cells, half_section, cavity, cuts, max_dofs).scaled(to_gmsh)
+    request = Request(path, size, box, cells, half_section, cavity=cavity, cuts=cuts, max_dofs=max_dofs).scaled(to_gmsh)
     try:
         with timed("mesh"), tempfile.TemporaryDirectory() as name:
             folder = Path(name)

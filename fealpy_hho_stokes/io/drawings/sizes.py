@@ -90,6 +90,7 @@ class _SizeField:
         self.sizes = np.zeros(0)
 
     def add(self, points: Array, sizes: Array) -> None:
+        """Take in more points (n, 3) with their sizes (n,), and give Gmsh the field of them all."""
         self.points = np.concatenate([self.points, points])
         self.sizes = graded(self.points, np.append(self.sizes, sizes))
         # A view of points gives the value at the nearest one, so three more of them tell where that lies.

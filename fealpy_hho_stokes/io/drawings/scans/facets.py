@@ -82,8 +82,9 @@ def oriented(facets: Facets) -> Facets:
     """Neighbours turn the same way. Each facet has two faces, f and f + n, and those that join are one side."""
     count = len(facets.corners)
     sides = np.flatnonzero(facets.twin >= 0)
-    one, other = sides // 3, facets.twin[sides] // 3
-    flips = count * (facets.start[sides] == facets.start[facets.twin[sides]])
+    one = sides // 3
+    other = facets.twin[sides] // 3
+    flips = np.where(facets.start[sides] == facets.start[facets.twin[sides]], count, 0)
     side = components(np.append(one, one + count), np.append(other + flips, other + count - flips), 2 * count)
     if (is_one_sided := side[:count] == side[count:]).any():
         raise ValueError(f"it has no inside and outside near {place(facets.point[facets.corners[is_one_sided][0, 0]])}")
@@ -130,7 +131,8 @@ def with_lids(facets: Facets) -> tuple[Facets, list[int]]:
     for rim in sorted(rims, key=lambda rim: -norm(np.ptp(point[facets.start[rim]], axis=0))):
         ring = facets.start[rim]
         for frame, rings in ends:
-            outer, inner = point[rings[0]] @ frame.T, point[ring] @ frame.T
+            outer = point[rings[0]] @ frame.T
+            inner = point[ring] @ frame.T
             is_level = np.abs(inner[:, 2] - outer[:, 2].mean()).max() < LARGEST_WARP * np.ptp(outer[:, 0])
             lid = shapely.Polygon(outer[:, :2], [point[hole] @ frame[:2].T for hole in rings[1:]])
             if is_level and shapely.contains_xy(lid, *inner[0, :2]):
@@ -158,26 +160,27 @@ def with_lids(facets: Facets) -> tuple[Facets, list[int]]:
 def _piercings(edges_of: Array, triangles: Array) -> Array:
     """(m, 3): the points where an edge of each of some triangles (n, 3, 3) passes through the other triangle."""
     origin = triangles[:, :1]
-    u, v = triangles[:, 1:2] - origin, triangles[:, 2:] - origin
+    u, v = np.split(triangles[:, 1:] - origin, 2, axis=1)
     normal = np.cross(u, v)
-    start, end = edges_of - origin, np.roll(edges_of, -1, axis=1) - origin
-    above, below = dot(start, normal), dot(end, normal)
+    start = edges_of - origin
+    end = np.roll(start, -1, axis=1)
+    start_height = dot(start, normal)
+    end_height = dot(end, normal)
+    is_clear = np.minimum(abs(start_height), abs(end_height)) > INSIDE * norm(normal) * norm(end - start)
+    is_across = (start_height * end_height < 0) & is_clear
     with np.errstate(all="ignore"):
-        points = start + (above / (above - below))[..., None] * (end - start)
-        a, b = (
-            dot(np.cross(points, v), normal) / dot(normal, normal),
-            dot(np.cross(u, points), normal) / dot(normal, normal),
-        )
-        is_across = (above * below < 0) & (
-            np.minimum(abs(above), abs(below)) > INSIDE * norm(normal) * norm(end - start)
-        )
-        return (origin + points)[is_across & (np.minimum(np.minimum(a, b), 1 - a - b) > INSIDE)]
+        points = start + (start_height / (start_height - end_height))[..., None] * (end - start)
+        along_u = dot(np.cross(points, v), normal) / dot(normal, normal)
+        along_v = dot(np.cross(u, points), normal) / dot(normal, normal)
+        least_weight = np.minimum(np.minimum(along_u, along_v), 1 - along_u - along_v)
+        return (origin + points)[is_across & (least_weight > INSIDE)]
 
 
 def refuse_crossing(facets: Facets) -> None:
     """Of two facets that cross, an edge of one passes through the other."""
     corners = facets.point[facets.corners]
-    low, high = corners.min(axis=1), corners.max(axis=1)
+    low = corners.min(axis=1)
+    high = corners.max(axis=1)
     flat = np.argsort(np.ptp(facets.point, axis=0))[1:]  # an R-tree has two dimensions
     boxes = shapely.box(*low[:, flat].T, *high[:, flat].T)
     tree = shapely.STRtree(boxes)

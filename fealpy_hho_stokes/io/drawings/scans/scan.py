@@ -39,7 +39,8 @@ def _named_facets(request: Request) -> tuple[Facets, dict[int, list[str]]]:
     facets, lids = with_lids(oriented(welded(corners, part)))
     if (box := request.within) is None:
         return facets, names | {lid: [f"opening{number}"] for number, lid in enumerate(lids, 1)}
-    low, high = facets.point.min(axis=0), facets.point.max(axis=0)
+    low = facets.point.min(axis=0)
+    high = facets.point.max(axis=0)
     if len(box) != 3 or (low <= box[:, 0]).any() or (high >= box[:, 1]).any():
         place = f"it reaches from {np.round(low, 5).tolist()} to {np.round(high, 5).tolist()}"
         raise ValueError(f"`within` must have 6 numbers, for a box that holds all of an STL surface; {place}")
@@ -55,6 +56,7 @@ class Scan:
     """Gmsh cuts the smooth faces further, into pieces that it can lay flat. Those are the drawing's faces."""
 
     def __init__(self, request: Request) -> None:
+        """Reads and checks the file, and builds its solids in Gmsh."""
         if request.cavity or request.half_section:
             what = "`cavity`" if request.cavity else "a half section"
             raise ValueError(f"{what} needs the true shape, which an STL file lacks; export the part as STEP")

@@ -15,7 +15,8 @@ from .facets import Facets
 
 SHARP_ANGLE = np.radians(40)  # between two facets. An octagon is taken as meant
 # A program keeps all its facets about equally near the shape. An edge that would bulge far more is a shallow corner.
-SHALLOW_ANGLE, BULGE_OVER_USUAL = np.radians(10), 10
+SHALLOW_ANGLE = np.radians(10)
+BULGE_OVER_USUAL = 10
 FLAT_ANGLE = 1e-3  # a smaller one is round-off
 FEWEST_KINKS = 9  # that can stand for a curved face
 STRAIGHT_ON = 0.7  # the least cosine between two edges of one crease
@@ -60,7 +61,8 @@ def _with_creases_closed(facets: Facets, is_sharp: Array, angle: Array) -> Array
 
 def sharp_sides(facets: Facets) -> Array:
     """Flags (3 n,) for the sides along true edges, and between parts."""
-    facet, beyond = np.arange(len(facets.twin)) // 3, facets.twin // 3
+    facet = np.arange(len(facets.twin)) // 3
+    beyond = facets.twin // 3
     length = norm(facets.point[facets.end] - facets.point[facets.start])
     height = 2 * norm(facets.area_vector)[facet] / length
     width = np.minimum(height, height[facets.twin])
@@ -92,13 +94,16 @@ def _nearest_weights(points: Array, corners: Array) -> Array:
 
 
 class SmoothShape:
-    """is_sharp  (3 n,) for each side
+    """The facets with what makes them smooth.
+
+    is_sharp  (3 n,) for each side
     face      (n,) the smooth face that each facet is part of
     normal    (n, 3, 3) at each corner of each facet
     bulge     (n, 3, 3) of the middle of each side
     """
 
     def __init__(self, facets: Facets) -> None:
+        """A corner's normal is the mean over the fan of facets around it that no sharp edge parts."""
         self.facets = facets
         self.is_sharp = sharp_sides(facets)
         self.face = facets.connected(~self.is_sharp)

@@ -35,6 +35,7 @@ def _of_binary(data: bytes) -> Triangles:
 
 
 def _of_text(text: str) -> Triangles:
+    """Every three vertices are a facet. The stated normals are often wrong, and are not used."""
     before, *pieces = SOLID.split(re.sub(r"\r\n?", "\n", text))
     names = ["", *(name.strip() for name in pieces[::2])]
     rows = [VERTEX.findall(body) for body in (before, *pieces[1::2])]
@@ -52,9 +53,11 @@ def _of_text(text: str) -> Triangles:
 
 
 def read_stl(path: Path) -> Triangles:
+    """A binary file's title may start with "solid" too, so only a facet in words tells a text."""
     data = path.read_bytes()
-    is_wide_text = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    is_binary = b"\0" in data[: 4 * HEADER_BYTES] and not is_wide_text  # a binary title may start with "solid" too
+    start = data[: 8 * HEADER_BYTES]
+    has_words = re.search(rb"(?i)outer\s+loop", start.replace(b"\0", b""))  # UTF-16 has zeros between its letters
+    is_binary = b"\0" in start and not has_words
     triangles = _of_binary(data) if is_binary else _of_text(decoded(data))
     if len(triangles.corners) == 0:
         raise ValueError("it has no facets")
