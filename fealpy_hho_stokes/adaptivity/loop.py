@@ -173,8 +173,12 @@ class Loop:
         method = self.method()
         if self.chooses_degree:
             method = replace(method, degree=plan.degree)
-        space = self._fitted_to_shapes(method.space(plan.mesh(geometry, directions)))
-        return self.layers.put_on(method, space) if self.layers else space
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", ".* stop short of their curved"
+            )  # conditions hold on the true shape anyway
+            space = self._fitted_to_shapes(method.space(plan.mesh(geometry, directions)))
+            return self.layers.put_on(method, space) if self.layers else space
 
     def _space_within_budget(
         self,

@@ -16,9 +16,9 @@ Point = complex  # x + iy. The plan is built node by node, where Python's own nu
 
 LARGEST_TURN = np.radians(45)  # along one segment
 SAMPLES = 65  # along a curve, to find how it turns
-GAP_SHARE = (
-    0.055  # of the room beside a segment, by which it may miss its curve. The cells there then keep δ/w near 0.1
-)
+# A segment may miss its curve by this share of the distance to the next segment across it, and by less of a wall
+# layer's width, since the flow changes fastest there.
+GAP_SHARE, GAP_SHARE_IN_LAYERS = 0.12, 0.055
 LARGEST_MISFIT = 1e-6  # between a curve and its polynomial on a segment, over that segment's length
 MOST_HALVINGS = 5  # for those two reasons. Where two curves touch, no number would be enough
 
@@ -154,7 +154,7 @@ class Outline:
         across = shapely.linestrings(np.stack([middle - gap / GAP_SHARE, middle + gap / GAP_SHARE], axis=1))
         crossed = shapely.STRtree(self.lines()).query(across, "intersects")[0]
         crosses_others = np.bincount(crossed, minlength=len(edges)) > 1
-        return crosses_others | (norm(gap) > GAP_SHARE * room(across))
+        return crosses_others | (norm(gap) > GAP_SHARE_IN_LAYERS * room(across))
 
     def follow_curves(self, order: int, room: Callable[[Array], Array]) -> None:
         """Halve the bent segments until they suit their cells, and polynomials of an order follow their curves.
