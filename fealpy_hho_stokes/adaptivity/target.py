@@ -50,7 +50,6 @@ class Assessment:
     goal_may_be_zero: bool = False
     matrix: Matrix | None = None  # if the goal is one. The fields above are then those of its worst entry
     facet_error: float = 0.0  # how far the goal may be from that of a curve which flat faces seem to stand for
-    has_layers: bool = False  # whether thin layers take care of singular edges, so that the degree pays there too
 
     @property
     def is_met(self) -> bool:
