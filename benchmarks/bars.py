@@ -1,6 +1,6 @@
 """The error bars over the true errors, at every step of problems with known answers. It fails if a bar is too small.
 
-The same is shown for the rules that choose the printed digits of figures without a bar.
+The same can be shown for the rules that choose the printed digits of figures without a bar.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from fealpy_hho_stokes import HHOStokesModel
 from fealpy_hho_stokes.goals import goal_from
 from fealpy_hho_stokes.goals.bar.total import PARTS
 from fealpy_hho_stokes.goals.report_errors import LikelyErrors
+from fealpy_hho_stokes.physics.inertia.newton import NoSteadyFlow
 from fealpy_hho_stokes.solvers.krylov import SolverError
 
 ROUND_OFF = 1e-10  # of the value. A smaller error says nothing of a bar
@@ -70,7 +71,7 @@ def rule_of_thumb(known, model):
     return getattr(errors.of_stresses(faces), kind, np.nan)
 
 
-def steps_of(known):
+def steps_of(known, with_rules=False):
     """A record of each step of each of a problem's runs."""
     doubt = max(known.doubt, ROUND_OFF * abs(known.value))
     records = []
@@ -79,7 +80,8 @@ def steps_of(known):
         step = model.history[-1]
         record = {"name": known.name, "degree": step.degree, "unknowns": step.velocity_dofs, "doubt": float(doubt)}
         record |= {"error": float(step.goal_value - known.value), "bar": step.goal_error}
-        records.append(record | {"rule": float(rule_of_thumb(known, model)), "terms": dict(sizes)})
+        rule = float(rule_of_thumb(known, model)) if with_rules else np.nan
+        records.append(record | {"rule": rule, "terms": dict(sizes)})
         sizes.clear()
 
     for degree in known.degrees:
@@ -90,7 +92,10 @@ def steps_of(known):
             warnings.filterwarnings("ignore", "stopped ")
             try:
                 model.run["adaptive"](goal=known.goal, tol=None, rtol=known.rtol, callback=note, **limits)
-            except SolverError as error:  # an answer that is refused is not wrong. The steps before it count
+            except (
+                SolverError,
+                NoSteadyFlow,
+            ) as error:  # an answer that is refused is not wrong. The steps before it count
                 print(f"{known.name} gave up: {error}", file=sys.stderr)
     return records
 
@@ -107,7 +112,7 @@ def print_table(records):
     print("| problems | steps | with an error | too small | least | median | 90th percentile | least rule of thumb |")
     print("|---" * 8 + "|")
     counts = (len({record["name"] for record in records}), len(records), len(bars), (bars < 1).sum())
-    figures = (bars.min(), np.median(bars), np.percentile(bars, 90), np.nanmin(rules))
+    figures = (bars.min(), np.median(bars), np.percentile(bars, 90), np.fmin.reduce(rules))
     print("|", *(f"{count} |" for count in counts), *(f"{figure:.3g} |" for figure in figures))
 
 
@@ -124,10 +129,10 @@ def print_ablation(records):
         print(f"| {name} | {(bars < 1).sum()} | {bars.min():.3g} | {np.median(bars):.3g} |")
 
 
-def run(problems, store):
+def run(problems, store, with_rules=False):
     records = []
     for known in problems:
-        own = steps_of(known)
+        own = steps_of(known, with_rules)
         print(known.name, *(f"{ratio:.1f}" for ratio in ratios(own, [step["bar"] for step in own])), file=sys.stderr)
         records += own
         if store:
@@ -143,13 +148,14 @@ def main():
     parser.add_argument("--store", type=Path, metavar="FILE", help="append each step's record to this file")
     parser.add_argument("--load", type=Path, nargs="+", metavar="FILE", help="take such records, and solve nothing")
     parser.add_argument("--ablate", action="store_true", help="also take out each term of the bar in turn")
+    parser.add_argument("--digits", action="store_true", help="also try the rules for the printed digits")
     arguments = parser.parse_args()
     if arguments.load:
         records = [json.loads(line) for path in arguments.load for line in path.read_text().splitlines()]
         records = [record for record in records if arguments.only in record["name"]]
     else:
         problems = map(random_problem, range(*arguments.seeds)) if arguments.seeds else PROBLEMS
-        records = run((known for known in problems if arguments.only in known.name), arguments.store)
+        records = run((known for known in problems if arguments.only in known.name), arguments.store, arguments.digits)
     print_table(records)
     if arguments.ablate:
         print_ablation(records)

@@ -1,6 +1,6 @@
 """Problems whose goals are known from outside this code, each on a coarse first mesh. `bars.py` runs them.
 
-A few in `on_long_cells` are known from far finer meshes instead. All have helped to set the bar's weights.
+A few are known from far finer meshes instead. All have helped to set the bar's weights.
 """
 
 from collections.abc import Callable, Mapping
@@ -252,6 +252,14 @@ def with_a_knee():
     )
 
 
+def sinker():
+    """A heavy, stiff disc that the mesh does not follow. The reference is from a mesh that does, at k = 4 and 6."""
+    inside = "hypot(x - 0.5, y - 0.7) < 0.1"
+    pde = StokesProblem(f"where({inside}, 1000, 1)", [0, f"where({inside}, -10, -1)"], slip=["*"])
+    mesh = partial(generators.triangles, 8)
+    yield Known("sinker", pde, mesh, ("velocity", (0.5, 0.7), "y"), -0.0199712, 1e-7, 1e-2)
+
+
 def on_long_cells():
     """Each mesh as it is, at several degrees."""
 
@@ -293,4 +301,4 @@ def on_long_cells():
 
 
 FAMILIES = [smooth_in_2d, narrow_gaps, manufactured, singular_in_2d, in_3d, others, other_physics, with_a_knee]
-PROBLEMS = [known for family in (*FAMILIES, on_long_cells) for known in family()]
+PROBLEMS = [known for family in (*FAMILIES, sinker, on_long_cells) for known in family()]

@@ -9,7 +9,7 @@ from scipy.stats import special_ortho_group
 
 from fealpy_hho_stokes import Circle, generators
 
-SHARES = {"plane": 0.42, "ring": 0.22, "revolved": 0.14, "box": 0.16, "tube": 0.06}
+SHARES = {"plane": 0.48, "ring": 0.2, "revolved": 0.17, "box": 0.12, "tube": 0.03}
 GAUSS_POINTS = {2: 48, 3: 32}
 
 

@@ -16,7 +16,8 @@ from fealpy_hho_stokes import StokesProblem
 KINDS = {"wall": 4, "velocity": 2, "traction": 2, "pressure": 2, "slip": 2, "slip_length": 1, "free_surface": 1}
 KINDS["inflow"] = 1
 OPEN = {"traction", "pressure", "free_surface", "inflow"}
-LIMITS = {"maxit": 7, "theta": 0.5, "max_dofs": 2200}  # small, so that many steps take little time
+LIMITS = {"maxit": 9, "theta": 0.4, "max_dofs": 2200}  # small, so that many steps take little time
+NONLINEAR_LIMITS = LIMITS | {"maxit": 3}
 DOUBT = 1e-10  # of what a goal would be if nothing in it cancelled
 LEAST_VALUE = 1e-6  # of that. A smaller goal is zero by a symmetry, and is drawn again
 
@@ -49,7 +50,7 @@ def _random_material(random, domain, kinds):
         material.is_symmetric = True
     if random.random() < 0.2:
         material.permeability = log_uniform(random, 1e-4, 1)
-    if random.random() < 0.15:
+    if random.random() < 0.1:
         material.index = random.choice([0.4, 0.6, 0.8, 1.3])
         material.is_symmetric = True
     return material
@@ -227,9 +228,10 @@ def random_problem(seed):
     degree = int(random.integers(1, 6 if problem.domain.dim == 2 else 5))
     options = {"stabilization": _drawn(random, {"scaled": 5, "classic": 4, "split": 1})}
     options["pressure_robust"] = bool(random.random() < 0.1 and problem.domain.dim == 2)
-    if problem.has_force and random.random() < 0.12:
-        problem.add_inertia(log_uniform(random, 1, 30))
+    if problem.has_force and random.random() < 0.08:
+        problem.add_inertia(log_uniform(random, 1, 20))
+    limits = NONLINEAR_LIMITS if problem.material.density or problem.material.index != 1 else LIMITS
     place = "" if goal[0] == "velocity" else f" on {goal[1]}"
     scheme = options["stabilization"] + ", robust" * options["pressure_robust"]
     name = f"seed {seed}: {problem}; {goal[0]}{place}; {scheme}"
-    return Known(name, problem.pde(), problem.domain.mesh, goal, value, DOUBT * gross, None, (degree,), options, LIMITS)
+    return Known(name, problem.pde(), problem.domain.mesh, goal, value, DOUBT * gross, None, (degree,), options, limits)

@@ -17,6 +17,7 @@ from ...scheme.robust_load import RobustLoad
 from .norms import scaled_norms
 from .protocol import Evidence, WeightedPart, by_chance, signed_sum
 from .quadrature import NUMBERS_PER_FACE
+from .unresolved_data import part_of_viscosity
 
 
 def _missed_tractions(flow: Flow, dual: Flow) -> Array:
@@ -48,6 +49,7 @@ class MissedData(WeightedPart):
         "chance": 1.0,
         "against errors": 0.05,
         "robust": 0.2,
+        "hidden viscosity": 1.0,
         "quadrature": 3.0,  # two rules may differ by less than either errs
     }
 
@@ -66,5 +68,8 @@ class MissedData(WeightedPart):
         whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + evidence.goal.data_weights(flow)
         whole += np.sqrt(squares(z.cell_pressure) * flow.viscosity.stress_weight)
         of_force = flow.viscosity.girth * dot(_by_degree(flow, force.quadrature), _by_degree(flow, z.cell_velocity))
-        terms["quadrature"] = of_force + (evidence.unresolved + evidence.primal.boundary_errors) * whole
+        hidden_viscosity = part_of_viscosity(flow, evidence.unresolved)  # it acts on the dual's strain alone
+        others = np.sqrt(evidence.unresolved**2 - hidden_viscosity**2) + evidence.primal.boundary_errors
+        terms["quadrature"] = of_force + others * whole
+        terms["hidden viscosity"] = hidden_viscosity * estimate_of(z).energy
         return terms

@@ -17,11 +17,11 @@ class Residuals(WeightedPart):
         "stabilization": 0.95,
         "jump": 3.1,
         "divergence": 0.55,
-        "viscosity": 0.3,
+        "viscosity": 0.4,
         "shear law": 3.0,  # in its place. The flow and its dual err alike then, so nothing cancels
         "friction": 1.0,
         "others": 3.0,  # for terms of the estimator that have not been measured
-        "chance": 0.11,  # the signed sums may cancel more than the error does
+        "chance": 0.14,  # the signed sums may cancel more than the error does
     }
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -102,6 +103,9 @@ def _hidden_on_faces(flow: Flow, condition: Condition) -> Array:
     return _hidden_errors(flow.operators.face_basis, flow.space.p + 1, rules, fine, boundary_sampler(flow, condition))
 
 
+_viscosities: WeakKeyDictionary[Flow, Array] = WeakKeyDictionary()
+
+
 def _hidden_viscosity(flow: Flow) -> Array:
     """The squared indicators of the viscosity: a cell's energy, times the mean square of what is hidden of log ν."""
 
@@ -133,7 +137,8 @@ def unresolved_indicators(flow: Flow) -> Array:
     if data.source and not data.source.is_polynomial:
         total += from_force_errors(flow, _hidden_in_cells(flow, partial(flow.load.rule, flow.geometry), data.source))
     if not data.viscosity.is_polynomial:
-        total += _hidden_viscosity(flow)
+        _viscosities[flow] = _hidden_viscosity(flow)
+        total += _viscosities[flow]
     friction = flow.friction
     if friction and not friction.permeability.field.is_polynomial:
         total += _hidden_permeability(flow, friction)
@@ -141,3 +146,8 @@ def unresolved_indicators(flow: Flow) -> Array:
         if not condition.is_polynomial:
             total += from_boundary_errors(flow, condition, _hidden_on_faces(flow, condition))
     return np.sqrt(total)
+
+
+def part_of_viscosity(flow: Flow, unresolved: Array) -> Array:
+    """How much of those indicators (cells,) a hidden viscosity makes."""
+    return np.minimum(np.sqrt(_viscosities.get(flow, 0.0)), unresolved)
