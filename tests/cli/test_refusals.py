@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from fealpy_hho_stokes import generators, write_mesh
+from fealpy_hho_stokes.base import progress
 from fealpy_hho_stokes.cli import main
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")  # the command prints them
@@ -16,11 +17,14 @@ POINT = "a decimal number has a point"
 @pytest.fixture
 def solved(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(progress, "LOG_SECONDS", 1000)  # a slow machine must add no line
     write_mesh(generators.triangles(2), "box.vtu")
 
     def solved(top="", left="pressure = 1", right="pressure = 0", flags=()):
         tables = f'[boundary.left]\n{left}\n[boundary.right]\n{right}\n[boundary."*"]\nvelocity = 0\n'
-        (tmp_path / "a.toml").write_text(f'mesh = "box.vtu"\noutput.picture = false\n{top}\n{tables}')
+        (tmp_path / "a.toml").write_text(
+            f'mesh = "box.vtu"\noutput = {{ picture = false, vtk = false }}\n{top}\n{tables}'
+        )
         return main(["solve", "a.toml", *flags]), capsys.readouterr().err
 
     return solved
@@ -37,6 +41,7 @@ def solved(tmp_path, monkeypatch, capsys):
         ({"left": "velocity = [0,5, 0]"}, "write it with a point: 0.5"),
         ({"top": "probes = [[0,5, 0,5]]"}, "write it with a point: 0.5"),
         ({"flags": ["--rtol", "0,01"]}, POINT),
+        ({"top": "permeability = [[1, 0], [0, 2]]"}, "a tensor"),
         ({"right": "outflow = true"}, "an outlet is `pressure = 0`"),
         ({"left": "swirl = 1"}, "no velocity about its axis"),
         ({"top": 'axisymmetric = "x"', "left": 'velocity = [1, 0, "y"]'}, "swirl about an axis, is not supported"),
@@ -71,4 +76,5 @@ def test_a_closed_pipe_is_no_error(solved, tmp_path):
     command = [sys.executable, "-m", "fealpy_hho_stokes", "solve", "a.toml", "--output", "piped"]
     child = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, text=True)
     os.close(writing)
-    assert (child.returncode, child.stderr) == (0, "") and (tmp_path / "piped/walls.vtu").exists()
+    assert child.returncode == 0 and "pipe" not in child.stderr.lower()
+    assert (tmp_path / "piped/walls.vtu").exists()

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, needs_gmsh
 
 from fealpy_hho_stokes import generators, write_mesh
+from fealpy_hho_stokes.base import progress
 from fealpy_hho_stokes.cli import main
 from fealpy_hho_stokes.cli.origin import origin_of_case, origin_of_file
 from fealpy_hho_stokes.problems.formulas import NAMES
@@ -48,6 +49,7 @@ def solved(tmp_path_factory):
 def folder(solved, tmp_path, monkeypatch):
     shutil.copytree(solved, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(progress, "LOG_SECONDS", 1000)  # a slow machine must add no line
     return tmp_path
 
 
@@ -132,8 +134,6 @@ def test_an_image_is_meshed_for_its_periodic_sides(tmp_path):
     assert paired["periodic"] == ["left", "right"] and not driven["periodic"]
 
 
-def test_an_example_resumes_only_itself(folder, capsys):
-    flags = ["--maxit", "1", "--output", "out"]
-    assert main(["example", "rift", *flags]) == 0
-    assert main(["example", "lshape", *flags, "--resume"]) == 2
-    assert '`example` was "rift"' in capsys.readouterr().err
+def test_an_example_does_not_resume_another_problem(folder, capsys):
+    assert main(["example", "lshape", "--output", "a-results", "--resume"]) == 2
+    assert '`example` was not given, and is now "lshape"' in capsys.readouterr().err

@@ -49,36 +49,33 @@ FILES = {
     "sub/a.geo": 'If (FileExists("b.geo")) Include "b.geo"; EndIf\n',
     "sub/b.geo": MORE,
 }
+FEATURES = """If (0) Abort; EndIf
+If (FileExists("more.geo")) Include "more.geo"; EndIf
+If (FileExists("none.geo")) Include "none.geo"; EndIf
+If (FileExists("none.txt")) s() = ListFromFile("none.txt"); EndIf
+Include "sub/a.geo";
+s() = ListFromFile("sizes.txt"); Rectangle(news) = {5, 0, 0, s(0), s(1)};
+name = StrCat(CurrentDirectory, "sizes", ".txt"); t() = ListFromFile(name); Rectangle(news) = {9, 0, 0, t(1), t(1)};
+Macro Add
+  Rectangle(news) = {5, 0, 0, 10, 1};
+Return
+For i In {1:2}
+  a~{i} = i; Call Add;
+EndFor
+Physical Curve("Return pipe") = {1}; Physical Curve("Einlaß") = {2}; Save = 1; If (Save) x = 1; EndIf
+General.Trackball = 0; Mesh.Algorithm = 5; Color Red { Surface{1}; } Transfinite Curve{1} = 3 Using Bump 2;
+"""
 
 
 @needs_gmsh
 @pytest.mark.parametrize(
     ("ending", "area"),
-    [
-        ("Abort;\n" + MORE, 8),
-        ("If (0) Abort; EndIf\n" + MORE, 9),
-        ('Include "stop.geo";\n' + MORE, None),
-        ('If (FileExists("more.geo")) Include "more.geo"; EndIf', 9),
-        ('If (FileExists("none.geo")) Include "none.geo"; EndIf', 8),
-        ('If (FileExists("none.txt")) s() = ListFromFile("none.txt"); EndIf', 8),
-        ('Include "sub/a.geo";', 9),
-        ('s() = ListFromFile("sizes.txt"); Rectangle(2) = {5, 0, 0, s(0), s(1)};', 9.5),
-        (
-            'name = StrCat(CurrentDirectory, "sizes", ".txt"); s() = ListFromFile(name); Disk(2) = {9, 0, 0, s(1)};',
-            None,
-        ),
-        ("Macro Add\n" + MORE + "Return\nFor i In {1:2}\na~{i} = i; Call Add;\nEndFor", 10),
-        ('Physical Curve("Return pipe") = {1}; Physical Curve("Einlaß") = {2}; Save = 1; If (Save) x = 1; EndIf', None),
-        (
-            "General.Trackball = 0; Mesh.Algorithm = 5; Color Red { Surface{1}; } "
-            "Transfinite Curve{1} = 3 Using Bump 2;",
-            8,
-        ),
-    ],
+    [("Abort;\n" + MORE, 8), ('Include "stop.geo";\n' + MORE, 9), (FEATURES, 31.75)],
+    ids=["Abort", "Abort in an included file", "files, loops and names"],
 )
 def test_the_copy_means_what_the_script_means_to_gmsh(copied, tmp_path, ending, area):
     ours = area_and_names(copied(PLATE + ending + "\n", **FILES))
-    assert ours[0] == area if area else ours == area_and_names(tmp_path / "mine/part.geo")
+    assert ours[0] == area and ours == area_and_names(tmp_path / "mine/part.geo")
 
 
 @needs_gmsh

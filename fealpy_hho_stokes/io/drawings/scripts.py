@@ -166,7 +166,7 @@ class _Script:
             values = [j + 2 for j, token in enumerate(tokens.all) if token.text == word and tokens[j + 1].text == "="]
             text, end = self._text_at(values[0], depth + 1) if len(values) == 1 else (None, i)
             return text if tokens[end].text == ";" else None, i + 1
-        parts = []
+        parts: list[str] = []
         while not parts or tokens[i].text == ",":
             part, i = self._text_at(i + 1, depth + 1)
             if part is None:

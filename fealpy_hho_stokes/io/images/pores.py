@@ -132,7 +132,7 @@ def _matching(levels: Levels, fluid: object) -> Array:
 
 def _by_default(levels: Levels) -> Array:
     """The one value that is not 0, or the one colour that is neither black nor transparent; else none."""
-    is_set = levels.values != 0 if levels.colours is None else levels.colours[:, :3].any(axis=1)
+    is_set: Array = levels.values != 0 if levels.colours is None else levels.colours[:, :3].any(axis=1)
     return is_set & (is_set.sum() == 1) & (len(is_set) <= 2)
 
 
