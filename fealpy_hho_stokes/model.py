@@ -28,6 +28,7 @@ from .adaptivity.planning import Marker, MarkerStrategy, Strategy, ToleranceStra
 from .adaptivity.solving import StepSolver
 from .adaptivity.steps import Step, table_lines
 from .adaptivity.target import Target
+from .adaptivity.time_budget import TimeBudget
 from .base.logs import model_logger
 from .base.options import SOLVERS
 from .base.progress import LOG_SECONDS, TERMINAL_SECONDS, reporting
@@ -409,6 +410,7 @@ class HHOStokesModel(ComputationalModel):
         rtol: float | None = DEFAULT,
         goal: Sequence[object] | None = None,
         marker: Marker | None = None,
+        max_seconds: float | None = None,
     ) -> History:
         """Solve, estimate, mark and refine until a tolerance is met. It warns if a limit ends the run first.
 
@@ -426,6 +428,7 @@ class HHOStokesModel(ComputationalModel):
             marker: a function from the cells' indicators to flags, in place of `theta`.
             maxit: the most solves.
             max_dofs: the most velocity unknowns that refinement may reach, or None.
+            max_seconds: take no step that is forecast to end later than this. The first one is always taken.
             callback: a function that gets the model after each step.
 
         Returns:
@@ -448,6 +451,7 @@ class HHOStokesModel(ComputationalModel):
             strategy=strategy,
             maxit=whole_number("maxit", maxit, 1),
             max_dofs=None if max_dofs is None else positive_number("max_dofs", max_dofs),
+            budget=None if max_seconds is None else TimeBudget(positive_number("max_seconds", max_seconds)),
             is_adaptive=True,
             chooses_degree=chooses_degree,
             layers=EdgeLayers() if dimension_of(mesh) == 3 and isinstance(strategy, ToleranceStrategy) else None,

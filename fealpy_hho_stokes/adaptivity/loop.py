@@ -29,6 +29,7 @@ from .planning import Plan, Strategy, ToleranceStrategy, wanted_sum
 from .solving import Solved, StepSolver
 from .steps import Step
 from .target import Assessment
+from .time_budget import TimeBudget
 
 LEAST_ROOM = 0.1  # of the unknowns so far. A step that may add fewer is not worth a solve
 FILLING = 0.9  # of the room that is left, at which a shrunk plan aims
@@ -49,6 +50,8 @@ class Loop:
     chooses_degree: bool = False
     fitting: Fitting = field(default_factory=Fitting)
     layers: EdgeLayers | None = None
+    budget: TimeBudget | None = None
+    dofs_in_time: float = np.inf  # the most that the budget allows the next step
     ending: Ending = Ending(False, "the run did not finish")
 
     def steps(self, space: HHOStokesSpace) -> Iterator[tuple[Flow, Step]]:
@@ -78,7 +81,15 @@ class Loop:
         if number == self.maxit:
             ending = self._stopped(f"after maxit={self.maxit} solves", solved.assessment)
             return replace(ending, converged=not target.has_tolerance)
+        if self.budget:
+            self.dofs_in_time = self.budget.most_dofs_after(solved.flow)
+            if self.dofs_in_time < (1 + LEAST_ROOM) * solved.flow.space.number_of_global_dofs():
+                return self._stopped(f"before a step beyond {self.budget}", solved.assessment)
         return self._next_space(solved)
+
+    @property
+    def _most_dofs(self) -> float:
+        return min(self.max_dofs or np.inf, self.dofs_in_time)
 
     def _warn_of_jumps(self) -> None:
         target = self.solver.target
@@ -110,7 +121,7 @@ class Loop:
         is_graded = cells_at_ridges(flow.geometry.whole, singular_ridges(flow.data))
         is_graded &= self._aims_at_tolerance
         wanted = min(wanted_sum(solved.assessment), solved.assessment.most_allowed)
-        return forecast([flow, *solved.duals], shares, is_graded, wanted, self.max_dofs or np.inf)
+        return forecast([flow, *solved.duals], shares, is_graded, wanted, self._most_dofs)
 
     def _error_directions(self, solved: Solved, base: Geometry) -> Array | None:
         """(cells, d, d) on the mesh without layers. Only the steps that aim at a tolerance cut cells by them."""
@@ -160,13 +171,15 @@ class Loop:
             is_idle = not plan.marked.any() and planned_dofs <= (1 + LEAST_GROWTH) * dofs
             if self.solver.target.has_tolerance and is_idle:
                 continue
-            if self.max_dofs is None or planned_dofs <= self.max_dofs:
+            if planned_dofs <= self._most_dofs:
                 return following
             too_large = plan, planned_dofs
         if too_large is None:
             return self._stopped(obstacle, assessment)
         smaller = self._space_within_budget(space_of, dofs, *too_large, assessment)
-        return smaller or self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
+        if self._most_dofs == self.max_dofs:
+            return smaller or self._stopped(f"before a mesh beyond max_dofs={self.max_dofs:.0f}", assessment)
+        return smaller or self._stopped(f"before a step beyond {self.budget}", assessment)
 
     def _planned_space(self, geometry: Geometry, directions: Array | None, plan: Plan) -> HHOStokesSpace:
         progress.now.phase = "refine"
@@ -189,15 +202,14 @@ class Loop:
         assessment: Assessment,
     ) -> HHOStokesSpace | None:
         """The space of a plan that is shrunk until it fits, if that still adds enough."""
-        assert self.max_dofs is not None
-        room = self.max_dofs - dofs
+        room = self._most_dofs - dofs
         for _ in range(MOST_SHRINKINGS if room > LEAST_ROOM * dofs else 0):
             plan = plan.shrunk(FILLING * room / (planned_dofs - dofs), assessment.cell_shares)
             if not plan.marked.any():
                 break
             following = space_of(plan)
             planned_dofs = following.number_of_global_dofs()
-            if planned_dofs <= self.max_dofs:
+            if planned_dofs <= self._most_dofs:
                 return following
         return None
 

@@ -41,6 +41,7 @@ def _add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--theta", type=float, help="the share of the squared estimate to refine in each step")
     add("--maxit", type=int, metavar="N", help="the most solves (default 100)")
     add("--max-dofs", type=int, metavar="N", help="the most velocity unknowns (default 1000000)")
+    add("--max-seconds", type=float, metavar="S", help="take no step that would end later")
     add("--viscosity", type=float, metavar="NU")
     add("--stabilization", choices=STABILIZATIONS)
     add("--pressure-robust", action="store_true", default=None, help="let gradient forces move the pressure alone")

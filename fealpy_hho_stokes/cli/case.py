@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,16 +30,16 @@ from ..problems.statement import Statement
 from .first_mesh import first_mesh, only_fluid
 from .labelling import SHAPE_KEYS, Labelling
 from .origin import Origin, origin_of_case
-from .output import SUFFIXES, Output
+from .output import OUTPUT_KEYS, SUFFIXES, Output
 from .resuming import results_in, with_degree_of
 from .revolved import advice_on_symmetry, on_half_section, refuse_lopsided_data
 from .terminal import complain
 from .toml_advice import parsed, with_line
-from .values import KEYS, RUN_KEYS, Table, Tables, numbers_from, path_from, points_from, table_from
+from .values import KEYS, LIMIT_KEYS, RUN_KEYS, Table, Tables, numbers_from, path_from, points_from, table_from
 
-NUMBER_KEYS = ("degree", "tolerance", "relative_tolerance", "theta", "maxit", "max_dofs", "linear_tolerance")
+NUMBER_KEYS = ("degree", "tolerance", "relative_tolerance", "theta", *LIMIT_KEYS, "linear_tolerance")
 NUMBER_KEYS_OF_MESH = ("scale", "mesh_size", "within")
-TABLES = ("constants", "boundary", "region", "section", "output")
+TABLES = ("constants", "boundary", "region", "section", "output", "paths", "sweep")
 CONDITIONS = [kind.name for kind in KINDS]
 FLAG_CONDITIONS = ("slip", "free_surface")
 MOST_LINE_POINTS = 10**6
@@ -57,7 +57,7 @@ class Case:
 
 
 def _output_table(case: Table) -> Table:
-    table = table_from("[output]", case.get("output", {}), [entry.name for entry in fields(Output)])
+    table = table_from("[output]", case.get("output", {}), OUTPUT_KEYS)
     return {key: case[key] for key in ("probes", "line") if key in case} | table
 
 
@@ -212,7 +212,7 @@ def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None
     if is_drawing(mesh_path) and (advice := advice_on_symmetry(table, geometry_of(mesh), names)):
         complain("note: ", advice)
     settings = with_degree_of(earlier, _settings(table))
-    output = _with_samples(output, table, names, geometry.dim)
+    output = _with_samples(output, table, names, geometry.dim).with_extras(table, names, geometry)
     return Case(pde, mesh, settings, output, [path, mesh_path], earlier, origin)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from .origin import origin_of_file
 from .output import Output
 from .resuming import results_in, with_degree_of
 from .run import Run
+from .sweep import sweep_in
 from .terminal import complain, printable
 from .toml_advice import with_line
 
@@ -65,8 +67,7 @@ def example(
     Run(Case(pde, start, settings, outputs, inputs, earlier), prints_boundaries=False, origin=origin).carry_out()
 
 
-def solve(case: str, **given: Any) -> None:
-    """Run a case file. `given` are the options of the command line."""
+def _one_run(case: str, **given: Any) -> Run:
     stated = read_case(Path(case), **given)
     run = Run(stated, prints_boundaries=True, origin=stated.origin)
     try:
@@ -75,3 +76,12 @@ def solve(case: str, **given: Any) -> None:
         raise ValueError(with_line(str(error), decoded(Path(case).read_bytes()))) from None
     if advice := advice_on_false_current(stated, run.model):
         complain("note: ", advice)
+    return run
+
+
+def solve(case: str, **given: Any) -> None:
+    """Run a case file. `given` are the options of the command line."""
+    if sweep := sweep_in(Path(case), given):
+        sweep.carry_out(partial(_one_run, case))
+    else:
+        _one_run(case, **given)

@@ -1,40 +1,30 @@
-"""The figures of a run: whole for the summary, and with only the digits that mean something for the terminal."""
+"""The results of a run with all their digits, for its summary."""
 
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..base.digits import rounded, with_error
 from ..base.files import replacing
-from ..core.arrays import Array, joined_indices, norm, place
-from ..goals.report_errors import LikelyErrors
+from ..core.arrays import Array, joined_indices, norm
 from ..history import History
 from ..mesh.labels import REST
 from ..mesh.sections import upstream_side
+from ..physics.inertia.reynolds import reynolds_of
 from ..problems.data import stated_conditions
 from ..quantities import integrals
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.conserved import flux
 from ..scheme.flow import Flow
 from ..solution import Solution
-from .terminal import printable
 
 Summary = dict[str, Any]  # as JSON holds it
 
 
-STRESS_LINES = {
-    "gradient": "tractions and forces are in the gradient stress, viscosity * grad u - p; torques in the true one",
-    "symmetric": "tractions, forces and torques are in the true, symmetric stress",
-}
-
-
-def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
+def boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     """What is infinite has no number."""
     dim = flow.geometry.dim
     figures: Summary = {"flux": flux(flow, faces), "force": [None] * dim, "torque": None}
@@ -47,7 +37,7 @@ def _boundary_figures(flow: Flow, faces: Array, jumps: Jumps) -> Summary:
     return figures
 
 
-def _boundary_rows(flow: Flow) -> dict[str, Array]:
+def boundary_rows(flow: Flow) -> dict[str, Array]:
     """The faces of each named boundary, and those that take the condition of "*", unless those are just all names."""
     geometry = flow.geometry
     rows = {name: faces for name, faces in geometry.labels.boundaries.items() if name != REST}
@@ -61,7 +51,7 @@ def _boundary_rows(flow: Flow) -> dict[str, Array]:
 
 def _boundaries(flow: Flow) -> dict[str, Summary]:
     jumps = find_jumps(flow.data)
-    return {name: _boundary_figures(flow, faces, jumps) for name, faces in _boundary_rows(flow).items()}
+    return {name: boundary_figures(flow, faces, jumps) for name, faces in boundary_rows(flow).items()}
 
 
 def _sections(flow: Flow) -> dict[str, Summary]:
@@ -104,6 +94,7 @@ def figures_of(solution: Solution, history: History, probes: Array | None) -> Su
     summary["stress"] = "symmetric" if solution.flow.viscosity.is_symmetric else "gradient"
     summary |= {"sections": _sections(solution.flow), "driving_pressures": _driving_pressures(solution.flow)}
     summary |= {"boundaries": _boundaries(solution.flow), "mean_velocity": solution.mean_velocity().tolist()}
+    summary["reynolds"] = reynolds_of(solution.flow)._asdict()
     summary["regions"] = {
         name: {"mean_velocity": solution.mean_velocity(name).tolist()} for name, cells in regions.items() if len(cells)
     }
@@ -123,70 +114,3 @@ def write_line(solution: Solution, points: Array, path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["distance", *axes, *(f"velocity_{axis}" for axis in axes), "pressure"])
         writer.writerows(["" if np.isnan(value) else value + 0.0 for value in row] for row in table.tolist())
-
-
-def _vector(values: ArrayLike, error: float) -> str:
-    parts = [rounded(value, error) for value in np.ravel(values)]
-    return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
-
-
-def _boundary_line(name: str, faces: Array, figures: Summary, errors: LikelyErrors) -> str:
-    """A boundary's figures, each rounded to its likely error."""
-    shown_flux = rounded(figures["flux"], errors.of_flux(faces))
-    measure = "length" if errors.flow.geometry.dim == 2 and errors.flow.geometry.radial_axis is None else "area"
-    line = f"{printable(name):>12}: flux out {shown_flux:<13} {measure} {figures['size']:<10.6g}"
-    if figures["infinite"]:
-        return f"{line} force infinite, as the velocity jumps at its edge"
-    if figures["mean_pressure"] is None:
-        return line
-    stress_errors = errors.of_stresses(faces)
-    pressure = rounded(figures["mean_pressure"], stress_errors.mean_pressure, errors.pressure_digits)
-    force = _vector(figures["force"], stress_errors.force)
-    torque = _vector(figures["torque"], stress_errors.torque)
-    return f"{line} mean pressure {pressure:<11} force {force}, torque {torque}"
-
-
-def _probe_line(probe: Summary, errors: LikelyErrors) -> str:
-    if probe["pressure"] is None:
-        return f"at {place(probe['point'])}: outside the fluid"
-    point_errors = errors.at(np.array(probe["point"]))
-    velocity = _vector(probe["velocity"], point_errors.velocity)
-    pressure = rounded(probe["pressure"], point_errors.pressure, errors.pressure_digits)
-    return f"at {place(probe['point'])}: velocity {velocity}, pressure {pressure}"
-
-
-def _section_line(name: str, figures: Summary, errors: LikelyErrors) -> str:
-    faces = upstream_side(errors.flow.geometry, name)
-    shown_flux = rounded(figures["flux"], errors.of_flux(faces))
-    pressure = rounded(figures["mean_pressure"], errors.of_stresses(faces).mean_pressure, errors.pressure_digits)
-    return f"{printable(name):>12}: flux across {shown_flux:<10} mean pressure {pressure}"
-
-
-def _matrix_lines(matrix: Summary) -> Iterator[str]:
-    entries = [list(map(with_error, *row)) for row in zip(matrix["value"], matrix["error"], strict=True)]
-    width = max(len(entry) for row in entries for entry in row)
-    for row in entries:
-        yield "  ".join(entry.rjust(width) for entry in row)
-
-
-def lines_of(solution: Solution, summary: Summary) -> Iterator[str]:
-    """The summary for the terminal: a line for each boundary, section, flow rate and probe."""
-    flow = solution.flow
-    errors = LikelyErrors(flow, summary["relative_eta"])
-    for name, faces in _boundary_rows(flow).items():
-        yield _boundary_line(name, faces, summary["boundaries"][name], errors)
-    for name, figures in summary["sections"].items():
-        yield _section_line(name, figures, errors)
-    for name, flow_rate in zip(summary["driving_pressures"], flow.data.flow_rates, strict=True):
-        pressure = rounded(flow_rate.pressure, errors.of_driving_pressure(flow_rate), errors.pressure_digits)
-        yield f"{printable(name):>12}: its inflow takes a pressure of {pressure}"
-    media = {name: figures["force"] for name, figures in summary["regions"].items() if "force" in figures}
-    if "force_on_medium" in summary and not media:
-        media[REST] = summary["force_on_medium"]
-    for name, force in media.items():
-        yield f"{printable(name):>12}: force on the porous medium {_vector(force, errors.of_total(force))}"
-    for probe in summary.get("probes", ()):
-        yield _probe_line(probe, errors)
-    yield STRESS_LINES[summary["stress"]]
-    if "goal_matrix" in summary:
-        yield from _matrix_lines(summary["goal_matrix"])

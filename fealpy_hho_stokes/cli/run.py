@@ -11,12 +11,12 @@ from tqdm import tqdm
 
 from ..adaptivity.steps import table_lines
 from ..base import progress
-from ..base.files import replacing
-from ..goals import goal_from
+from ..base.files import WriteError, replacing
 from ..history import History
 from ..mesh.convert import geometry_of
 from ..mesh.ridges import facets_of_curves
 from ..model import HHOStokesModel
+from ..plotting.mixing import save_mixing
 from ..plotting.overview import save_overview
 from ..plotting.section import Section
 from ..problems.selection import describe_faces
@@ -26,16 +26,17 @@ from ..scheme.flow import Flow
 from ..solution import Solution
 from ..solvers.routes import communicator_for
 from .case import Case
+from .goal_results import GoalResult, goal_results
 from .origin import Origin
-from .report import Summary, figures_of, lines_of, write_line
+from .particles import figures_of_paths, lines_of_paths
+from .report import Summary, figures_of, write_line
+from .report_lines import Report, captions_of, verdict_lines
 from .resuming import ResumedModel, save_origin
 from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
 
 ARGUMENT_OF_KEY = {"tolerance": "tol", "relative_tolerance": "rtol"}  # where `run["adaptive"]` has another name
-
-
-WRITTEN_LAST = {"picture", "walls"}
+WRITTEN_LAST = {"picture", "walls", "paths", "mixing"}
 
 
 def _checked_paths(case: Case) -> dict[str, Path]:
@@ -73,7 +74,7 @@ class Run:
         options |= {"pde": case.pde, "mesh": case.mesh, "space_degree": case.settings.get("degree", 1)}
         self.model = ResumedModel(case.earlier, options) if case.earlier else HHOStokesModel(options)
         self.saved_steps = 0
-        self.coarsely_saved: Solution | None = None  # the last step, while its file has only the mesh's own cells
+        self.saved_solution: Solution | None = None
         self.figures: Summary = {}
         self.comm = communicator_for(self.model.solver)
         if launched_processes() > self.comm.size:
@@ -82,9 +83,12 @@ class Run:
                 advice = "the launcher and mpi4py must use the same MPI"
             raise ValueError(f"each of the processes would solve the whole problem; {advice}")
 
-    def _last_step(self) -> tuple[Solution, History]:
+    def last_step(self) -> tuple[Solution, History]:
         assert self.model.solution is not None and self.model.history is not None
         return self.model.solution, self.model.history
+
+    def goals(self) -> list[GoalResult]:
+        return goal_results(self.arguments, self.last_step()[1])
 
     def carry_out(self) -> None:
         try:
@@ -95,12 +99,15 @@ class Run:
                 if self.comm.rank == 0:
                     self._finish()
         except KeyboardInterrupt:
-            with suppress(KeyboardInterrupt):  # a second one leaves the coarse file
-                self._save_finely()
+            if self.saved_steps:
+                with suppress(KeyboardInterrupt):  # a second one leaves the files of the step itself
+                    self._save_last_files()
             raise KeyboardInterrupt(self._what_is_kept()) from None
         except (RuntimeError, MemoryError) as error:
             if not self.saved_steps:
                 raise
+            with suppress(RuntimeError, MemoryError, ValueError, WriteError):  # the first failure is the one to tell
+                self._save_last_files()
             raise RuntimeError(f"{str(error) or 'out of memory'}; {self._what_is_kept()}") from error
 
     def _what_is_kept(self) -> str:
@@ -113,9 +120,12 @@ class Run:
     def _after_step(self, _: HHOStokesModel) -> None:
         if self.comm.rank > 0:
             return
-        solution, history = self._last_step()
+        solution, history = self.last_step()
         self._save_step()
         with tqdm.external_write_mode():
+            if self.saved_steps == 1 and (units := self.output.units):
+                goals = [f", the {goal.name} in {units[goal.kind]}" for goal in self.goals() if goal.kind in units]
+                print(f"the estimate is in {units['estimate']}{''.join(goals)}")
             first_new = 1 if self.saved_steps == 1 else len(history)  # a resumed run shows its earlier steps too
             for number in range(first_new, len(history) + 1):
                 print(*table_lines(history, number), sep="\n", flush=True)
@@ -123,8 +133,8 @@ class Run:
                 self._note_the_data(solution.flow)
 
     def _save_step(self) -> None:
-        """Replace all files but the picture and the walls by those of the step that has just finished."""
-        solution, history = self._last_step()
+        """Replace all files but the last ones by those of the step that has just finished."""
+        solution, history = self.last_step()
         paths = self.paths
         progress.now.phase = "write"
         with uninterrupted():
@@ -134,26 +144,23 @@ class Run:
                         paths[kind].unlink()
             if "vtk" in paths:
                 solution.to_vtk(paths["vtk"], self.output.subdivisions or 0)
-                self.coarsely_saved = solution if self.output.subdivisions is None else None
             if "history" in paths:
                 history.to_csv(paths["history"])
             if self.output.line is not None:
                 write_line(solution, self.output.line, paths["line"])
             self.figures = figures_of(solution, history, self.output.probes)
+            if goals := self.goals():
+                self.figures["goals"] = [{"name": own.name, "value": own.value, "error": own.error} for own in goals]
+            if self.output.units:
+                self.figures["units"] = self.output.units
             self._save_summary()
             save_origin(self.origin, paths)
             self.saved_steps += 1
-
-    def _save_finely(self) -> None:
-        """Replace the flow's file by one that shows the inside of the cells, which is too slow to do at every step."""
-        solution = self.coarsely_saved
-        self.coarsely_saved = None
-        if solution is not None:
-            solution.to_vtk(self.paths["vtk"], "auto")
+            self.saved_solution = solution
 
     def _save_summary(self) -> Summary:
         """The last step's figures, with how the run stands."""
-        history = self._last_step()[1]
+        history = self.last_step()[1]
         summary = {"converged": history.converged, "reason": history.reason, **self.figures}
         if "summary" in self.paths:
             with replacing(self.paths["summary"]) as temporary:
@@ -181,21 +188,49 @@ class Run:
         if not loop_has_warned and (jumps := find_jumps(flow.data)):
             complain("note: ", f"{jumps}. The flow has infinite energy there, and converges only away from there")
 
-    def _finish(self) -> None:
-        """Print the figures, write the fine files, and draw the picture."""
-        solution, history = self._last_step()
-        summary = self._save_summary()
-        if self.prints_boundaries:
-            for line in lines_of(solution, summary):
-                print(line)
-        print(history.reason if history.converged else f"not converged: {history.reason}", flush=True)
-        self._save_finely()
+    def _save_paths(self, solution: Solution) -> Summary:
+        """Trace the case's particles, and write their files. Returns their figures."""
+        particles = self.output.particles
+        if particles is None:
+            return {}
+        try:
+            paths = particles.traced(solution.flow)
+        except ValueError as error:  # such as an inlet through which nothing enters. The other results still hold
+            complain("warning: ", f"[paths]: {error}")
+            self.paths = {kind: path for kind, path in self.paths.items() if kind not in ("paths", "mixing")}
+            return {}
+        paths.to_vtk(self.paths["paths"])
+        if "mixing" in self.paths:
+            save_mixing(solution, paths, particles.split, self.paths["mixing"], self.output.units)
+        return {"paths": figures_of_paths(particles, paths)}
+
+    def _save_last_files(self) -> None:
+        """Those that are too slow to write at every step."""
+        solution, history = self.last_step()
+        if self.saved_solution is not solution:  # an interrupt came between the step and its files
+            self._save_step()
+        progress.now.phase = "write"
+        if "vtk" in self.paths and self.output.subdivisions is None:
+            solution.to_vtk(self.paths["vtk"], "auto")
         if "walls" in self.paths and len(wall_faces(solution.flow)) == 0:
             del self.paths["walls"]
         if "walls" in self.paths:
             solution.walls_to_vtk(self.paths["walls"])
         if "picture" in self.paths:
-            goal = self.arguments.get("goal")
-            goal_name = str(goal_from(goal, history.dim)) if goal else "goal"
-            save_overview(solution, history, self.paths["picture"], self.output.plane, printable(goal_name))
+            captions = captions_of(solution.flow, history, self.goals(), self.output.units)
+            save_overview(solution, history, self.paths["picture"], self.output.plane, captions)
+        self.figures |= self._save_paths(solution)
+        self._save_summary()
+
+    def _finish(self) -> None:
+        """Print the results, and write the last files."""
+        solution, history = self.last_step()
+        summary = self._save_summary()
+        units = self.output.units
+        if self.prints_boundaries:
+            print(*Report(solution.flow, summary, self.goals(), units).lines(), sep="\n")
+        print(*verdict_lines(history, self.goals(), units), sep="\n", flush=True)
+        self._save_last_files()
+        if "paths" in self.figures:
+            print(*lines_of_paths(self.figures["paths"], units), sep="\n")
         print("wrote", ", ".join(printable(path) for path in self.paths.values()) or "no files", flush=True)

@@ -40,10 +40,14 @@ def printable(text: object) -> str:
     return "".join(map(_printable_character, str(text)))
 
 
+def is_first_process() -> bool:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0
+
+
 def complain(kind: str, message: object) -> None:
     """Print to stderr, from the first MPI rank only."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if (mpi.COMM_WORLD.rank if mpi else _launcher_value(RANK_NAMES)) == 0:
+    if is_first_process():
         print(f"hho-stokes: {kind}{printable(message)}", file=sys.stderr, flush=True)
 
 

@@ -16,10 +16,11 @@ from ..core.checks import one_of
 from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
-RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", "maxit", "max_dofs", *MODEL_KEYS)
+LIMIT_KEYS = ("maxit", "max_dofs", "max_seconds")
+RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", *LIMIT_KEYS, *MODEL_KEYS)
 MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "cavity", "within", "fluid", "channel")
 PROBLEM_KEYS = ("viscosity", "density", "force", "permeability", "axisymmetric", "stress")
-KEYS = (*MESH_KEYS, *PROBLEM_KEYS, *RUN_KEYS, "probes", "line")
+KEYS = (*MESH_KEYS, *PROBLEM_KEYS, *RUN_KEYS, "probes", "line", "units")
 # Keys that other programs have, with what to do here.
 ADVICE_BY_KEY = {
     "outflow": "an outlet is `pressure = 0`, and a given rate that leaves is a negative `inflow`",

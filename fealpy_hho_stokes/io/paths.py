@@ -47,7 +47,7 @@ class Paths:
         self.end = journeys.end.reshape(start.shape)
         self.time = journeys.time.reshape(start.shape[:-1])
         self.boundary = _names_of(geometry, journeys.exit).reshape(start.shape[:-1])
-        self._marks = journeys.marks
+        self.marks = journeys.marks  # internal: the points along the paths
 
     def __repr__(self) -> str:
         return f"<Paths of {self.time.size:,} particles, of which {np.count_nonzero(self.boundary):,} left>"
@@ -57,7 +57,7 @@ class Paths:
 
         Their points have the `time` and the `speed`. Each line has its `particle`, and that one's `end_time`.
         """
-        marks = self._marks
+        marks = self.marks
         first = np.flatnonzero(~marks.follows)
         sizes = np.diff(first, append=len(marks.time))
         lines = Ragged(np.arange(len(marks.time)), sizes).take(np.flatnonzero(sizes > 1))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.digits import with_error
 from ..base.files import replacing
 from .best_plane import best_plane
 from .convergence import plot_convergence, plot_goal
@@ -15,8 +16,15 @@ from .maps import plot_flow, plot_mesh, plot_pressure
 from .perspective import plot_part
 from .protocol import History, Solution
 from .section import Plane, Section
+from .units import label_units
 
 LONG = 1.8  # a 2D domain that is longer, over its height, has its maps one above the other
+
+
+class Captions(NamedTuple):
+    goal: str  # its name and its value
+    doubts: Sequence[str]  # which stand above all, in red
+    units: Mapping[str, str]  # by the kind of quantity
 
 
 def _panels(section: Section, has_goal: bool) -> tuple[Figure, dict[str, Axes]]:
@@ -34,7 +42,7 @@ def _panels(section: Section, has_goal: bool) -> tuple[Figure, dict[str, Axes]]:
     return figure, figure.subplot_mosaic("mmffpp;cccggg" if has_goal else "mmffpp;.cccc.")
 
 
-def save_overview(solution: Solution, history: History, path: Path, plane: Plane, goal_name: str) -> None:
+def save_overview(solution: Solution, history: History, path: Path, plane: Plane, captions: Captions) -> None:
     """In 3D without a `plane`, the slice is the one that shows most of the flow."""
     flow = solution.flow
     is_3d = flow.geometry.dim == 3
@@ -50,9 +58,11 @@ def save_overview(solution: Solution, history: History, path: Path, plane: Plane
     plot_flow(solution, axes["f"], plane).set_title(f"flow at degree {history.degree}{where}")
     plot_pressure(solution, axes["p"], plane, cmap="coolwarm" if is_3d else "RdBu_r").set_title(f"pressure{where}")
     plot_convergence(history, axes["c"]).set_title("convergence")
-    if last.goal_value is not None and last.goal_error is not None:
-        title = f"{goal_name}\n{with_error(last.goal_value, last.goal_error)}"
-        plot_goal(history, axes["g"]).set_title(title, parse_math=False)
+    if last.goal_value is not None:
+        plot_goal(history, axes["g"]).set_title(captions.goal, parse_math=False)
         axes["g"].set_ylabel("goal")
+    if captions.doubts:
+        figure.suptitle("; ".join(captions.doubts), color="tab:red", weight="bold")
+    label_units(figure, captions.units)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=150)
