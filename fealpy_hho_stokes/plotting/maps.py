@@ -25,6 +25,7 @@ from ..mesh.convert import geometry_of
 from ..mesh.protocol import Mesh
 from .protocol import Solution
 from .section import Plane, Section
+from .ticks import tick_ends
 
 TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixels
 LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
@@ -55,9 +56,9 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
         aspect="equal" if margin else "auto",
     )
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))  # numbers in SI units are long
-    for axis, along, across in ((ax.xaxis, width, height), (ax.yaxis, height, width)):
-        if margin and across > SLENDER * along:
-            axis.set_major_locator(MaxNLocator(1, min_n_ticks=1))
+    for axis, start, end in zip((ax.xaxis, ax.yaxis), low, high, strict=True):
+        if margin and max(width, height) > SLENDER * (end - start):
+            tick_ends(axis, start, end)
     ax.set(xlabel=section.names[0], ylabel=section.names[1], frame_on=False)
     return ax
 
@@ -66,8 +67,8 @@ def _colorbar(ax: Axes, section: Section, image: ScalarMappable, label: str, ext
     width, height = section.bounds[1] - section.bounds[0]
     bar = ax.inset_axes((1.025, 0, 0.04 * min(1, max(height / width, 0.4)), 1))
     colorbar = ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
-    if width > SLENDER * height and not isinstance(image.norm, LogNorm):
-        colorbar.locator = MaxNLocator(2)
+    if width > SLENDER * height:
+        tick_ends(colorbar.ax.yaxis, *colorbar.ax.get_ylim())
 
 
 def plot_mesh(mesh: Mesh | Solution, ax: Axes | None = None, plane: Plane = None, **options: Any) -> Axes:

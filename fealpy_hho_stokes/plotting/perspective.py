@@ -18,6 +18,7 @@ from ..mesh.curved.bending import bending
 from ..mesh.geometry import Geometry
 from ..scheme.flow import Flow
 from .maps import colour_limits
+from .ticks import tick_ends
 from .tracing import streamline_segments
 
 ELEVATION, AZIMUTH = 24, -62  # in degrees
@@ -69,7 +70,10 @@ def look_at(ax: Axes3D, surface: Surface, elevation: float = ELEVATION, azimuth:
         count = round(MOST_TICKS * (end - start) / (high - low).max())
         ticks = MaxNLocator(max(count, 2), steps=[1, 2, 5, 10]).tick_values(start, end)
         ticks = ticks[(start <= ticks) & (ticks <= end)]
-        axis.set_ticks(ticks if count > 1 else ticks[len(ticks) // 2 :][:1])  # a short axis has room for one
+        if count > 1 and len(ticks) > 1:
+            axis.set_ticks(ticks)
+        else:
+            tick_ends(axis, start, end)
     up, around = np.radians([elevation, azimuth])
     return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 

@@ -5,6 +5,7 @@ import pytest
 from support import solve
 
 from fealpy_hho_stokes import Circle, StokesProblem, generators, refine
+from fealpy_hho_stokes.io.paths import paths_from_inlet
 
 
 def disc(sides, cells):
@@ -83,6 +84,15 @@ def test_outlets_get_their_shares_of_the_flux():
     paths = solution.trace(np.column_stack([np.zeros(200), start]))
     assert np.mean(paths.boundary == "top") == pytest.approx(solution.flux("top") * 6, abs=0.015)
     assert set(paths.boundary) == {"top", "right"}
+
+
+def test_seeds_stand_for_equal_shares_of_a_flat_inlet():
+    """u = 1 + y, so that the share (y + y²/2)/12 passes below y."""
+    pde = StokesProblem.manufactured(["1 + y", 0, 0], "0")
+    paths = paths_from_inlet(solve(pde, generators.boxes(1, (0, 1, 0, 4, 0, 1)), 1).flow, "left", 1000)
+    y = np.sort(paths.start[:, 1])
+    assert (y + y**2 / 2) / 12 == pytest.approx(np.linspace(0, 1, 1000), abs=0.02)
+    assert np.sort(paths.start[:, 2]) == pytest.approx(np.linspace(0, 1, 1000), abs=0.03)
 
 
 def test_bad_starts_are_refused():

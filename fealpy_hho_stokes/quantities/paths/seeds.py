@@ -14,7 +14,7 @@ from ...scheme.flow import Flow
 
 PIECES_PER_SEED = 24  # into which the inlet is cut. A seed is chosen among as many
 FEWEST_PIECES = 10_000
-GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+GOLDEN_RATIO = (1 + np.sqrt(5)) / 2  # its multiples, modulo 1, are spread most evenly
 TIE_BREAK = 0.01  # of the speed, by which the rim counts as slower than the centre, so that a plug flow has an order
 FEEBLE = 1e-6  # of the largest speed times the inlet's area: less inflow is the solver's error
 
@@ -56,7 +56,7 @@ def seeds_on(flow: Flow, faces: Array, count: int) -> Seeds | None:
     """None if no fluid enters there.
 
     Seed i is where the share (i + ½)/count of the flux enters more slowly, since the few slow particles decide the
-    mean time. Among the places with that speed, it turns by the golden angle from the seed before.
+    mean time. Around the ring with that speed, it lies a golden share of the flux beyond the seed before.
     """
     geometry = flow.geometry
     face, points, area = _pieces(geometry, faces, max(PIECES_PER_SEED * count, FEWEST_PIECES))
@@ -78,5 +78,8 @@ def seeds_on(flow: Flow, faces: Array, count: int) -> Seeds | None:
     first = np.clip(middle - PIECES_PER_SEED // 2, 0, max(len(order) - PIECES_PER_SEED, 0))
     choices = order[np.minimum(first[:, None] + np.arange(PIECES_PER_SEED), len(order) - 1)]
     angle = np.arctan2(across[choices, 1], across[choices, 0])
-    chosen = choices[np.arange(count), np.cos(angle - GOLDEN_ANGLE * np.arange(count)[:, None]).argmax(axis=1)]
+    choices = np.take_along_axis(choices, angle.argsort(axis=1), axis=1)
+    around = np.cumsum(inflow[choices], axis=1)
+    wanted = (0.5 + GOLDEN_RATIO * np.arange(count)) % 1 * around[:, -1]
+    chosen = choices[np.arange(count), (around < wanted[:, None]).sum(axis=1)]
     return Seeds(cells[chosen], points[chosen])
