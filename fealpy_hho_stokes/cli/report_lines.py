@@ -168,12 +168,17 @@ def _matrix_lines(goal: GoalResult, history: History, units: Units) -> Iterator[
 
 
 def verdict_lines(history: History, goals: list[GoalResult], units: Units) -> list[str]:
-    """How the run ended, and its goals, set apart by rules. On a terminal they are bold."""
+    """How the run ended, and its goals."""
     lines = [history.reason if history.converged else f"not converged: {history.reason}"]
     if history[-1].goal_matrix is not None:
         lines += _matrix_lines(goals[0], history, units)
     else:
         lines += [f"{goal.name} = {goal.text(units)}" for goal in goals]
+    return lines
+
+
+def set_apart(lines: list[str]) -> list[str]:
+    """Between two rules, and bold on a terminal."""
     rule = "=" * min(max(map(len, lines)), 100)
     if sys.stdout.isatty():
         lines = [f"\033[1m{line}\033[0m" for line in lines]

@@ -30,7 +30,7 @@ from .goal_results import GoalResult, goal_results
 from .origin import Origin
 from .particles import figures_of_paths, lines_of_paths
 from .report import Summary, figures_of, write_line
-from .report_lines import Report, captions_of, verdict_lines
+from .report_lines import Report, captions_of, set_apart, verdict_lines
 from .resuming import ResumedModel, save_origin
 from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
@@ -227,9 +227,10 @@ class Run:
         solution, history = self.last_step()
         summary = self._save_summary()
         units = self.output.units
+        lines = verdict_lines(history, self.goals(), units)
         if self.prints_boundaries:
-            print(*Report(solution.flow, summary, self.goals(), units).lines(), sep="\n")
-        print(*verdict_lines(history, self.goals(), units), sep="\n", flush=True)
+            lines = [*Report(solution.flow, summary, self.goals(), units).lines(), *set_apart(lines)]
+        print(*lines, sep="\n", flush=True)
         self._save_last_files()
         if "paths" in self.figures:
             print(*lines_of_paths(self.figures["paths"], units), sep="\n")

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 
 from ..base.files import replacing
 from ..core.arrays import Array
-from ..io.paths import Paths
 from ..quantities.paths.seeds import plane_of
 from .maps import plot_mesh
-from .protocol import Solution
+from .protocol import Paths, Solution
 from .units import label_units
 
 COLOURS = np.array(["#1f66b4", "#f08c1a"])  # of the two halves

@@ -6,12 +6,22 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from ..adaptivity.steps import Step
+from ..core.arrays import Array
+from ..quantities.paths.tracer import Marks
 from ..scheme.flow import Flow
 
 
 class Solution(Protocol):
     @property
     def flow(self) -> Flow: ...
+
+
+class Paths(Protocol):
+    start: Array
+    end: Array
+    time: Array
+    boundary: Array
+    marks: Marks
 
 
 class History(Protocol):
