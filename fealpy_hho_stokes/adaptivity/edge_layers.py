@@ -1,7 +1,7 @@
 """Thin layers of cells at the singular edges of a 3D flow.
 
 There the flow is singular across the edge, and smooth along it. So the loop refines a mesh without layers, its base,
-and cuts the layers anew before each solve. The cells that touch an edge decide how many layers it gets.
+and cuts the layers anew before each solve; only a mesh without tetrahedra keeps them. The cells that touch an edge decide how many layers it gets.
 """
 
 from __future__ import annotations
@@ -39,7 +39,6 @@ LARGEST_THINNING_AT_CURVES = 3.5  # just short of the 4 that halving a curved ed
 OTHERS_GAIN = 8  # what one step gains on the other cells' shares, at best. The edges need not run ahead of them
 LEAST_THICKNESS = 1e-3  # of the base's cells: the estimator and the solvers are tested up to that aspect ratio
 EDGES_PART = 0.5  # of the wanted sum of shares, which the cells at all edges may keep together
-ERROR_WITHOUT_LAYERS = 0.01  # of a goal, on a first mesh at k = 3 to 5. It falls like the innermost thickness
 SHARPEST_BEND = np.radians(75)  # within one line: a coarse circle bends by less at its nodes
 HALVING_ROUNDS = 2  # in each step. More would make flat cells
 PARTING_ROUNDS = 8  # at most. Each cuts a cell once, and a polygon within a rim needs a cut at each corner
@@ -203,14 +202,6 @@ class EdgeLayers:
         """(cells,): the cell of the base that each cell of a space is part of."""
         origin = self._origins.get(space)
         return origin.parent if origin else np.arange(space.geometry.cell_count)
-
-    def graded(self, method: Method, space: HHOStokesSpace, rtol: float) -> HHOStokesSpace:
-        """A first space, with the layers that a goal's relative tolerance is likely to need."""
-        if space.GD == 2:
-            return space
-        origin = _bare(space.geometry.whole, SingularLines(Data(method.pde, space.geometry)))
-        self._ask_for(origin, np.minimum(ERROR_WITHOUT_LAYERS / rtol, origin.largest_thinning))
-        return self.put_on(method, space)
 
     def put_on(self, method: Method, space: HHOStokesSpace) -> HHOStokesSpace:
         """The space with the layers that the last step asked for. If its cells allow none, the same space."""

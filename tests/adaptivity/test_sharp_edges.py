@@ -7,7 +7,7 @@ from support import assert_inside_bars, moved, needs_gmsh
 
 from fealpy_hho_stokes import Circle, HHOStokesModel, StokesProblem, generators, read_mesh, submesh
 from fealpy_hho_stokes.adaptivity import edge_layers
-from fealpy_hho_stokes.adaptivity.edge_layers import EdgeLayers, SingularLines
+from fealpy_hho_stokes.adaptivity.edge_layers import EdgeLayers, SingularLines, _bare
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.mesh.refinement.layers import Leaving, with_layer
 from fealpy_hho_stokes.method import Method
@@ -77,7 +77,10 @@ def port(is_round):
 def graded(mesh):
     method = Method(StokesProblem(dirichlet={"*": 0}), 4, "scaled", False, "auto", None)
     bare = method.space(mesh)
-    return bare, EdgeLayers().graded(method, bare, rtol=1e-3)
+    layers = EdgeLayers()
+    origin = _bare(bare.geometry.whole, SingularLines(Data(method.pde, bare.geometry)))
+    layers._ask_for(origin, origin.largest_thinning)
+    return bare, layers.put_on(method, bare)
 
 
 @pytest.mark.parametrize("is_round", [False, True])
