@@ -1,7 +1,8 @@
 """Thin layers of cells at the singular edges of a 3D flow.
 
 There the flow is singular across the edge, and smooth along it. So the loop refines a mesh without layers, its base,
-and cuts the layers anew before each solve; only a mesh without tetrahedra keeps them. The cells that touch an edge decide how many layers it gets.
+and cuts the layers anew before each solve. Only a mesh without tetrahedra keeps its layers. The cells that touch an
+edge decide how many layers it gets.
 """
 
 from __future__ import annotations
