@@ -342,3 +342,8 @@ def test_a_child_ends_at_its_time_limit_and_with_its_parent(tmp_path):
             time.sleep(0.05)
         child.kill()
         pytest.fail("the child has outlived its parent")
+
+
+def test_a_case_passes_its_densities_by_region(case):
+    text = 'density = 2\n[boundary."*"]\nvelocity = 0\n[region.oil]\nwhere = "x < 0.7"\ndensity = 3'
+    assert case(CHANNEL, text).pde.statement.density == {"*": 2, "oil": 3}
