@@ -26,6 +26,7 @@ from .target import Assessment, Target
 from .transfer import transferred
 
 LINEAR_PART = 0.02  # of the error that a step may reach: what an iterative solve may add by stopping early
+FACTORED_PART = 0.001  # the same where a factor gains a digit in each step
 LARGEST_STEP_GAIN = 100  # no step is expected to divide the error by more
 LINEAR_TOLERANCES = (1e-12, 1e-5)  # the range for such a solve
 
@@ -40,10 +41,10 @@ class Solved(NamedTuple):
     duals: list[Flow]
 
 
-def _early_tolerance(last: Assessment) -> float:
+def _early_tolerance(last: Assessment, part: float) -> float:
     """The relative residual below which a linear solve adds nothing that matters to the next step's error."""
     expected_error = min(max(last.allowed or 0, last.error / LARGEST_STEP_GAIN), last.error)
-    return float(np.clip(LINEAR_PART * expected_error / (last.linear_scale or 1), *LINEAR_TOLERANCES))
+    return float(np.clip(part * expected_error / (last.linear_scale or 1), *LINEAR_TOLERANCES))
 
 
 @dataclass
@@ -67,7 +68,7 @@ class StepSolver:
         is_iterative = not ROUTES[discrete.routes[0]].is_nearly_exact
         is_curved = len(space.geometry.labels.curved_faces) > 0  # no factor holds what curved faces add
         if last and self.stops_early and (is_iterative or is_curved):
-            tolerance = tolerance or _early_tolerance(last.assessment)
+            tolerance = tolerance or _early_tolerance(last.assessment, LINEAR_PART if is_iterative else FACTORED_PART)
         if last and (not discrete.data.is_linear or (self.stops_early and is_iterative)):
             guess = transferred(last.flow, discrete)
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
