@@ -21,6 +21,7 @@ from tqdm import tqdm
 from .adaptivity.degrees import FIRST_DEGREE
 from .adaptivity.edge_layers import EdgeLayers
 from .adaptivity.fitting import Fitting
+from .adaptivity.joint_target import JointTarget, number_goals
 from .adaptivity.loop import Loop
 from .adaptivity.matrix_target import MatrixTarget
 from .adaptivity.own_refiner import RefinerLoop
@@ -43,6 +44,7 @@ from .estimator.protocol import Indicators
 from .estimator.residual import StokesResidualEstimator
 from .goals import goal_from
 from .goals.matrices import MatrixGoal
+from .goals.sensitivity.total import sensitivities
 from .history import History
 from .mesh.protocol import Mesh
 from .method import Method
@@ -76,6 +78,23 @@ _terms_of: WeakKeyDictionary[Flow, dict[str, float]] = WeakKeyDictionary()  # th
 def _with_details(step: Step, flow: Flow) -> Step:
     """The step with what a table of orders needs."""
     return replace(step, h=float(flow.geometry.cell_diameter.max()), terms=_terms_of.get(flow, {}))
+
+
+def _target(tol: Any, rtol: Any, goal: object, goals: object, dim: int) -> Target:
+    """From the arguments of `run["adaptive"]`."""
+    if goal is not None and goals is not None:
+        raise ValueError("give either goal or goals, not both")
+    has_goal = goal is not None or goals is not None
+    if rtol is DEFAULT:
+        rtol = DEFAULT_GOAL_RTOL if has_goal and tol is DEFAULT else None
+    if tol is DEFAULT:
+        tol = DEFAULT_TOL if rtol is None and not has_goal else None
+    rtol = None if rtol is None else positive_number("rtol", rtol, most=1)
+    if goals is not None:
+        return JointTarget(tol, rtol, goals, dim)
+    tol = None if tol is None else positive_number("tol", tol, or_zero=True)
+    aim = None if goal is None else goal_from(goal, dim)
+    return MatrixTarget(tol, rtol, aim) if isinstance(aim, MatrixGoal) else Target(tol, rtol, aim)
 
 
 def _is_in_notebook() -> bool:
@@ -158,6 +177,7 @@ class HHOStokesModel(ComputationalModel):
         self.options = checked_options(given)
         self.solution: Solution | None = None
         self.history: History | None = None
+        self._has_several_goals = False  # whether the last run was given a list of them
         self._pde: StokesPDE | None = None
         self._mesh: Mesh | None = None
         self._applied: dict[str, object] = {}  # the options that the problem, the mesh and the logger were made from
@@ -376,10 +396,10 @@ class HHOStokesModel(ComputationalModel):
 
             ("force", boundary, axis)     ("flux", boundary)    ("mean_pressure", boundary)
             ("velocity", point, axis)     ("torque", boundary), with an axis in 3D
-            ("driving_pressure", boundary), which its inflow takes
+            ("driving_pressure", boundary), which its inflow takes    ("wall_shear", boundary), its mean size
             ("permeability",) and ("resistance", boundary), whose entries are in `goal_matrix`
 
-        `callback(model)` follows each step.
+        `goals=[...]` takes several, and fills `goal_values` and `goal_errors`. `callback(model)` follows each step.
         """
         return self._uniform_refine(1, callback)
 
@@ -401,7 +421,7 @@ class HHOStokesModel(ComputationalModel):
 
     def _adaptive(
         self,
-        tol: float | None = DEFAULT,
+        tol: float | Sequence[float] | None = DEFAULT,
         theta: float = DEFAULT,
         maxit: int = 100,
         max_dofs: int | None = 1_000_000,
@@ -409,6 +429,7 @@ class HHOStokesModel(ComputationalModel):
         *,
         rtol: float | None = DEFAULT,
         goal: Sequence[object] | None = None,
+        goals: Sequence[Sequence[object]] | None = None,
         marker: Marker | None = None,
         max_seconds: float | None = None,
     ) -> History:
@@ -418,7 +439,10 @@ class HHOStokesModel(ComputationalModel):
             goal: the figure to refine for: ("force", boundary, axis), ("flux", boundary), ("mean_pressure", boundary),
                 ("velocity", point, axis) or ("torque", boundary), with an axis in 3D. An axis is "x", "y" or "z".
                 ("driving_pressure", boundary) is what an inflow takes. ("permeability",) and ("resistance", boundary)
-                are matrices, as from `permeability_tensor` and `resistance_matrix`.
+                are matrices, as from `permeability_tensor` and `resistance_matrix`. ("wall_shear", boundary) is the
+                mean size of the shear stress on a wall.
+            goals: a list of goals that are numbers, in place of `goal`. Each must meet the tolerance, and `tol` may be
+                a list with one for each. A step has their `goal_values` and `goal_errors`.
             rtol: bounds the goal's error over its value, or else √(η² + osc²) over the flow's energy norm.
                 The default is 0.001 for a goal without `tol`.
             tol: bounds the goal's error, or else √(η² + osc²). The default is 0.01 without `rtol` and a goal.
@@ -435,14 +459,7 @@ class HHOStokesModel(ComputationalModel):
             The History. Look at its `converged`, and at its last step's `goal_value` and `goal_error`.
         """
         _, mesh = self._problem_and_mesh()
-        if rtol is DEFAULT:
-            rtol = DEFAULT_GOAL_RTOL if goal is not None and tol is DEFAULT else None
-        if tol is DEFAULT:
-            tol = DEFAULT_TOL if rtol is None and goal is None else None
-        tol = None if tol is None else positive_number("tol", tol, or_zero=True)
-        rtol = None if rtol is None else positive_number("rtol", rtol, most=1)
-        aim = None if goal is None else goal_from(goal, dimension_of(mesh))
-        target = MatrixTarget(tol, rtol, aim) if isinstance(aim, MatrixGoal) else Target(tol, rtol, aim)
+        target = _target(tol, rtol, goal, goals, dimension_of(mesh))
         chooses_degree = is_auto(self.space_degree)
         takes_large_steps = chooses_degree or not target.is_the_papers
         strategy = self._refinement_strategy(marker, theta, takes_large_steps)
@@ -461,6 +478,33 @@ class HHOStokesModel(ComputationalModel):
     run = Variants(_onestep, "onestep", option="run")
     run.register("uniform_refine")(_uniform_refine)
     run.register("adaptive")(_adaptive)
+
+    def sensitivity(self, boundary: Key) -> float | Array:
+        """The goal's change per unit length by which a wall recedes from the fluid. It takes no further solve.
+
+        It is that of the last run's last step, and has no error bar. Expect about half as many digits as the goal has.
+
+        Parameters:
+            boundary: one or more walls without slip, which are at rest or move as rigid bodies.
+
+        Returns:
+            A number; or, after a run with `goals`, an array with one for each goal.
+
+        >>> from fealpy_hho_stokes import StokesProblem, generators
+        >>> channel = StokesProblem(dirichlet={"*": 0}, pressure={"left": 12, "right": 0})
+        >>> model = HHOStokesModel(pde=channel, mesh=generators.squares(2))
+        >>> history = model.run["adaptive"](goal=("flux", "right"))
+        >>> round(model.sensitivity("top"), 9)  # 3 Q / H
+        3.0
+        """
+        of_goals = [] if self.solution is None else sensitivities(self.solution.flow)
+        if not of_goals:
+            raise ValueError(
+                'a sensitivity needs the last run to have a goal that is a number, as in run["adaptive"](goal=("flux", '
+                '"outlet")). A pickled model needs a new run'
+            )
+        values = [own.of(boundary) for own in of_goals]
+        return np.array(values) if self._has_several_goals else values[0]
 
     def _loop(self, **arguments: Any) -> Loop:
         if self.refiner is None:
@@ -512,7 +556,9 @@ class HHOStokesModel(ComputationalModel):
         """Take the loop's steps, and keep each one as soon as it is finished."""
         comm = loop.solver.comm
         with self._progress_bar(loop) as bar, comm.together():
-            space = self._first_space(getattr(loop.solver.target.goal, "where", ()))
+            goals = number_goals(loop.solver.target) or [loop.solver.target.goal]
+            space = self._first_space([getattr(goal, "where", ()) for goal in goals])
+            self._has_several_goals = isinstance(loop.solver.target, JointTarget)
             history = self.history = self._new_history(space)
             history.is_adaptive = loop.is_adaptive
             for flow, step in loop.steps(space):

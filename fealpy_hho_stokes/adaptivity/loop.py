@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base import progress
 from ..core.arrays import Array, sum_by
+from ..goals.sensitivity.total import keep_duals
 from ..mesh.geometry import Geometry
 from ..mesh.refinement.mixed import FAILED_CUT
 from ..mesh.refinement.refine import too_small_to_refine
@@ -25,6 +26,7 @@ from .edge_layers import EdgeLayers
 from .endings import Ending, forced_ending, natural_ending, with_facet_error
 from .errors import true_errors
 from .fitting import Fitting
+from .joint_target import entries_of, number_goals
 from .planning import Plan, Strategy, ToleranceStrategy, wanted_sum
 from .solving import Solved, StepSolver
 from .steps import Step
@@ -63,6 +65,7 @@ class Loop:
             method = self.method()
             solved = self.fitting.solved(partial(self.solver.solve, method, last=solved), method, space)
             self.fitting.note_solve(solved.steps_per_digit)
+            keep_duals(solved.flow, number_goals(self.solver.target), solved.duals)
             yield solved.flow, self._record(solved, time.perf_counter() - start)
             start = time.perf_counter()
             if number == 1:
@@ -216,7 +219,7 @@ class Loop:
     def _record(self, solved: Solved, seconds: float) -> Step:
         """The step's figures, with the true errors and the effectivity (57) where the problem has an exact solution."""
         flow = solved.flow
-        assessment = solved.assessment
+        assessment, *further = entries_of(solved.assessment)
         errors = true_errors(flow, flow.comm, flow.operators.cells)
         effectivity = None
         if errors and assessment.eta > 0:
@@ -245,6 +248,7 @@ class Loop:
             goal_error=goal_error,
             goal_matrix=assessment.matrix,
             linear_solves=None if flow.data.is_linear else flow.report.linear_solves,
+            further_goals=tuple((entry.goal_value or 0.0, entry.error) for entry in further),
             round_off=assessment.round_off,
             shape_error=shape_error,
             goal_parts={name: scale * size for name, size in parts.items()},

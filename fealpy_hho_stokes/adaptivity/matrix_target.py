@@ -15,7 +15,7 @@ from ..goals.bar.protocol import Estimated
 from ..goals.matrices import MatrixGoal
 from ..quantities.jumps import Jumps, find_jumps
 from ..scheme.discretization import Discretization
-from ..scheme.flow import Forcing
+from ..scheme.flow import Dual, Forcing
 from .steps import Matrix
 from .target import Assessment, Target
 
@@ -32,10 +32,11 @@ class MatrixTarget(Target):
         self._diagonal = [Target(None, rtol, goal) for goal in goals]
         self._factor = 1.0
 
-    def duals(self, discrete: Discretization, jumps: Jumps) -> list[Forcing]:
+    def duals(self, discrete: Discretization, jumps: Jumps) -> list[Dual]:
         self._factor = self.matrix.factor(discrete)
         columns = [goal.dual(discrete) for goal in self._goals]
         for goal, column in zip(self._goals, columns, strict=True):
+            assert isinstance(column, Forcing)  # the entries are linear
             goal.refuse_infinite(discrete.geometry, find_jumps(column.data))
         return columns
 

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from ..base.digits import with_error
 from ..base.files import decoded, replacing
 from ..core.arrays import Array
@@ -41,6 +43,7 @@ class Step:
         eta, oscillation: the totals of the estimate.
         relative_eta: √(η² + osc²) over the flow's energy norm.
         goal_value, goal_error: the goal and its error bar, or None without a goal.
+        goal_values, goal_errors: arrays of the same for each of `goals`. The other fields describe the first goal.
         shape_error: how far the goal may be from that of the smooth shape which the mesh stands for, or None without
             a goal. The bar includes it for faces of order 2 or more, but not for flat faces that look like a curve.
         goal_parts: the parts of `goal_error` by their causes, which sum to it. It is empty without a goal.
@@ -52,6 +55,7 @@ class Step:
         round_off: estimates and errors below this mean nothing.
         h: the largest diameter of a cell.
         terms: the totals of η's terms by name, if the estimator names any.
+        further_goals: the value and the bar of each goal after the first.
     """
 
     cells: int
@@ -72,6 +76,22 @@ class Step:
     goal_parts: dict[str, float] = field(default_factory=dict, hash=False)
     h: float | None = None
     terms: dict[str, float] = field(default_factory=dict, hash=False)
+    further_goals: tuple[tuple[float, float], ...] = ()
+
+    def _goals(self) -> Array:
+        """(goals, 2): each value with its bar."""
+        first = [] if self.goal_value is None else [(self.goal_value, self.goal_error)]
+        return np.array([*first, *self.further_goals], dtype=float).reshape(-1, 2)
+
+    @property
+    def goal_values(self) -> Array:
+        """The value of each goal, in the order of `goals`. It is empty without a goal."""
+        return self._goals()[:, 0]
+
+    @property
+    def goal_errors(self) -> Array:
+        """The error bar of each goal."""
+        return self._goals()[:, 1]
 
 
 def _entries(number: int, step: Step) -> dict[str, str]:
@@ -96,6 +116,8 @@ def _entries(number: int, step: Step) -> dict[str, str]:
     entries["seconds"] = f"{step.seconds:8.2f}"
     if step.goal_value is not None and step.goal_error is not None:
         entries["goal"] = f"{with_error(step.goal_value, step.goal_error):>28}"
+    for place, goal in enumerate(step.further_goals, 2):
+        entries[f"goal {place}"] = f"{with_error(*goal):>28}"
     return entries
 
 
@@ -108,17 +130,26 @@ def table_lines(steps: Sequence[Step], number: int) -> list[str]:
     return [" ".join(name.rjust(len(entry)) for name, entry in entries.items()), row]
 
 
+def _goal_columns(place: int) -> tuple[str, str]:
+    """Those of the second goal, or of a later one."""
+    return f"goal_value_{place}", f"goal_error_{place}"
+
+
 def write_csv(steps: Sequence[Step], path: str | PathLike[str]) -> None:
     """One row for each step, with all digits. Released columns keep their places, so new ones go last."""
     errors = [f"error_{error.name}" for error in fields(Errors)]
     columns = ["step", "cells", "velocity_dofs", "eta", "oscillation", *errors, "effectivity", "seconds"]
     columns += ["relative_eta", "degree", "goal_value", "goal_error", "shape_error"]
+    most_further = max((len(step.further_goals) for step in steps), default=0)
+    columns += [name for place in range(2, 2 + most_further) for name in _goal_columns(place)]
     with replacing(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, columns, extrasaction="ignore")
         writer.writeheader()
         for number, step in enumerate(steps, 1):
             row = asdict(step)
             known = {f"error_{name}": value for name, value in (row.pop("errors") or {}).items()}
+            for place, goal in enumerate(step.further_goals, 2):
+                row.update(zip(_goal_columns(place), goal, strict=True))
             writer.writerow({"step": number, **row, **known})
 
 
@@ -133,6 +164,7 @@ def read_csv(path: Path) -> list[Step]:
         errors = None
         if row["error_velocity"]:
             errors = Errors(*(float(row[f"error_{error.name}"]) for error in fields(Errors)))
+        further = [_goal_columns(place) for place in range(2, len(row))]
         step = Step(
             cells=int(row["cells"]),
             velocity_dofs=int(row["velocity_dofs"]),
@@ -146,6 +178,7 @@ def read_csv(path: Path) -> list[Step]:
             goal_value=optional(row.get("goal_value")),
             goal_error=optional(row.get("goal_error")),
             shape_error=optional(row.get("shape_error")),
+            further_goals=tuple((float(row[value]), float(row[bar])) for value, bar in further if row.get(value)),
         )
         steps.append(step)
     return steps

@@ -20,7 +20,7 @@ from ..goals.protocol import Goal
 from ..problems.data import Data
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization
-from ..scheme.flow import Flow, Forcing
+from ..scheme.flow import Dual, Flow
 from .steps import Matrix
 
 ROUND_OFF = 1e-11  # of a flow's magnitude: what η comes to on exact polynomial flows
@@ -128,7 +128,7 @@ class Target:
     def _energy(self, primal: Estimated, jumps: Jumps) -> float:
         return float(np.linalg.norm(self._weights(primal, jumps) * estimate_of(primal.flow).energy))
 
-    def duals(self, discrete: Discretization, jumps: Jumps) -> list[Forcing]:
+    def duals(self, discrete: Discretization, jumps: Jumps) -> list[Dual]:
         """The further right-hand sides that `assess` needs."""
         if self.goal is None:
             return []

@@ -11,6 +11,7 @@ from .mean_pressure import MeanPressure
 from .point_velocity import PointVelocity
 from .protocol import Goal
 from .torque import Torque
+from .wall_shear import WallShear
 
 GOALS: dict[str, type[Goal] | type[Permeability] | type[Resistance]] = {
     "force": Force,
@@ -19,6 +20,7 @@ GOALS: dict[str, type[Goal] | type[Permeability] | type[Resistance]] = {
     "mean_pressure": MeanPressure,
     "velocity": PointVelocity,
     "driving_pressure": DrivingPressure,
+    "wall_shear": WallShear,
     "permeability": Permeability,
     "resistance": Resistance,
 }
@@ -33,3 +35,16 @@ def goal_from(given: object, dim: int) -> Goal | MatrixGoal:
     if parsed is None:
         raise ValueError(f"this goal is written {goal.form}, not {given!r:.60}")
     return parsed
+
+
+def goals_from(given: object, dim: int) -> list[Goal]:
+    """The goals of a list of such tuples. Each is one number."""
+    if not isinstance(given, (tuple, list)) or not given or isinstance(given[0], str):
+        raise ValueError(f'goals is a list such as [("flux", "outlet"), ("force", "body", "x")], not {given!r:.60}')
+    goals = []
+    for entry in given:
+        goal = goal_from(entry, dim)
+        if isinstance(goal, MatrixGoal):
+            raise ValueError(f"the {goal} is a matrix, and needs a run of its own; give it as goal, not in goals")
+        goals.append(goal)
+    return goals

@@ -14,7 +14,7 @@ from ..core.checks import one_of
 from ..mesh.geometry import Geometry
 from ..quantities.jumps import Jumps
 from ..scheme.discretization import Discretization
-from ..scheme.flow import Flow, Forcing
+from ..scheme.flow import Dual, Flow
 
 AXES = "xyz"
 
@@ -34,8 +34,8 @@ class Goal(Protocol):
     def gross(self, flow: Flow) -> float:
         """About what J would be if none of its parts cancelled."""
 
-    def dual(self, discrete: Discretization) -> Forcing:
-        """The right-hand side of z."""
+    def dual(self, discrete: Discretization) -> Dual:
+        """The right-hand side of z; or, if J is not linear, a function that makes it from the flow."""
 
     def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
         """Raise a ValueError if jumps in the given velocity make the goal infinite."""

@@ -1,4 +1,4 @@
-"""The walls of a flow as a VTK file, with the shear stress and the pressure on them."""
+"""The walls of a flow as a VTK file, with the shear stress, the pressure and the goals' sensitivities."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import chunks
 from ..core.ragged import Ragged
+from ..goals.sensitivity.total import sensitivity_maps
 from ..mesh.curved.true_boundary import displacement
 from ..quantities.wall_shear import shear_on_faces, wall_faces
 from ..scheme.flow import Flow
@@ -32,6 +33,7 @@ def write_walls(flow: Flow, path: str | PathLike[str]) -> None:
         "wall_shear": vtu.in_space(shear),
         "pressure": values_at(flow, flow.pressure, geometry.face_cells[face, 0], points)[:, 0],
     }
+    point_data |= sensitivity_maps(flow, face, pieces.points)
     arrays = vtu.cell_arrays(
         Ragged.from_rows(pieces.simplices), vtu.PIECES[geometry.dim - 1, pieces.simplices.shape[1]]
     )
