@@ -18,7 +18,7 @@ from ..space.spaces import HHOStokesSpace
 
 
 def _scheme_bytes(space: HHOStokesSpace, is_coupled: bool) -> float:
-    """The memory of the operators and the condensed matrices. The letters are those of `space.operators`."""
+    """The memory of the operators and the condensed matrices. The letters are those of `core.operators`."""
     d = space.GD
     c = dimension(d, space.p)
     r = dimension(d, space.p + 1)
@@ -73,7 +73,7 @@ def _size(space: HHOStokesSpace, data: Data, may_factor: bool) -> Size:
 def routes_that_fit(space: HHOStokesSpace, data: Data, solver: str, ranks: int) -> list[str]:
     """The solver's routes to try in turn, or a ValueError if the first cannot fit in memory."""
     size = _size(space, data, may_factor=solver not in ONLY_ROUTE)
-    scheme_bytes = _scheme_bytes(space, data.is_symmetric or bool(data.permeability))
+    scheme_bytes = _scheme_bytes(space, data.is_symmetric or bool(data.permeability) or data.density is not None)
     routes = routes_for(solver, size, memory_limit() - scheme_bytes)
     first = ROUTES[routes[0]]
     advice = "lower the degree or coarsen the mesh"

@@ -1,4 +1,4 @@
-"""Conditions on curved boundaries, with faces that stay flat. Shapes are as in `space.operators`.
+"""Conditions on curved boundaries, with faces that stay flat. Shapes are as in `core.operators`.
 
 Each condition holds at P x on the true boundary, and the cell's own polynomials carry it back to x:
 
