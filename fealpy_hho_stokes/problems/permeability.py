@@ -19,7 +19,7 @@ def permeability_by_region(given: object, names: Names) -> ByRegion | None:
     """A user's value or values. Regions that have none are free fluid, as an infinite value is."""
 
     def parse(name: str, value: object) -> Field | float:
-        if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+        if isinstance(value, (list, tuple)) or getattr(value, "ndim", None):
             raise ValueError(
                 f"{name} is one number at each place; a tensor, or one for each direction, is not supported"
             )

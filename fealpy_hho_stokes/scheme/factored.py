@@ -55,6 +55,7 @@ class Factored:
     def _flows(
         self, condensed: CondensedSystem, solver: LinearSolver, forcings: Sequence[Forcing], guess: Guess | None
     ) -> list[Flow]:
+        """Condense each load, solve, and recover the cells' unknowns."""
         discrete = self.discrete
         with timed("condense"):
             sides = [condensed.right_side(forcing) for forcing in forcings]

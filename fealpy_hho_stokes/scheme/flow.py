@@ -37,7 +37,10 @@ class Forcing(NamedTuple):
 
     def local_load(self, batch: CellOperators) -> Array:
         """(n, l, d): the sum of the load and its further terms, for each unknown of a batch."""
-        return sum((term.tested(self.load, batch) for term in self.terms), self.load.tested(batch))
+        load = self.load.tested(batch)
+        for term in self.terms:
+            load = load + term.tested(self.load, batch)
+        return load
 
 
 class Unknowns(NamedTuple):
@@ -170,7 +173,9 @@ class Flow:
     def force_at(self, cells: Array, points: Array) -> Array:
         """The force per volume (s, q, d), with that of the form's terms."""
         force = self.data.source(cells, points) if self.data.source else np.zeros(points.shape)
-        return sum((term.force_at(self, cells, points) for term in self.form.terms), force)
+        for term in self.form.terms:
+            force = force + term.force_at(self, cells, points)
+        return force
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"comm": Communicator(), "rank_operators": None}

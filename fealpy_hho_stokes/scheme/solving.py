@@ -71,6 +71,7 @@ class _Newton:
     def __init__(
         self, discrete: Discretization, terms: list[Nonlinearity], duals: Sequence[Dual], tolerance: float | None
     ) -> None:
+        """The last linear solve, and those of the `duals`, go to the relative residual `tolerance`."""
         self.discrete = discrete
         self.terms = terms
         self.duals = duals

@@ -268,6 +268,7 @@ class FreeMotions(SolvePart):
             responses = [at_rest._replace(terms=(_Felt(form, own),)) for own in self.interpolants]
 
         def without_motions(forcings: Sequence[Forcing], guess: Guess | None) -> list[Flow]:
+            """Each flow less that combination of the changes m − z which has its amplitudes."""
             flows = solve([*forcings, *responses], guess)
             changes = list(self.interpolants)
             matrix = np.eye(len(changes))  # the amplitudes of each change

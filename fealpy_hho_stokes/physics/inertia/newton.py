@@ -104,11 +104,12 @@ class InertiaIteration(Nonlinearity):
         return discrete.with_terms(convection, upwinding).with_tangent(ConvectionTangent(upwinding))
 
     def remainder(self, flow: Flow, duals: list[Flow]) -> Remainder:
+        """‖ρ |δ|² / √ν‖ over the flow's energy norm. It also notes the `change` ‖δ‖/‖u‖."""
         self._flow = flow
         if self._wind is None:
             return Remainder(1.0, False)
         change = flow.cell_velocity - self._wind[0]
-        size = max(np.linalg.norm(flow.cell_velocity), np.linalg.norm(self._wind[0]), TINY)
+        size = np.max([np.linalg.norm(flow.cell_velocity), np.linalg.norm(self._wind[0]), TINY])
         self.change = float(np.linalg.norm(change) / size)
         energy = _energy(flow)
         remainder = _missed_stress(flow, self._density, change) / np.sqrt(energy)
@@ -117,11 +118,12 @@ class InertiaIteration(Nonlinearity):
 
     def _start_stage(self, share: float, flow: Flow | None) -> None:
         self._share = min(share, 1.0)
-        self._wind = flow and (flow.cell_velocity, flow.face_velocity)
+        self._wind = (flow.cell_velocity, flow.face_velocity) if flow else None
         self.change = 1.0
         self._last_change = np.inf
 
     def advance(self) -> None:
+        """From the Stokes flow to the whole density; back if the step grew; to the next stage; or one step on."""
         if self._wind is None:
             self._found = _Found(0.0, self._flow)
             self._start_stage(1.0, self._flow)

@@ -59,6 +59,7 @@ class ConvectionTangent(Tangent):
         return transposed(functions[:, :, None] * fields[..., None]) @ functions[:, :, None]
 
     def matrices(self, batch: CellOperators) -> Array:
+        """(n, l d, l d). Inside they are built as (n, l, d, l, d), with the test function first."""
         count, sides = batch.faces.shape
         size = batch.cell_size
         dim = batch.dim

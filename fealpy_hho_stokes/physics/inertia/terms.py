@@ -27,6 +27,7 @@ class Convection(FormTerm):
     is_symmetric = False
 
     def __init__(self, operators: Operators, density: Array, wind: tuple[Array, Array]) -> None:
+        """It keeps only the wind, and builds a batch's matrices when they are asked for."""
         self.geometry = operators.geometry
         self.density = density
         self.wind = wind

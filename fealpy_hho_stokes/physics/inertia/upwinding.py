@@ -38,6 +38,7 @@ class Upwinding(FormTerm):
         self._viscosity = viscosity.mean
 
     def on_faces(self, batch: CellOperators) -> _OnFaces:
+        """With s = min(m₀/|m|, 1), a = |m| (1 − s)² and da/dm = sign(m) (1 − s²)."""
         convection = self.convection
         geometry = convection.geometry
         local = convection.local(batch)
