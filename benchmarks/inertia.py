@@ -60,7 +60,7 @@ def cavity():
         seconds = []
         for density in (0, 20, 100):
             pde = StokesProblem(dirichlet={"top": [1, 0, 0], "*": 0}, density=density)
-            model = HHOStokesModel(pde=pde, mesh=generators.boxes(14), solver=solver, stabilization="scaled")
+            model = HHOStokesModel(pde=pde, mesh=generators.boxes(12), solver=solver, stabilization="scaled")
             start = time.process_time()
             solution = model.solve()
             seconds.append(time.process_time() - start)
