@@ -76,9 +76,12 @@ def _parts(stored: StoredParts, merged: Skeleton) -> Parts:
 def _group_faces(contents: Contents, skeleton: Skeleton) -> dict[str, Array]:
     """The faces of each group, and the boundary faces that each set of nodes spans."""
     found = {}
-    for name, parts in contents.groups.items():
-        loops = Ragged.stack(parts).without_repeats()
-        faces = skeleton.find_faces(loops.take(np.flatnonzero(loops.sizes > 0)))
+    groups = [Ragged.stack(parts).without_repeats() for parts in contents.groups.values()]
+    groups = [loops.take(np.flatnonzero(loops.sizes > 0)) for loops in groups]
+    all_faces = skeleton.find_faces(Ragged.stack(groups))  # at once, since each search sorts the mesh's faces
+    faces_of_group = Ragged(all_faces, np.array([len(loops) for loops in groups]))
+    for number, name in enumerate(contents.groups):
+        faces = faces_of_group[number]
         if (faces < 0).any():
             contents.remarks.append(f"{(faces < 0).sum()} elements of the group {name!r} are no faces of its cells")
         found[name] = np.unique(faces[faces >= 0])
