@@ -27,6 +27,8 @@ LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse 
 # The parts of a cell's error that stay in a figure. They were set on all of `benchmarks/bars.py`.
 SAFETY = 4
 AT_SINGULARITY = 0.25  # times k + 1
+PART_IN_JUMPS = 2
+PART_IN_SHEAR_LAW = 20
 PART_IN_GAPS = 0.15
 PART_IN_FLUX = 1
 PART_IN_STRESS_INTEGRAL = 1 / 10
@@ -52,8 +54,9 @@ class PointErrors(NamedTuple):
 def _cell_errors(flow: Flow) -> Array:
     """About the e_T (cells,) of `bar.products`, but from the estimate alone, so that one MPI rank can ask for them."""
     estimate = estimate_of(flow)
-    missed = slenderness(flow.geometry) * estimate.jump**2 + estimate.divergence**2
-    return np.sqrt(estimate.eta**2 + (flow.space.p + 1) * missed)
+    missed = PART_IN_JUMPS * slenderness(flow.geometry) * estimate.jump**2 + estimate.divergence**2
+    of_law = PART_IN_SHEAR_LAW * estimate.viscosity**2 if flow.data.law else 0
+    return np.sqrt(estimate.eta**2 + (flow.space.p + 1) * missed + of_law)
 
 
 def _squared_relative_error(flow: Flow, errors: Array) -> float:

@@ -113,3 +113,13 @@ def test_a_blocked_direction_has_no_permeability(touches_sides):
     mesh = generators.from_image(np.roll(pores, -4 * touches_sides, axis=1), periodic=True)
     tensor = permeability_tensor(mesh, [("left", "right"), ("bottom", "top")])
     assert tensor.value == pytest.approx(np.diag([4**3 / 12 / 9, 0]), abs=1e-9)
+
+
+def test_the_bar_holds_where_a_cell_hides_the_edge_of_a_plug():
+    """The stress is 12 y from the middle, so the plug ends at 0.025. The flux is 2 ∫ y γ dy."""
+    knee = 0.3 / 99 * 100 / 12
+    exact = 2 * (0.04 * knee**3 + 4 * (0.5**3 - knee**3) - 0.15 * (0.5**2 - knee**2))
+    pde = StokesProblem("min(100, 1 + 0.3/shear_rate)", dirichlet={"*": 0}, pressure={"left": 24, "right": 0})
+    for rows in (2, 8, 32):
+        (step,) = steps(pde, generators.squares((1, rows), (0, 2, 0, 1)), 1, ("flux", "right"))
+        assert abs(step.goal_value - exact) <= step.goal_error

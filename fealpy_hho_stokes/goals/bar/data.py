@@ -45,8 +45,8 @@ def _by_degree(flow: Flow, coefficients: Array) -> Array:
 class MissedData(WeightedPart):
     name = "data"
     weights = {
-        "sum": 1.0,
-        "chance": 1.0,
+        "sum": 1.2,
+        "chance": 1.5,
         "against errors": 0.05,
         "robust": 0.2,
         "hidden viscosity": 1.0,

@@ -5,12 +5,13 @@ A velocity is carried by r, so it errs by δ ∂ₙ(u − r):
     along    The conserved traction t is nearer to the truth than r's own, so ν ∂ₙ(u − r) is about t − σ(r) n.
              That acts on the dual's shear stress.
     across   There ∂ₙ(u − r) is about −div r. That acts on the dual's pressure, which rules in a narrow passage.
+    through  What r − g lets through the true wall, in and out again on one face, acts on that pressure too.
 
 A traction is carried by σ(r), which is out of balance by f + div σ(r) in the gap:
 
     balance  That force is lost, and it acts on z.
 
-These three have signs. The other terms bound what is left, from the cells' errors and δ/w.
+These four have signs. The other terms bound what is left, from the cells' errors and δ/w.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from ...scheme.flow import Flow
 from ...space.gaps import TrueRule, gap_ratios, true_rule
 from ..on_boundary import StressGoal
 from ..protocol import Goal
-from .norms import pressure_variations, scaled_norms, slenderness
+from .norms import scaled_norms, slenderness
 from .protocol import Evidence, WeightedPart, by_chance, signed_sum, spread
 
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
@@ -44,27 +45,43 @@ def _along(flow: Flow, dual: Flow, rule: TrueRule, cells: Array) -> Array:
     return dot(weights, dot(missed, shear)) / flow.viscosity.mean[cells]
 
 
-def _across(flow: Flow, dual: Flow, rule: TrueRule, cells: Array) -> Array:
-    """∫ δ (p* − its mean on the face) div r (s,). Each face's whole flux is conserved."""
-    geometry = flow.geometry
+def _pressure_variation(dual: Flow, rule: TrueRule, cells: Array) -> Array:
+    """p* less its mean on each face (s, q), in the middle of the gap. A face's whole flux is conserved."""
     flat = rule.flat
-    in_gap = flat.points + rule.shift / 2
-    pressure = dual.at(dual.pressure, cells, in_gap)
-    mean_pressure = flat.integral(pressure) / geometry.face_measure[flat.entities, None]
-    variation = (pressure - mean_pressure[flat.owner, None])[..., 0]
+    pressure = dual.at(dual.pressure, cells, flat.points + rule.shift / 2)
+    mean_pressure = flat.integral(pressure) / dual.geometry.face_measure[flat.entities, None]
+    return (pressure - mean_pressure[flat.owner, None])[..., 0]
+
+
+def _across(flow: Flow, rule: TrueRule, cells: Array) -> Array:
+    """δ div r dS (s, q)."""
+    geometry = flow.geometry
+    in_gap = rule.flat.points + rule.shift / 2
     divergence = np.einsum("sqii->sq", flow.gradient_at(cells, in_gap)) + flow.hoop_strain_at(cells, in_gap)
-    gap = dot(rule.shift, geometry.face_normal[flat.entity, None])
-    return dot(flat.weights * geometry.girth(in_gap) * gap, variation * divergence)
+    gap = dot(rule.shift, geometry.face_normal[rule.flat.entity, None])
+    return rule.flat.weights * geometry.girth(in_gap) * gap * divergence
+
+
+def _through(flow: Flow, rule: TrueRule, cells: Array) -> Array:
+    """(r − g)·N dS (s, q), where the normal velocity is given."""
+    jumps = np.zeros(rule.points.shape)
+    for condition in flow.data.conditions:
+        if condition.kind.gives_normal and (rows := np.isin(rule.flat.entity, condition.faces)).any():
+            given = condition.values(rule.points[rows], rule.normal[rows])[:, :, 0]
+            jumps[rows] = flow.velocity_at(cells[rows], rule.points[rows]) - given
+    return dot(jumps, rule.area) * flow.geometry.girth(rule.points)
 
 
 def _carried_velocities(flow: Flow, dual: Flow) -> Array:
-    """The terms `along` and `across` (2, cells)."""
+    """The terms `along`, `across` and `through` (3, cells)."""
     geometry = flow.geometry
 
     def of(faces: Array) -> Array:
         rule = true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE)
         cells = geometry.face_cells[rule.flat.entity, 0]
-        parts = (_along(flow, dual, rule, cells), _across(flow, dual, rule, cells))
+        pressure = _pressure_variation(dual, rule, cells)
+        parts = [_along(flow, dual, rule, cells)]
+        parts += [dot(pressure, fluxes(flow, rule, cells)) for fluxes in (_across, _through)]
         return np.array([np.bincount(cells, part, geometry.cell_count) for part in parts])
 
     return np.sum(map_chunks(of, chunks(geometry.labels.curved_faces, NUMBERS_PER_FACE)), axis=0)
@@ -109,13 +126,13 @@ def traction_gaps(flow: Flow) -> Array:
 class Gaps(WeightedPart):
     name = "gaps"
     weights = {
-        "along": 0.7,
+        "along": 0.9,
         "across": 1.0,
+        "through": 0.8,
         "balance": 2.5,
         "balance by chance": 0.7,
         "against strain": 0.6,
-        "against pressure": 0.001,
-        "traction against strain": 0.5,
+        "traction against strain": 1.0,
         "traction against velocity": 0.1,
         "quadrature": 3.0,
     }
@@ -126,7 +143,7 @@ class Gaps(WeightedPart):
         if len(geometry.labels.curved_faces) == 0:
             return {}
         z = evidence.dual.flow
-        along, across = _carried_velocities(flow, z)
+        along, across, through = _carried_velocities(flow, z)
         lost = _lost_forces(evidence.goal, flow, z)
         energy = estimate_of(z).energy
         in_gaps = evidence.products.errors * gap_ratios(geometry)
@@ -138,10 +155,10 @@ class Gaps(WeightedPart):
         return {
             "along": spread(abs(along.sum()), in_gaps * energy),
             "across": spread(abs(across.sum()), in_gaps * energy),
+            "through": spread(abs(through.sum()), in_gaps * energy),
             "balance": signed_sum(lost),
             "balance by chance": by_chance(lost),
             "against strain": by_chance(in_gaps * energy),
-            "against pressure": (flow.space.p + 1) ** 2 * by_chance(in_gaps * pressure_variations(z)),
             "traction against strain": by_chance(of_traction * energy),
             "traction against velocity": by_chance(of_traction * velocity),
             "quadrature": spread(quadrature, in_gaps * energy),

@@ -12,16 +12,17 @@ from .protocol import Evidence, WeightedPart, spread
 
 
 class Residuals(WeightedPart):
+    """The weights of all parts keep the least bar at about 1.2 times the error, on the problems that tuned them."""
+
     name = "residuals"
     weights = {
-        "stabilization": 0.95,
+        "stabilization": 1.0,
         "jump": 3.1,
         "divergence": 0.55,
         "viscosity": 0.4,
-        "shear law": 3.0,  # in its place. The flow and its dual err alike then, so nothing cancels
-        "friction": 1.0,
+        "friction": 1.2,
         "others": 3.0,  # for terms of the estimator that have not been measured
-        "chance": 0.14,  # the signed sums may cancel more than the error does
+        "chance": 0.2,  # the signed sums may cancel more than the error does
     }
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
@@ -30,8 +31,6 @@ class Residuals(WeightedPart):
         for name, pair in products.terms.items():
             own = name if name in self.weights else "others"
             sums[own] = sums.get(own, 0.0) + abs(pair.mixed.sum())
-        if evidence.flow.data.law:
-            sums["shear law"] = sums.pop("viscosity")
         shares = evidence.users_scale * products.sizes
         users_scale = shares.sum() / (products.sizes.sum() or 1)
         return {name: spread(users_scale * total, shares) for name, total in sums.items()}

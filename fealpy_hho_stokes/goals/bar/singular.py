@@ -6,7 +6,7 @@ from ...core.arrays import Array
 from ...quantities.singular_ridges import cells_at_ridges, singular_ridges
 from .protocol import Evidence
 
-AT_SINGULARITY = 0.03  # times k + 1
+AT_SINGULARITY = 0.04  # times k + 1
 
 
 class Singular:

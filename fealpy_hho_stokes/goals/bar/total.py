@@ -19,12 +19,14 @@ from .protocol import BarPart, Evidence
 from .read_off import ReadOff
 from .residuals import Residuals
 from .shape import Shape
+from .shear_law import ShearLaw
 from .singular import Singular
 
 PARTS: list[BarPart] = [
     Residuals(),
     Singular(),
     Necks(),
+    ShearLaw(),
     Gaps(),
     MissedConvection(),
     ReadOff(),
