@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator
 
@@ -27,6 +28,10 @@ from .units import Units, with_unit
 
 MOST_OTHERS = 6  # names that the case does not speak of, and that still have a row each. A box has as many
 LARGE_SHARE = 0.5  # of the goal's error bar. The picture warns of a shape that may cause more
+# A number within its likely error is printed with a "?". It is a 0 only if it is far below that error, as by a
+# symmetry, or if that error is small beside the largest result of its kind.
+FAR_BELOW_ERROR = 1e-4
+SMALL = 0.02
 NAME_WIDTH = 12
 STRESS_LINES = {
     "gradient": "tractions and forces are in the gradient stress, viscosity * grad u - p; torques in the true one",
@@ -48,10 +53,18 @@ class Report:
         self.units = units
         self.errors = LikelyErrors(flow, summary["relative_eta"])
 
+    def _largest(self, kind: str) -> float:
+        """The largest result of a kind on any boundary."""
+        key = "mean_pressure" if kind == "pressure" else kind
+        values = [figures.get(key) for figures in self.summary["boundaries"].values()]
+        return max((abs(part) for value in values for part in np.ravel(value) if part is not None), default=0)
+
     def _number(self, kind: str, value: float, error: float) -> str:
         for goal in self.goals:
             if goal.is_the_number(kind, value):
                 return with_error(np.copysign(goal.value, value), goal.error)
+        if FAR_BELOW_ERROR * error < abs(value) <= error and error > SMALL * self._largest(kind):
+            return f"{float(f'{value:.2g}'):g}?"
         return rounded(value, error, self.errors.pressure_digits if kind == "pressure" else USUAL_DIGITS)
 
     def _shown(self, kind: str, values: ArrayLike, error: float) -> str:
@@ -86,7 +99,8 @@ class Report:
         geometry = self.flow.geometry
         measure = "length" if geometry.dim == 2 and geometry.radial_axis is None else "area"
         cells = [f"flux out {self._shown('flux', figures['flux'], self.errors.of_flux(faces))}"]
-        cells.append(with_unit(f"{measure} {figures['size']:.6g}", "size", self.units))
+        size = 0 if geometry.is_on_axis[faces].all() else figures["size"]
+        cells.append(with_unit(f"{measure} {size:.6g}", "size", self.units))
         if figures["infinite"]:
             return [*cells, "", "force infinite, as the velocity jumps at its edge"]
         if figures["mean_pressure"] is None:
@@ -135,7 +149,10 @@ class Report:
     def lines(self) -> Iterator[str]:
         """A line for each boundary, section, flow rate, porous medium and probe."""
         summary = self.summary
-        yield from self._boundary_lines()
+        boundary_lines = list(self._boundary_lines())
+        yield from boundary_lines
+        if any(re.search(r"\d\?", line) for line in boundary_lines):
+            yield "a number with ? may be far off; make it the goal, or lower the tolerance"
         for name, figures in summary["sections"].items():
             yield self._section_line(name, figures)
         for name, flow_rate in zip(summary["driving_pressures"], self.flow.data.flow_rates, strict=True):

@@ -30,10 +30,14 @@ METRIC_EXCESS = 4  # the metrics bound the error of the longest edge in the wors
 # ParaView slices and draws a piece as linear between its points, where the error is a quarter of this one of an edge.
 LINEAR_ACCURACY = 1.0
 LONGEST_EDGE = 3  # in widths of the passages
+LONG_EDGE = 0.05  # of the diagonal. Edges may be so long in any case, or a thin gap would take countless ones
 LARGEST_SAG = 0.15  # of that width: how far an edge may bend
 HIGHEST_FIT = 6  # the degree of the polynomials that the derivatives are taken from
-MOST_PIECES = 300_000  # about 50 MB, which ParaView still turns with ease
+MOST_PIECES = 150_000  # about 25 MB, and two seconds to write
 MOST_BLOCKS = 300_000  # about 30 MB
+# Blocks take far longer to write than simplices. Many pay only in long passages, where VTK's search needs them most.
+FEW_BLOCKS = 70_000
+BLOCKS_PER_CUBE = 150  # whose side is the passages' width
 LONGEST_PIECE = 0.01  # of the mesh's diagonal, unless the passages are wider
 # Multiples of ACCURACY that blocks may settle for. VTK's default search misses some simplices.
 CONCESSIONS = (1, 1.5, 2, 3, 5)
@@ -71,12 +75,13 @@ def _metric(flow: Flow, corners: Array, sampled: Sampler, noise: float) -> Array
     points, values = map(np.concatenate, zip(*map_chunks(lambda part: sampled(part, weights), parts), strict=True))
     largest = max(norm(values).max(), noise)
     width = _passage_width(flow.geometry)
+    longest = max(LONGEST_EDGE * width, LONG_EDGE * np.linalg.norm(np.ptp(flow.geometry.node, axis=0)))
 
     def of_part(part: Array) -> Array:
         metric = metric_for(corners[part], values[part], degree, 3, METRIC_EXCESS * ACCURACY * largest)
         metric += metric_for(corners[part], values[part], degree, 2, LINEAR_ACCURACY * largest)
         metric += metric_for(corners[part], points[part] - weights @ corners[part], degree, 2, LARGEST_SAG * width)
-        return metric + np.eye(corners.shape[2]) / (LONGEST_EDGE * width) ** 2
+        return metric + np.eye(corners.shape[2]) / longest**2
 
     return np.concatenate(map_chunks(of_part, parts))
 
@@ -146,10 +151,12 @@ def _in_blocks(flow: Flow) -> tuple[Array, Array, Array] | None:
         return None
     needed = matched(blocks, np.maximum(_cuts_needed(flow, blocks), _cuts_for_streamlines(geometry, blocks)))
     has_only_simplices = corner_count == (geometry.dim + 1) * geometry.cell_count
-    for concession in (1,) if has_only_simplices else CONCESSIONS:
+    slenderness = geometry.cell_measure.sum() / _passage_width(geometry) ** geometry.dim
+    most = min(max(int(BLOCKS_PER_CUBE * slenderness), FEW_BLOCKS), MOST_BLOCKS)
+    for concession in (1,) if has_only_simplices or most <= FEW_BLOCKS else CONCESSIONS:
         counts = np.ceil(needed / np.sqrt(concession))
-        if counts.prod(axis=1).sum() <= MOST_BLOCKS:
-            _warn_if_coarse(concession * ACCURACY, "speed", MOST_BLOCKS)
+        if counts.prod(axis=1).sum() <= most:
+            _warn_if_coarse(concession * ACCURACY, "speed", most)
             return cut(geometry, blocks, counts.astype(np.int64))
     return None
 

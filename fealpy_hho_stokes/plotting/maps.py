@@ -28,7 +28,7 @@ from .section import Plane, Section
 from .ticks import tick_ends
 
 TRIANGLE_BUDGET = 120_000  # of a field's picture: about one for every few pixels
-LONGEST_TRUE_TO_SCALE = 30  # a domain that is longer, over its height, is stretched to be seen
+LONGEST_TRUE_TO_SCALE = 12  # a domain that is longer, over its height, is stretched to be seen
 SLENDER = 4  # a picture that is longer, over its height, has room for few numbers across
 CUT_SHARE = 0.01  # of the area, at either end of the colours, which a singular peak may take
 LOG_RANGE = 1e-6  # of the largest value, below which a log scale shows no more
@@ -65,9 +65,11 @@ def _axes(section: Section, ax: Axes | None) -> Axes:
 
 def _colorbar(ax: Axes, section: Section, image: ScalarMappable, label: str, extend: str = "neither") -> None:
     width, height = section.bounds[1] - section.bounds[0]
-    bar = ax.inset_axes((1.025, 0, 0.04 * min(1, max(height / width, 0.4)), 1))
+    tallness = 0 if ax.get_aspect() == "auto" else height / width
+    share = 0.04 * max(min(tallness, 1), tallness / 2, 0.4)  # of the axes' width
+    bar = ax.inset_axes((1 + max(0.025, share / 2), 0, share, 1))
     colorbar = ax.figure.colorbar(image, cax=bar, label=label, extend=extend)
-    if width > SLENDER * height:
+    if 0 < SLENDER * tallness < 1:
         tick_ends(colorbar.ax.yaxis, *colorbar.ax.get_ylim())
 
 

@@ -15,9 +15,10 @@ from .convergence import plot_convergence, plot_goal
 from .maps import plot_flow, plot_mesh, plot_pressure
 from .perspective import plot_part
 from .protocol import History, Solution
-from .section import Plane, Section
+from .section import LaidFlat, Plane, Section
 from .units import label_units
 
+TALL = 3  # a 2D domain that is taller, over its width, is laid flat
 LONG = 1.8  # a 2D domain that is longer, over its height, has its maps one above the other
 
 
@@ -49,6 +50,10 @@ def save_overview(solution: Solution, history: History, path: Path, plane: Plane
     if is_3d and plane is None:
         plane = best_plane(flow)
     section = Section(flow.geometry, plane)
+    width, height = section.bounds[1] - section.bounds[0]
+    if not is_3d and height > TALL * width:
+        plane = LaidFlat()
+        section = Section(flow.geometry, plane)
     last = history[-1]
     figure, axes = _panels(section, has_goal=last.goal_value is not None)
     where = f", at {section.equation}" if is_3d else ""

@@ -22,7 +22,11 @@ class Oblique(NamedTuple):
     level: float  # along the normal
 
 
-Plane = tuple[str, float] | Oblique | None
+class LaidFlat:
+    """For a tall 2D mesh: its y runs to the right."""
+
+
+Plane = tuple[str, float] | Oblique | LaidFlat | None
 
 
 def _crossings(corners: Array, height: Array, pairs: list[tuple[int, int]]) -> Array:
@@ -62,11 +66,13 @@ class Section:
         """In 3D the plane is an axis and a position, or oblique; by default the middle one across y."""
         self.geometry = geometry = geometry.whole
         if geometry.dim == 2:
-            if plane is not None:
+            if plane is not None and not isinstance(plane, LaidFlat):
                 raise ValueError("only a 3D mesh has planes to show")
-            self.directions = np.eye(2)
-            self.names = ["$x$", "$y$"]
+            order = [0, 1] if plane is None else [1, 0]
+            self.directions = np.eye(2)[order]
+            self.names = [f"${AXES[axis]}$" for axis in order]
             return
+        assert not isinstance(plane, LaidFlat)
         if isinstance(plane, Oblique):
             frame = plane.frame
             self.names = ["along the part", "across"]
@@ -136,7 +142,7 @@ class Section:
     def mirrors(self) -> Array:
         """The signs (halves, 2) of the coordinates in each half of the picture. A body of revolution has two."""
         axis = self.geometry.radial_axis
-        return np.ones((1, 2)) if axis is None else np.array([[1, 1], 1 - 2 * np.eye(2)[axis]])
+        return np.ones((1, 2)) if axis is None else self.shown(np.array([[1, 1], 1 - 2 * np.eye(2)[axis]]))
 
     def both_halves(self, points: Array) -> Array:
         """Points (n, ..., 2) of the picture, and then their mirror images, if there are any."""
@@ -144,4 +150,4 @@ class Section:
 
     def lifted(self, points: Array) -> Array:
         """Points of the picture as points of the mesh."""
-        return points if self.geometry.dim == 2 else points @ self.directions + self.level * self.normal
+        return points @ self.directions + (0 if self.geometry.dim == 2 else self.level * self.normal)

@@ -53,6 +53,12 @@ def test_one_number_has_one_value(capsys):
     assert sum(summary["goal_parts"].values()) == pytest.approx(summary["goal_error"])
 
 
+def test_a_doubtful_number_is_no_zero(capsys):
+    """The mean pressure on a wall is 36, but this mesh is too coarse to vouch for it."""
+    assert channel("degree = 0") == 0
+    assert re.search(r"top: .* mean pressure [1-9][\d.]*\?", capsys.readouterr().out)
+
+
 def test_units_and_paths(capsys, monkeypatch):
     figures = []
     monkeypatch.setattr(Figure, "savefig", lambda self, path, **_: (figures.append(self), Path(path).touch()))

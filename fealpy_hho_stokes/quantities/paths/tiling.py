@@ -13,7 +13,8 @@ from ...mesh.curved.bending import centred_tiling
 from ...mesh.geometry import Geometry
 
 BEYOND = 1e-10  # a barycentric weight that is less negative is round-off
-MOST_CROSSINGS = 200  # in one step. One that needs more has met a fault of the tiling, and ends there
+AHEAD = 0.02  # of the rest of a step. Beyond a side without a neighbour, the next simplex is sought so far on
+MOST_CROSSINGS = 100  # in one step. One that needs more has met a fault of the tiling, and ends there
 
 
 class Arrival(NamedTuple):
@@ -152,8 +153,8 @@ class Tiling:
         beyond = np.where(face >= 0, geometry.face_cells[face].sum(axis=1) - cell, cell)  # -1 outside
         beyond = np.where(is_periodic, geometry.face_cells[partner, 0], beyond)
         if len(going := rows[beyond >= 0]):
-            just_ahead = start[going] + np.sqrt(BEYOND) * (arrival.points[going] - start[going])
-            arrival.simplex[going] = self.simplex_in(beyond[beyond >= 0], just_ahead)
+            start[going] += AHEAD * (arrival.points[going] - start[going])
+            arrival.simplex[going] = self.simplex_in(beyond[beyond >= 0], start[going])
 
         leaves = (beyond < 0) & self.is_exit[face]
         arrival.exit[rows[leaves]] = face[leaves]

@@ -20,6 +20,7 @@ MOST_TIMED_STEPS = 100_000
 LAST_SHARE = 0.9  # a step that leaves sooner is taken again, shorter, since the exit is found on its chord
 NEGLIGIBLE = 1e-3  # of a stride
 PATIENCE = 50  # steps. A particle that has made only a negligible way in them is at rest
+LEAST_WAY = 0.2  # of a stride. Without a limit on the time, so is one that only trembles at a wall or in an eddy
 PASSING = 1e-6  # of the largest speed: a given velocity with less across the face makes it a wall
 
 
@@ -151,7 +152,7 @@ class Tracer:
             if number % PATIENCE == 0:
                 frame = self.velocity.frame[self.tiling.cell[state.simplex[moving]]]
                 way = norm(((state.points - earlier)[moving, None] @ frame)[:, 0])
-                moving = moving[way > NEGLIGIBLE * STRIDE]
+                moving = moving[way > (LEAST_WAY if most_time == np.inf else NEGLIGIBLE) * STRIDE]
                 earlier = state.points.copy()
             if len(moving) == 0:
                 break
