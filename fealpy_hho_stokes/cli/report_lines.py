@@ -29,7 +29,7 @@ from .units import Units, with_unit
 MOST_OTHERS = 6  # names that the case does not speak of, and that still have a row each. A box has as many
 LARGE_SHARE = 0.5  # of the goal's error bar. The picture warns of a shape that may cause more
 # A number within its likely error is printed with a "?". It is a 0 only if it is far below that error, as by a
-# symmetry, or if that error is small beside the largest result of its kind.
+# symmetry, or if that error is small beside the usual results of its kind.
 FAR_BELOW_ERROR = 1e-4
 SMALL = 0.02
 NAME_WIDTH = 12
@@ -53,17 +53,19 @@ class Report:
         self.units = units
         self.errors = LikelyErrors(flow, summary["relative_eta"])
 
-    def _largest(self, kind: str) -> float:
-        """The largest result of a kind on any boundary."""
-        key = "mean_pressure" if kind == "pressure" else kind
-        values = [figures.get(key) for figures in self.summary["boundaries"].values()]
-        return max((abs(part) for value in values for part in np.ravel(value) if part is not None), default=0)
+    def _usual(self, kind: str) -> float:
+        """About how large the flow's results of a kind are, where nothing cancels."""
+        sizes = [figures["size"] for figures in self.summary["boundaries"].values() if figures["size"] > 0] or [0]
+        speed = self.errors.speed.max()
+        force = self.errors.usual_stress * max(sizes)
+        usual = {"velocity": speed, "flux": speed * min(sizes), "pressure": self.errors.usual_stress, "force": force}
+        return float(usual.get(kind, force * np.abs(self.flow.geometry.node).max()))
 
     def _number(self, kind: str, value: float, error: float) -> str:
         for goal in self.goals:
             if goal.is_the_number(kind, value):
                 return with_error(np.copysign(goal.value, value), goal.error)
-        if FAR_BELOW_ERROR * error < abs(value) <= error and error > SMALL * self._largest(kind):
+        if FAR_BELOW_ERROR * error < abs(value) <= error and error > SMALL * self._usual(kind):
             return f"{float(f'{value:.2g}'):g}?"
         return rounded(value, error, self.errors.pressure_digits if kind == "pressure" else USUAL_DIGITS)
 
