@@ -175,7 +175,8 @@ def _labelled_mesh(table: Table, path: Path, statement: Statement, labelling: La
 
 
 def _settings(table: Table) -> Table:
-    return ({"degree": "auto"} if "goal" in table else {}) | {key: table[key] for key in RUN_KEYS if key in table}
+    defaults = {"degree": "auto"} if table.keys() & {"goal", "goals"} else {}
+    return defaults | {key: table[key] for key in RUN_KEYS if key in table}
 
 
 def _case(path: Path, table: Table, mesh_file: str | None, directory: str | None, resume: bool) -> Case:

@@ -35,9 +35,9 @@ def goal_results(settings: Table, history: History) -> list[GoalResult]:
     step = history[-1]
     if step.goal_value is None or step.goal_error is None:
         return []
-    stated = [settings["goal"]]
+    stated = settings.get("goals") or [settings["goal"]]
     results = []
-    for goal, value, error in zip(stated, [step.goal_value], [step.goal_error], strict=True):
+    for goal, value, error in zip(stated, step.goal_values, step.goal_errors, strict=True):
         name = printable(goal_from(goal, history.dim))
         where = goal[1] if len(goal) > 1 else None
         results.append(GoalResult(name, KIND_OF_GOAL.get(goal[0], goal[0]), float(value), float(error), where))

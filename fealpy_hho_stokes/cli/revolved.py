@@ -24,7 +24,7 @@ from .values import Table, numbers_from
 KINDS_OF_TABLES = ("boundary", "region", "section")
 SCALARS = ("viscosity", "permeability", "pressure", "where")
 VECTORS = ("force", "velocity", "traction")
-SCALAR_GOALS = ("flux", "mean_pressure", "driving_pressure")
+SCALAR_GOALS = ("flux", "mean_pressure", "driving_pressure", "wall_shear")
 # By axis: the drawing's coordinates that are the half section's x and y, and the one that is zero there.
 COORDINATES_OF_SECTION = {"x": (0, 1, 2), "y": (0, 1, 2), "z": (0, 2, 1)}
 ANGLES = (1.0, 2.5, 4.2)  # by which data are turned, to see whether they change
@@ -142,6 +142,8 @@ def on_half_section(case: Table, names: Names) -> Table:
             return {name: table(entry) for name, entry in value.items()}
         if key == "constants" and isinstance(value, dict):
             return {name: formula(entry) for name, entry in value.items()}
+        if key == "goals" and isinstance(value, list):
+            return [converted("goal", goal) for goal in value]
         if key == "goal" and _has_three(value) and value[2] in AXES:
             if value[2] != axis and (axis == "z" or _has_three(value[1])):
                 raise ValueError(f"an axisymmetric goal points along the axis, {axis}, and not along {value[2]}")
@@ -184,11 +186,12 @@ def _is_round(geometry: Geometry, axis: str, groups: list[Array]) -> bool:
 def advice_on_symmetry(case: Table, geometry: Geometry, names: Names) -> str | None:
     """For a 3D case whose shape, data and goal are all axisymmetric: how to solve it in 2D."""
     boundaries = geometry.labels.boundaries
-    goal = case.get("goal", [])
-    goal = goal if isinstance(goal, list) else [goal]
-    groups = [boundaries[name] for name in {*case["boundary"], *map(str, goal[1:2])} if name in boundaries]
+    stated = case["goals"] if isinstance(case.get("goals"), list) else [case.get("goal")]
+    goals = [goal if isinstance(goal, list) else [goal] for goal in stated if goal]
+    measured = {str(where) for goal in goals for where in goal[1:2]}
+    groups = [boundaries[name] for name in {*case["boundary"], *measured} if name in boundaries]
     for axis in AXES if geometry.dim == 3 else ():
-        has_fitting_goal = not goal or goal[0] in SCALAR_GOALS or (goal[0], goal[-1]) == ("force", axis)
+        has_fitting_goal = all(goal[0] in SCALAR_GOALS or (goal[0], goal[-1]) == ("force", axis) for goal in goals)
         if (
             has_fitting_goal
             and _is_round(geometry, axis, groups)

@@ -32,6 +32,7 @@ from .particles import figures_of_paths, lines_of_paths
 from .report import Summary, figures_of, write_line
 from .report_lines import Report, captions_of, set_apart, verdict_lines
 from .resuming import ResumedModel, save_origin
+from .sensitivities import figures_of_sensitivities, lines_of_sensitivities
 from .terminal import complain, launched_processes, printable, uninterrupted
 from .values import MODEL_KEYS, Table
 
@@ -56,7 +57,7 @@ def _loop_arguments(settings: Table) -> Table:
     arguments = {
         ARGUMENT_OF_KEY.get(key, key): value for key, value in settings.items() if key not in (*MODEL_KEYS, "degree")
     }
-    if not arguments.keys() & {"tol", "rtol", "goal"}:
+    if not arguments.keys() & {"tol", "rtol", "goal", "goals"}:
         arguments = {"tol": None, "maxit": 1} | arguments
     return arguments
 
@@ -184,7 +185,11 @@ class Run:
                 "angles. If they stand for a curve, give the drawing in place of the mesh, or give that boundary a "
                 "circle, sphere or cylinder, or mesh it with `gmsh -order 3`",
             )
-        loop_has_warned = self.arguments.get("tol") is not None and not self.arguments.keys() & {"rtol", "goal"}
+        loop_has_warned = self.arguments.get("tol") is not None and not self.arguments.keys() & {
+            "rtol",
+            "goal",
+            "goals",
+        }
         if not loop_has_warned and (jumps := find_jumps(flow.data)):
             complain("note: ", f"{jumps}. The flow has infinite energy there, and converges only away from there")
 
@@ -219,6 +224,8 @@ class Run:
         if "picture" in self.paths:
             captions = captions_of(solution.flow, history, self.goals(), self.output.units)
             save_overview(solution, history, self.paths["picture"], self.output.plane, captions)
+        if sensitivities := figures_of_sensitivities(solution.flow):
+            self.figures["sensitivities"] = sensitivities
         self.figures |= self._save_paths(solution)
         self._save_summary()
 
@@ -232,6 +239,8 @@ class Run:
             lines = [*Report(solution.flow, summary, self.goals(), units).lines(), *set_apart(lines)]
         print(*lines, sep="\n", flush=True)
         self._save_last_files()
+        for line in lines_of_sensitivities(self.figures.get("sensitivities", {}), self.goals(), units):
+            print(line)
         if "paths" in self.figures:
             print(*lines_of_paths(self.figures["paths"], units), sep="\n")
         print("wrote", ", ".join(printable(path) for path in self.paths.values()) or "no files", flush=True)

@@ -17,7 +17,7 @@ from ..problems.formulas import Names, expression
 
 MODEL_KEYS = ("stabilization", "pressure_robust", "solver", "linear_tolerance")
 LIMIT_KEYS = ("maxit", "max_dofs", "max_seconds")
-RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "theta", *LIMIT_KEYS, *MODEL_KEYS)
+RUN_KEYS = ("degree", "tolerance", "relative_tolerance", "goal", "goals", "theta", *LIMIT_KEYS, *MODEL_KEYS)
 MESH_KEYS = ("mesh", "scale", "seams", "mesh_size", "cells", "cavity", "within", "fluid", "channel")
 PROBLEM_KEYS = ("viscosity", "density", "force", "permeability", "axisymmetric", "stress")
 KEYS = (*MESH_KEYS, *PROBLEM_KEYS, *RUN_KEYS, "probes", "line", "units")

@@ -112,21 +112,25 @@ class Sensitivity:
         motions = np.concatenate([motions, np.zeros((len(points) - len(motions), geometry.dim))])
         return float(np.vdot(self._defect, spread_to_nodes(geometry, points, motions)))
 
-    def _faces(self, boundary: Key) -> Array:
+    def _off_axis(self, faces: Array) -> Array:
         """Without an axis of revolution, unless that is all."""
-        geometry = self._flow.geometry
-        faces = select_some(geometry, boundary)
-        return faces if geometry.is_on_axis[faces].all() else faces[~geometry.is_on_axis[faces]]
+        is_on_axis = self._flow.geometry.is_on_axis[faces]
+        return faces if is_on_axis.all() else faces[~is_on_axis]
 
-    def is_sound(self, boundary: Key) -> bool:
-        """Whether `of` neither refuses nor warns."""
-        faces = self._faces(boundary)
-        return self._obstacle(faces) is None and bool(self._can_correct(self._edges_of(faces)).all())
+    def _total(self, faces: Array) -> float:
+        return self._formula.over_faces(faces) + self._formula.around_rim(faces) + self._at_sharp_edges(faces)
+
+    def if_sound(self, faces: Array) -> float | None:
+        """That of some faces, or None where `of` would refuse or warn."""
+        faces = self._off_axis(faces)
+        if len(faces) == 0 or self._obstacle(faces) or not self._can_correct(self._edges_of(faces)).all():
+            return None
+        return self._total(faces)
 
     def of(self, boundary: Key) -> float:
         """The goal's change per unit length by which a boundary recedes."""
         geometry = self._flow.geometry
-        faces = self._faces(boundary)
+        faces = self._off_axis(select_some(geometry, boundary))
         if obstacle := self._obstacle(faces):
             raise ValueError(f"{title(boundary)} has no sensitivity for the {self.goal}: {obstacle}")
         edges = self._edges_of(faces)
@@ -136,7 +140,7 @@ class Sensitivity:
                 f"singular at {place(geometry.whole.node[left[0, 0]])}. Round that edge, or compare two runs",
                 stacklevel=4,
             )
-        return self._formula.over_faces(faces) + self._formula.around_rim(faces) + self._at_sharp_edges(faces)
+        return self._total(faces)
 
 
 _KEPT: WeakKeyDictionary[Flow, list[tuple[Goal, Flow]]] = WeakKeyDictionary()
@@ -153,10 +157,10 @@ def sensitivities(flow: Flow) -> list[Sensitivity]:
     return [Sensitivity(goal, flow, dual) for goal, dual in _KEPT.get(flow, ())]
 
 
-def wall_sensitivities(flow: Flow, walls: Sequence[Key]) -> list[list[float | None]]:
-    """For a report: each wall's for each goal, or None where it has none, or none that can be trusted."""
+def wall_sensitivities(flow: Flow, walls: Sequence[Array]) -> list[list[float | None]]:
+    """For a report: that of each set of faces for each goal, or None where there is none that can be trusted."""
     of_goals = sensitivities(flow)
-    return [[own.of(wall) if own.is_sound(wall) else None for own in of_goals] for wall in walls]
+    return [[own.if_sound(faces) for own in of_goals] for faces in walls]
 
 
 def sensitivity_maps(flow: Flow, faces: Array, flat_points: Array) -> dict[str, Array]:
