@@ -556,7 +556,7 @@ class HHOStokesModel(ComputationalModel):
         """Take the loop's steps, and keep each one as soon as it is finished."""
         comm = loop.solver.comm
         with self._progress_bar(loop) as bar, comm.together():
-            goals = number_goals(loop.solver.target) or [loop.solver.target.goal]
+            goals: Sequence[object] = number_goals(loop.solver.target) or [loop.solver.target.goal]
             space = self._first_space([getattr(goal, "where", ()) for goal in goals])
             self._has_several_goals = isinstance(loop.solver.target, JointTarget)
             history = self.history = self._new_history(space)

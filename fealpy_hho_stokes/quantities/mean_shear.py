@@ -56,9 +56,9 @@ def _imbalance(flow: Flow, cells: Array, points: Array) -> Array:
     geometry = flow.geometry
     step = STEP * geometry.cell_diameter[cells, None, None]
     imbalance = flow.force_at(cells, points)
-    for axis, unit in enumerate(np.eye(geometry.dim)):
+    for direction, unit in enumerate(np.eye(geometry.dim)):
         change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
-        imbalance = imbalance + change[..., axis] / (2 * step)
+        imbalance = imbalance + change[..., direction] / (2 * step)
     if (axis := geometry.radial_axis) is not None:
         hoop_stress = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
         hoop_stress -= flow.at(flow.pressure, cells, points)[..., 0]
