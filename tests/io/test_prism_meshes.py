@@ -10,9 +10,11 @@ from support import assert_inside_bars, needs_gmsh
 
 from fealpy_hho_stokes import StokesProblem, mesh_drawing
 from fealpy_hho_stokes.mesh.convert import geometry_of
+from fealpy_hho_stokes.mesh.curved.true_boundary import face_gaps
 from fealpy_hho_stokes.mesh.generation.grading import graded_cuts
 from fealpy_hho_stokes.mesh.generation.plans.cells import plan_cells
 from fealpy_hho_stokes.mesh.generation.plans.outline import Curve, Outline
+from fealpy_hho_stokes.mesh.repair.merging import ratios_of_gaps
 from fealpy_hho_stokes.quantities.integrals import size
 
 DEVICES = Path(__file__).parents[2] / "benchmarks" / "devices"
@@ -112,6 +114,14 @@ def test_the_opposite_sides_of_a_stack_can_be_periodic(meshed):
     )
     assert tetrahedra(mesh) == 0
     assert_inside_bars(pde, mesh, ("flux", "right"), 1 / 24.8316752, rtol=1e-2)
+
+
+@needs_gmsh
+@pytest.mark.parametrize("name", ["spiral", "chip"])
+def test_the_cells_of_a_shallow_part_suit_its_curves(name):
+    mesh = mesh_drawing(DEVICES / f"{name}.geo")
+    geometry = geometry_of(mesh)
+    assert tetrahedra(mesh) == 0 and ratios_of_gaps(geometry, face_gaps(geometry)).max() < 1
 
 
 @needs_gmsh

@@ -27,6 +27,7 @@ from .layers import Names, add_cells, add_flat_faces, add_nodes, add_walls, wall
 
 NONE = 0  # in place of the tag of a solid or a face
 
+OUTWARD_ROOM = 4  # which leaves δ/w below 0.5
 COMPACT = 6  # a part is compact if its diagonal is less than so many times its narrowest passage
 
 
@@ -117,10 +118,14 @@ class Columns:
         self.width = np.array([width.min(initial=np.inf) for width in widths])
 
     def room(self, lines: Array) -> Array:
-        """(n,): the width of the wall layers in the areas that some lines reach."""
-        line, area = shapely.STRtree(self.areas).query(lines, "intersects")
+        """(n,): the width of the wall layers at some lines, which cross segments in the direction of their curves.
+
+        A curve that bulges out of its cells does less harm than one that bulges into them, so it gets more room.
+        """
+        line, area = shapely.STRtree(self.areas).query_nearest(lines, all_matches=True)
+        bulges_in = shapely.contains(self.areas[area], shapely.get_point(lines[line], -1))
         room = np.full(len(lines), np.inf)
-        np.minimum.at(room, line, LAYER_WIDTH * self.depth[area])
+        np.minimum.at(room, line, LAYER_WIDTH * self.depth[area] * np.where(bulges_in, 1, OUTWARD_ROOM))
         return room
 
 

@@ -29,8 +29,10 @@ SAME_PLACE = 1e-7  # on a side, as a fraction of it
 
 def _with_wall_layer(area: shapely.Polygon, depth: float) -> Array:
     """The polygons of an area: a layer along its border, and the cores within that, wherever it is wide enough."""
+    slack = LEAST_CORE * depth / 4
     core = area.buffer(-(LAYER_WIDTH + LEAST_CORE) * depth, join_style="mitre")
-    core = core.simplify(LEAST_CORE * depth / 4).buffer(LEAST_CORE * depth, join_style="mitre", mitre_limit=1.5)
+    core = core.simplify(slack).buffer(LEAST_CORE * depth, join_style="mitre", mitre_limit=1.5)
+    core = core.simplify(slack / 10)  # a buffer may repeat a corner
     cores = [part for part in shapely.get_parts(core) if not part.is_empty and area.contains_properly(part)]
     if not cores:
         return np.array([area])
