@@ -172,6 +172,7 @@ def test_own_estimator(run):
         *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "how-to", "pressure-robust", "trust", "upstream")),
         "docs/own-scheme.md",
         "docs/results.md",
+        "docs/goals.md",
         pytest.param("docs/drawings.md", marks=needs_gmsh),
     ],
 )
