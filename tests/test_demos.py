@@ -42,6 +42,13 @@ def test_mesh_families(run, capsys):
         assert float(last[8]) == pytest.approx(float(before[8]), rel=0.02)
 
 
+@needs_gmsh
+def test_herringbone_mixer(run):
+    with pytest.warns(UserWarning, match="max_dofs"):
+        found = run("herringbone_mixer", "--count", 300, "--max-dofs", 12_000)
+    assert found["has_arrived"].mean() > 0.8 and found["after"] < 0.9 * found["before"]
+
+
 def test_tables(run):
     found = run("example2_tables", "--finest", 32)
     for ours, published in ((found["classic"], found["TABLE_2"]), (found["viscous"], found["TABLE_3"])):
