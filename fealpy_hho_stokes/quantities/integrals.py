@@ -25,6 +25,7 @@ from ..space.volume import NUMBERS_PER_POINT, in_gaps
 from .stretching import Stretching
 
 DIFFERENCE_STEP = 1e-5  # of a cell's diameter. It balances truncation against round-off
+ROUNDED_NORMAL = 1e-9  # a smaller component of a normal is zero
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
 
 
@@ -92,7 +93,10 @@ def moving_freely(boundary: Boundary, faces: Array) -> Array:
 def stretching_freely(boundary: Boundary, faces: Array) -> Array:
     """Those on which they do not tell N·∇u N. It is zero on a plane with no tangential velocity."""
     faces = moving_freely(boundary, faces)
-    is_curved = np.isin(faces, boundary.geometry.labels.curved_faces)
+    geometry = boundary.geometry
+    is_curved = np.isin(faces, geometry.labels.curved_faces)
+    if geometry.radial_axis is not None:  # a straight side is a cone or a cylinder
+        is_curved |= np.abs(geometry.face_normal[faces, geometry.radial_axis]) > ROUNDED_NORMAL
     return faces[is_curved | ~boundary.where(lambda kind: kind.gives_tangential, faces)]
 
 

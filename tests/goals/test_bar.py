@@ -123,3 +123,10 @@ def test_the_bar_holds_where_a_cell_hides_the_edge_of_a_plug():
     for rows in (2, 8, 32):
         (step,) = steps(pde, generators.squares((1, rows), (0, 2, 0, 1)), 1, ("flux", "right"))
         assert abs(step.goal_value - exact) <= step.goal_error
+
+
+def test_the_mean_pressure_on_an_open_cylinder_has_the_hoop_strain():
+    """In the radial flow u = 1/ρ the pressure is uniform. With p = 0, −n·σn is 1/4 at ρ = 2."""
+    pde = StokesProblem(dirichlet={"bottom": [0, 1]}, pressure={"top": 0.25}, slip=["left", "right"], axisymmetric="x")
+    (step,) = steps(pde, generators.squares(3, (0, 1, 1, 2)), 3, ("mean_pressure", "top"))
+    assert abs(step.goal_value) <= step.goal_error < 1e-3

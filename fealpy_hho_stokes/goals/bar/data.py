@@ -48,7 +48,7 @@ class MissedData(WeightedPart):
         "sum": 1.2,
         "chance": 1.5,
         "against errors": 0.05,
-        "robust": 0.2,
+        "robust": 0.4,
         "hidden viscosity": 1.0,
         "quadrature": 3.0,  # two rules may differ by less than either errs
     }

@@ -9,7 +9,7 @@ A velocity is carried by r, so it errs by δ ∂ₙ(u − r):
 
 A traction is carried by σ(r), which is out of balance by f + div σ(r) in the gap:
 
-    balance  That force is lost, and it acts on z.
+    balance  That force is lost, with what σ(r) misses on the true boundary's extra area, and it acts on z.
 
 These four have signs. The other terms bound what is left, from the cells' errors and δ/w.
 """
@@ -19,8 +19,9 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.threads import map_chunks
-from ...core.arrays import Array, chunks, dot
+from ...core.arrays import Array, chunks, dot, norm
 from ...estimator.residual import estimate_of
+from ...problems.conditions.protocol import Condition
 from ...quantities.integrals import conserved_traction, unbalanced_in_gaps
 from ...scheme.flow import Flow
 from ...space.gaps import TrueRule, gap_ratios, true_rule
@@ -92,6 +93,17 @@ def _carrying_tractions(flow: Flow) -> Array:
     return faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
 
 
+def _on_extra_area(flow: Flow, condition: Condition, rule: TrueRule, cells: Array) -> Array:
+    """(t − σ(r) N)(dS − dA) (s, q, d). The scheme takes that difference over the flat face, which is smaller."""
+    if condition.kind.is_shared or condition.kind.has_friction:  # no data give t, but the scheme has found it
+        normal = flow.geometry.face_normal[rule.flat.entity, None, None]
+        missed = conserved_traction(flow, rule) - dot(flow.stress_at(cells, rule.flat.points), normal)
+    else:
+        given = condition.values(rule.points, rule.normal)[:, :, 1]
+        missed = given - dot(flow.stress_at(cells, rule.points), rule.normal[:, :, None])
+    return missed * ((norm(rule.area) - rule.flat.weights) * flow.geometry.girth(rule.points))[..., None]
+
+
 def _lost_forces(goal: Goal, flow: Flow, dual: Flow) -> Array:
     """∫ (f + div σ(r))·z over the gaps (cells,), in the directions in which they carry a traction.
 
@@ -101,14 +113,15 @@ def _lost_forces(goal: Goal, flow: Flow, dual: Flow) -> Array:
     total = np.zeros(geometry.cell_count)
     for condition in flow.data.conditions:
         for faces in chunks(np.intersect1d(condition.faces, _carrying_tractions(flow)), NUMBERS_PER_FACE):
-            rule = true_rule(geometry, faces, 2 * flow.space.p + 2)
+            rule = true_rule(geometry, faces, 2 * flow.space.p + 4)
             cells = geometry.face_cells[rule.flat.entity, 0]
             _, directions = condition.kind.carried_directions(geometry.face_normal[rule.flat.entity])
             velocity = dual.velocity_at(cells, rule.points)
             if isinstance(goal, StressGoal):
                 is_measured = np.isin(rule.flat.entity, goal.faces(geometry))[:, None, None]
                 velocity -= is_measured * goal.motion(geometry)(rule.points, rule.normal)
-            power = dot(unbalanced_in_gaps(flow, rule), velocity @ directions)
+            force = unbalanced_in_gaps(flow, rule) + _on_extra_area(flow, condition, rule, cells)
+            power = dot(force, velocity @ directions)
             total += np.bincount(cells, power.sum(axis=1), len(total))
     return total
 
@@ -134,6 +147,7 @@ class Gaps(WeightedPart):
         "against strain": 0.6,
         "traction against strain": 1.0,
         "traction against velocity": 0.1,
+        "projected stress": 3.5,
         "quadrature": 3.0,
     }
 
@@ -161,5 +175,7 @@ class Gaps(WeightedPart):
             "against strain": by_chance(in_gaps * energy),
             "traction against strain": by_chance(of_traction * energy),
             "traction against velocity": by_chance(of_traction * velocity),
+            # The scheme carries the projected stress, and `balance` has the stress of r. They differ if ν varies.
+            "projected stress": estimate_of(flow).viscosity * traction_gaps(flow) * velocity,
             "quadrature": spread(quadrature, in_gaps * energy),
         }
