@@ -27,7 +27,7 @@ from .terminal import printable
 from .units import Units, with_unit
 
 MOST_OTHERS = 6  # names that the case does not speak of, and that still have a row each. A box has as many
-LARGE_SHARE = 0.5  # of the goal's error bar. The picture warns of a shape that may cause more
+LARGE_SHARE = 0.5  # of the goal's error bar. A run that fails with more from the shape is told so
 # A number within its likely error is printed with a "?". It is a 0 only if it is far below that error, as by a
 # symmetry, or if that error is small beside the usual results of its kind.
 FAR_BELOW_ERROR = 1e-4
@@ -175,15 +175,15 @@ def _matrix_lines(goal: GoalResult, history: History, units: Units) -> Iterator[
     """In a resistance matrix, the translations come before the rotations."""
     matrix = history[-1].goal_matrix
     assert matrix is not None
-    entries = []
+    entries: list[list[str]] = []
     for i, row in enumerate(zip(matrix.value.tolist(), matrix.error.tolist(), strict=True)):
         turns = [(i >= history.dim) + (j >= history.dim) for j in range(len(row[0]))]
         kinds = [(goal.kind, "coupling", "turning")[count] for count in turns]
         entries.append([with_unit(text, kind, units) for text, kind in zip(map(with_error, *row), kinds, strict=True)])
     width = max(len(entry) for row in entries for entry in row)
     yield f"{goal.name}:"
-    for row in entries:
-        yield "  ".join(entry.rjust(width) for entry in row)
+    for texts in entries:
+        yield "  ".join(text.rjust(width) for text in texts)
 
 
 def verdict_lines(history: History, goals: list[GoalResult], units: Units) -> list[str]:
@@ -214,6 +214,7 @@ def captions_of(flow: Flow, history: History, goals: list[GoalResult], units: Un
         return Captions("", doubts, units)
     goal = goals[0]
     shape_error = history[-1].shape_error or 0
-    if shape_error > (0 if is_faceted else LARGE_SHARE * goal.error):
+    is_in_the_way = not history.converged and shape_error > LARGE_SHARE * goal.error
+    if is_in_the_way or (is_faceted and shape_error > 0):
         doubts.append(f"the true shape may change the goal by {with_unit(f'{shape_error:.2g}', goal.kind, units)}")
     return Captions(f"{goal.name}\n{goal.text(units)}", doubts, units | {"goal": units.get(goal.kind, "")})

@@ -160,7 +160,7 @@ class Sweep:
             titles = [title for label in labels for title in (label, f"error of {label}")]
             writer.writerow([*self.lists, *titles, "velocity_dofs", "converged", "reason"])
             for constants, outcome in runs:
-                numbers = [number for goal in outcome.goals for number in (goal.value, goal.error)]
+                numbers: list[object] = [number for goal in outcome.goals for number in (goal.value, goal.error)]
                 writer.writerow([*constants.values(), *(numbers or [""] * len(titles)), *outcome[2:]])
         if not good:
             paths.pop().unlink(missing_ok=True)

@@ -13,6 +13,8 @@ from ..core.arrays import Array, dot, pair_keys, split_keys
 
 # Each round halves the edges above this share of the longest. Lower takes fewer rounds, and leaves worse shapes.
 SHARE_OF_LONGEST = 0.7
+LEAST_SHARE = 0.1  # of the waiting edges. A few very long ones must not each cost a round over all pieces
+RARE = 0.01
 # The corners at the ends of each edge, by the number of corners, in the order of VTK's quadratic cells.
 EDGES = {2: [(0, 1)], 3: [(0, 1), (1, 2), (0, 2)], 4: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
 
@@ -76,10 +78,22 @@ def _halved(pieces: Pieces, keys: Array) -> Pieces:
     return Pieces(np.concatenate([pieces.points, middles]), *map(np.concatenate, zip(*finished, strict=True)))
 
 
+def _usual_longest(pieces: Pieces, metric: Array) -> float:
+    """The length in the metric that the edges exceed in only the share RARE of the volume."""
+    one, other = _corner_pairs(pieces.simplices)
+    corners = pieces.points[pieces.simplices]
+    edges = corners[:, other] - corners[:, one]
+    longest = np.sqrt(dot(edges @ metric[pieces.root], edges).max(axis=1).clip(min=0))
+    spokes = corners[:, 1:] - corners[:, :1]
+    volume = np.sqrt(np.abs(np.linalg.det(spokes @ spokes.swapaxes(1, 2))))
+    order = np.argsort(longest)
+    return float(longest[order[np.searchsorted(np.cumsum(volume[order]), (1 - RARE) * volume.sum())]])
+
+
 def bisected(pieces: Pieces, metric: Array, most_pieces: int) -> tuple[Pieces, float]:
     """Pieces whose edges are at most 1 long in the metrics (roots, d, d), if so many allow it.
 
-    Also returns the longest edge's length if it is above that, or else 0.
+    If not, also returns the length that their edges keep to in nearly all of the volume; or else 0.
     """
     keys = np.empty(0, dtype=np.int64)  # of the edges that wait to be halved, the longest first
     lengths = np.empty(0)
@@ -95,10 +109,10 @@ def bisected(pieces: Pieces, metric: Array, most_pieces: int) -> tuple[Pieces, f
         keys = keys[distinct]
         lengths = lengths[distinct]
 
-        count = np.count_nonzero(lengths > SHARE_OF_LONGEST * lengths[0])
+        count = max(np.count_nonzero(lengths > SHARE_OF_LONGEST * lengths[0]), int(LEAST_SHARE * len(keys)))
         finer = _halved(pieces, keys[:count])
         if len(finer.simplices) > most_pieces:
-            return pieces, float(lengths[0])
+            return pieces, _usual_longest(pieces, metric)
         first_new_point = len(pieces.points)
         pieces = finer
         keys = keys[count:]

@@ -13,6 +13,7 @@ from ..mesh.cells.lattice import lattice
 
 # By the order m: the largest error on [0, 1] of the line or the parabola through a function whose m-th derivative is 1.
 INTERPOLATION_ERROR = {2: 1 / 8, 3: math.sqrt(3) / 216}
+FLAT = 1e-7  # of its length. Across a simplex that is thinner, round-off would count as length
 TOWARD_CORNERS = 0.75  # from the centroid, where derivatives are taken. At the corners, those of a fit are poor
 
 
@@ -44,6 +45,6 @@ def metric_for(corners: Array, values: Array, degree: int, order: int, tolerance
     tensor = (operator.reshape(-1, values.shape[1]) @ scaled).reshape(len(values), count - 1, -1)
     strength, directions = np.linalg.eigh(tensor @ tensor.swapaxes(1, 2) / count)
     regular = _regular_corners(count - 1)
-    to_regular = np.linalg.pinv(corners[:, 1:] - corners[:, :1]) @ (regular[1:] - regular[0])
+    to_regular = np.linalg.pinv(corners[:, 1:] - corners[:, :1], FLAT) @ (regular[1:] - regular[0])
     factor = to_regular @ directions * np.abs(strength[:, None]) ** (0.5 / order)
     return factor @ factor.swapaxes(1, 2)

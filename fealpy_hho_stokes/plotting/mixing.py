@@ -49,7 +49,8 @@ def _plot_opening(ax: Axes, points: Array, half: Array, title: str) -> None:
     directions, names = _view_of(points)
     order = np.random.default_rng(0).permutation(len(points))  # so that neither colour lies on top
     size = min(INK / len(points), 16)
-    ax.scatter(*(directions @ points[order].T), s=size, c=COLOURS[half[order]], linewidths=0, rasterized=True)
+    right, up = directions @ points[order].T
+    ax.scatter(right, up, s=size, c=COLOURS[half[order]], linewidths=0, rasterized=True)
     ax.set(xlabel=names[0], ylabel=names[1], aspect="equal")
     ax.locator_params(nbins=4)
     ax.set_title(title, parse_math=False)
@@ -81,8 +82,8 @@ def save_mixing(solution: Solution, paths: Paths, split: int | None, path: Path,
     """In 3D it shows the inlet and the largest outlets, and in 2D the paths themselves."""
     half = halves_of(paths.start, split)
     outlets, counts = np.unique(paths.boundary[paths.boundary != ""], return_counts=True)
-    outlets = outlets[np.argsort(-counts)[:MOST_OUTLETS]]
-    outlets = [name for name in outlets if np.mean(paths.boundary == name) > LEAST_SHARE]
+    largest = np.argsort(-counts)[:MOST_OUTLETS]
+    outlets = outlets[largest[counts[largest] > LEAST_SHARE * len(paths.time)]]
     is_3d = paths.start.shape[1] == 3
     widths = [1] * (len(outlets) + 2) if is_3d else [2, 1]
     figure = Figure(figsize=(4.6 * sum(widths), 4.2), layout="constrained")

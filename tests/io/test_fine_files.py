@@ -12,6 +12,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from fealpy_hho_stokes import Circle, StokesProblem, generators, read_mesh, refine
 from fealpy_hho_stokes.io import fine_grids
+from fealpy_hho_stokes.io.bisection import Pieces, bisected
+from fealpy_hho_stokes.io.piece_metrics import metric_for
+from fealpy_hho_stokes.mesh.cells.lattice import lattice
 
 LENGTH = 200
 
@@ -140,6 +143,15 @@ def test_cells_with_hanging_nodes(tmp_path):
     is_right = np.abs(speed - (points[:, 1:] ** 3).sum(axis=1)) < 0.02
     assert is_right.mean() > 0.97  # VTK's search misses some tetrahedra, or takes a neighbour
     assert read_mesh(tmp_path / "a.vtu").number_of_cells() == 15
+
+
+def test_a_simplex_that_is_flat_up_to_round_off_is_not_cut_for_that():
+    """Hanging nodes on a slanted edge give such."""
+    corners = np.array([[[0.3, 0.7, 1.1], [0.4, 0.9, 1.4], [0.6, 1.3, 2 + 1e-15]]])
+    values = (lattice(2, 3)[0] @ corners)[..., :1] ** 3 + 0.01 * np.random.default_rng(0).random((1, 10, 1))
+    metric = metric_for(corners, values, 3, 3, 0.001)
+    pieces, longest = bisected(Pieces(corners[0], np.array([[0, 1, 2]]), np.array([0])), metric, 1000)
+    assert longest == 0 and len(pieces.simplices) < 100 and np.abs(metric).max() < 1e6
 
 
 def test_python_writes_the_cells_themselves_by_default(tmp_path):
