@@ -5,12 +5,12 @@
 
 import argparse
 import re
+import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import gmsh
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -18,6 +18,7 @@ from fealpy_hho_stokes import HHOStokesModel
 from fealpy_hho_stokes.cli.case import read_case
 
 DEVICES = Path(__file__).with_name("devices")
+EXPORT = "import gmsh, sys; gmsh.initialize(); gmsh.open(sys.argv[1]); gmsh.write(sys.argv[2])"
 TURN = np.array([0.4, -0.7, 0.9])  # an axis, whose length is the angle
 # The flux, and how far it may be off. docs/validation.md says where each comes from.
 REFERENCE = {
@@ -44,13 +45,9 @@ def solved(path, rtol=None):
 
 def turned(script, case):
     """The text of the case for a turned STEP file, which is written beside the script."""
-    gmsh.initialize(readConfigFiles=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.open(str(script))
-    gmsh.model.occ.rotate(gmsh.model.occ.getEntities(3), 0, 0, 0, *TURN, np.linalg.norm(TURN))
-    gmsh.model.occ.synchronize()
-    gmsh.write(str(script.with_suffix(".step")))
-    gmsh.finalize()
+    turning = "Rotate{{{{{}, {}, {}}}, {{0, 0, 0}}, {}}}{{ Volume{{:}}; }}\n".format(*TURN, np.linalg.norm(TURN))
+    script.write_text(script.read_text() + turning)
+    subprocess.run([sys.executable, "-c", EXPORT, script, script.with_suffix(".step")], check=True, capture_output=True)
     old_axes = Rotation.from_rotvec(TURN).as_matrix().T.tolist()
     before = {name: "({}*x + {}*y + {}*z)".format(*axis) for name, axis in zip("xyz", old_axes, strict=True)}
     return re.sub(r"\b[xyz]\b", lambda found: before[found[0]], case).replace(".geo", ".step")
