@@ -143,3 +143,8 @@ def test_other_pictures_are_told_what_to_save(tmp_path, capsys, suffix, cause):
 def test_a_refusal_for_size_tells_the_memory():
     with pytest.raises(ValueError, match=r"raise max_dofs. One solve of it all would take about \d\S* GiB"):
         generators.from_image(STACK, max_dofs=100)
+
+
+def test_black_is_what_a_tiff_shows_as_black(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", STACK[0], photometric="miniswhite")
+    assert extent(tmp_path / "a.tif", fluid="black") == extent(tmp_path / "a.tif", fluid=255) == [0, 5, 12, 7]

@@ -32,6 +32,7 @@ class Levels(NamedTuple):
     counts: Array  # (n,) of voxels
     colours: Array | None  # (n, 4)
     is_numbered: bool
+    is_zero_white: bool
 
     @classmethod
     def of(cls, voxels: Voxels) -> Levels:
@@ -41,7 +42,8 @@ class Levels(NamedTuple):
         found, counts = np.unique(values.astype(np.uint8) if values.dtype == bool else values, return_counts=True)
         if np.isnan(found[-1]):
             raise ValueError(f"the image has no value (NaN) in {counts[-1]} of its voxels; give those the solid's")
-        return cls(found, counts, None if voxels.colours is None else voxels.colours[found], voxels.is_numbered)
+        colours = None if voxels.colours is None else voxels.colours[found]
+        return cls(found, counts, colours, voxels.is_numbered, voxels.is_zero_white)
 
     def name(self, i: int) -> str:
         """As `fluid` takes it."""
@@ -78,6 +80,8 @@ def _of_colour(levels: Levels, name: str) -> Array:
     if levels.colours is None:
         white = 1 if levels.values[-1] == 1 else OPAQUE
         greys = levels.values * (OPAQUE / white)
+        if levels.is_zero_white:
+            greys = OPAQUE - greys
         return (np.column_stack([greys, greys, greys, np.full(len(greys), OPAQUE)]) == colour).all(axis=1)
     return (levels.colours == colour).all(axis=1)
 
@@ -132,7 +136,7 @@ def _matching(levels: Levels, fluid: object) -> Array:
 
 def _by_default(levels: Levels) -> Array:
     """The one value that is not 0, or the one colour that is neither black nor transparent; else none."""
-    is_set: Array = levels.values != 0 if levels.colours is None else levels.colours[:, :3].any(axis=1)
+    is_set = np.asarray(levels.values != 0 if levels.colours is None else levels.colours[:, :3].any(axis=1))
     return is_set & (is_set.sum() == 1) & (len(is_set) <= 2)
 
 

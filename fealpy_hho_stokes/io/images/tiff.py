@@ -126,4 +126,6 @@ def read_tiff(path: Path, channel: int | None) -> Voxels:
     colours = None
     if colormap is not None:  # its entries have 16 bits
         colours = np.pad(colormap.T >> 8, ((0, 0), (0, 1)), constant_values=OPAQUE).astype(np.uint8)
-    return Voxels(as_seen(one_channel(pages, channel)), colours=colours, shape_of_voxel=shape_of_voxel)
+    is_zero_white = page.photometric == tifffile.PHOTOMETRIC.MINISWHITE
+    values = as_seen(one_channel(pages, channel))
+    return Voxels(values, colours=colours, shape_of_voxel=shape_of_voxel, is_zero_white=is_zero_white)

@@ -21,6 +21,7 @@ class Voxels(NamedTuple):
     colours: Array | None = None  # (n, 4): red, green, blue and opacity of the values 0 to n − 1
     is_numbered: bool = True  # whether the values are the file's own, and do not only count its colours
     shape_of_voxel: Array | None = None  # (3,): its sides over its width, if the file says that they differ
+    is_zero_white: bool = False  # whether the file says to show its greys inverted
 
 
 def refuse_too_large(count: float) -> None:
