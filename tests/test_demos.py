@@ -178,6 +178,7 @@ def test_own_estimator(run):
         "README.md",
         *(f"docs/{name}.md" for name in ("tutorial", "own-problem", "how-to", "pressure-robust", "trust", "upstream")),
         "docs/own-scheme.md",
+        "docs/inertia.md",
         "docs/results.md",
         "docs/goals.md",
         pytest.param("docs/drawings.md", marks=needs_gmsh),

@@ -100,7 +100,8 @@ class HasFlow(Protocol):
 class StokesResidualEstimator:
     """The paper's estimator: on each cell, η² = ν (‖div r‖² + s_T(u_h, u_h) + Σ_F h_F⁻¹ ‖[r]‖²_F).
 
-    Its total estimates the error √(ν ‖∇(u − r)‖² + ‖p − p_h‖²/ν), usually within a factor of 2.
+    Its total estimates the paper's error √(ν ‖∇(u − r)‖² + ν s(u_h, u_h) + ‖p − p_h‖²/ν), usually within a factor
+    of 2 or 3 on cells of a sound shape.
     """
 
     def estimate(self, solution: HasFlow) -> Estimate:
