@@ -147,9 +147,9 @@ def unbalanced_in_gaps(flow: Flow, rule: TrueRule) -> Array:
     points, volumes = rule.in_gap(1)
     step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
     force = flow.force_at(cells, points)
-    for axis, unit in enumerate(np.eye(geometry.dim)):
+    for column, unit in enumerate(np.eye(geometry.dim)):
         change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
-        force = force + change[..., axis] / (2 * step)
+        force = force + change[..., column] / (2 * step)
     if (axis := geometry.radial_axis) is not None:
         of_ring = flow.stress_at(cells, points)[..., axis]
         viscous = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)

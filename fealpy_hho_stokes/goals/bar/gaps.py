@@ -177,5 +177,5 @@ class Gaps(WeightedPart):
             "traction against velocity": by_chance(of_traction * velocity),
             # The scheme carries the projected stress, and `balance` has the stress of r. They differ if ν varies.
             "projected stress": estimate_of(flow).viscosity * traction_gaps(flow) * velocity,
-            "quadrature": spread(quadrature, in_gaps * energy),
+            "quadrature": spread(float(quadrature), in_gaps * energy),
         }
