@@ -52,6 +52,7 @@ def _directions(geometry: Geometry, faces: Array, gradient: Polynomials, points:
 class WallShear(StressGoal):
     directions: BoundaryField | None = None  # w, once there is a flow
     name = "mean wall shear"
+    moves_with_wall = True
     form: ClassVar[str] = '("wall_shear", boundary)'
 
     @classmethod

@@ -155,3 +155,8 @@ def test_seams_in_3d():
     assert len(mend_mesh(beside(1)).boundary_face_index()) == 10
     with pytest.raises(ValueError, match=r"near \(1, "):
         mend_mesh(beside(2))
+
+
+def test_voronoi_cells_around_a_square_hole():
+    mesh = generators.voronoi(40, holes=[[(0.305, 0.305), (0.595, 0.305), (0.595, 0.595), (0.305, 0.595)]])
+    assert mesh.entity_measure("cell").sum() == pytest.approx(1 - 0.29**2)

@@ -207,3 +207,8 @@ def test_the_dual_flow_gives_the_goals_derivative(fluid):
     (lower, _), (_, dual), (upper, _) = map(flows, (-0.1, 0, 0.1))
     change = np.vdot(upper.load.moments - lower.load.moments, dual.cell_velocity)
     assert goal.value(upper) - goal.value(lower) == pytest.approx(change, rel=2e-3)
+
+
+def test_the_reynolds_number_of_a_pipe_in_one_cell():
+    pde = StokesProblem(dirichlet={"top": 0}, pressure={"left": 8, "right": 0}, axisymmetric="x")
+    assert reynolds_of(solve(pde, generators.squares(1), 2).flow).number == pytest.approx(2)

@@ -10,12 +10,15 @@ The distance d comes from `mesh.curved.kinks`. Refinement does not lessen it.
 
 from __future__ import annotations
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from ...core.arrays import Array, chunks, norm
 from ...core.quadrature import face_rule
 from ...mesh.curved.kinks import facet_deviations
 from ...mesh.curved.true_boundary import CARRIED, shape_numbers
+from ...mesh.geometry import Geometry
 from ...scheme.flow import Flow
 from .protocol import Evidence
 
@@ -74,10 +77,31 @@ def facet_error(flow: Flow, dual: Flow) -> float:
     return _error(flow, dual, faces, deviation[faces])
 
 
+@runtime_checkable
+class MovesWithWall(Protocol):
+    """A goal that also changes with its wall's own place, by about the share of the volume that the wall sweeps.
+
+    A pipe's mean wall shear grows with its radius, though its dual is a rigid motion, with no gradient.
+    """
+
+    moves_with_wall: bool
+
+    def faces(self, geometry: Geometry) -> Array: ...
+
+    def areas(self, geometry: Geometry, faces: Array) -> Array: ...
+
+
 class Shape:
     """Only a truer mesh lessens it."""
 
     name = "shape"
 
     def size(self, evidence: Evidence) -> float:
-        return patch_error(evidence.flow, evidence.dual.flow)
+        flow = evidence.flow
+        error = patch_error(flow, evidence.dual.flow)
+        if isinstance(evidence.goal, MovesWithWall) and (patches := flow.geometry.labels.patches):
+            faces = np.intersect1d(evidence.goal.faces(flow.geometry), patches.faces)
+            swept = patches.deviation[patches.of_face[faces]] @ evidence.goal.areas(flow.geometry, faces)
+            volume = flow.geometry.cell_measure @ flow.geometry.girth(flow.geometry.cell_center)
+            error += abs(evidence.value) * float(swept / volume)
+        return error

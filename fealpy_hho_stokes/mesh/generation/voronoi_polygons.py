@@ -92,7 +92,10 @@ def _regions(seeds: Array, domain: shapely.Polygon) -> Array:
     owner = triangles[triangle, corner]
     offset = center[triangle] - seeds[owner]
     order = np.argsort(owner + np.arctan2(offset[:, 1], offset[:, 0]) / 7)  # by seed, and then by angle, since 7 > 2π
-    return as_shapely(center[triangle[order]], Ragged(order, np.bincount(owner)))
+    regions = as_shapely(center[triangle[order]], Ragged(order, np.bincount(owner)))
+    is_folded = ~shapely.is_valid(regions)  # seeds on one circle give corners at one place, in any order
+    regions[is_folded] = shapely.convex_hull(regions[is_folded])
+    return regions
 
 
 def _centroids(seeds: Array, domain: shapely.Polygon) -> Array:

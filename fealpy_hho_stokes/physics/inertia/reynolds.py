@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, components, dot, norm, squares
+from ...core.arrays import Array, chunks, components, dot, norm, squares
+from ...core.quadrature import cell_rule, points_per_cell
 from ...mesh.geometry import Geometry
 from ...scheme.flow import Flow
+from ...space.volume import NUMBERS_PER_POINT
 
+SPEED_DEGREE = 4  # of the rule. It is exact for a parabola around an axis
 TIGHT = 1e-6  # of a face's speed times its area: a wall passes less than this
 
 
@@ -42,6 +45,17 @@ def _widest_body(geometry: Geometry) -> float:
     return float(np.ptp(geometry.node[part_of_node == enclosed.argmin()], axis=0).max())
 
 
+def _speed_integral(flow: Flow) -> float:
+    """∫ |r| over the cells. One cell may span a whole passage, so its mean velocity would not do."""
+    geometry = flow.geometry
+    degree = min(flow.space.p + 2, SPEED_DEGREE)
+    total = 0.0
+    for cells in chunks(np.arange(geometry.cell_count), NUMBERS_PER_POINT * points_per_cell(geometry, degree)):
+        rule = cell_rule(geometry, cells, degree)
+        total += np.vdot(rule.weights * geometry.girth(rule.points), norm(flow.velocity_at(rule.entity, rule.points)))
+    return float(total)
+
+
 def _scales(flow: Flow, volume: Array) -> tuple[tuple[float, str], tuple[float, str]]:
     """The speed and the length, each with its name. `volume` is that of each cell."""
     geometry = flow.geometry
@@ -51,8 +65,7 @@ def _scales(flow: Flow, volume: Array) -> tuple[tuple[float, str], tuple[float, 
     face_speed = np.sqrt(squares(boundary.velocity) / face_measure)
     is_wall = boundary.where(lambda kind: kind.gives_normal) & (boundary.gross_flow <= TIGHT * area * face_speed)
 
-    cell_speed = norm(flow.cell_velocity[:, 0]) / np.sqrt(geometry.cell_measure)
-    speeds = [(cell_speed @ volume / volume.sum(), "the mean speed")]
+    speeds = [(_speed_integral(flow) / volume.sum(), "the mean speed")]
     speeds.append((face_speed[is_wall].max(initial=0), "the speed of the wall"))
     lengths = [(_widest_body(geometry), "the width of the body")]
     if area[is_wall].sum() > 0:
