@@ -278,6 +278,8 @@ def test_the_flux_through_a_faceted_pipe_is_the_round_ones_within_the_bar(stl):
     result = first_step(pde, mesh, ("flux", "opening2"), 1)
     assert abs(result.goal_value - np.pi / 8) < min(result.shape_error, 0.01 * np.pi / 8)  # the facets' is 5% less
     assert result.shape_error < 0.05 * np.pi / 8
+    shear = first_step(pde, mesh, ("wall_shear", "face1"), 1)
+    assert abs(shear.goal_value - 0.5) < shear.shape_error < 0.05
 
 
 def test_a_scan_keeps_its_shallow_corners_and_may_lie_within_a_box(stl):
