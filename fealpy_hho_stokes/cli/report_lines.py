@@ -95,7 +95,9 @@ class Report:
                 yield name, faces, self.summary["boundaries"][name]
         if is_shared:
             count = sum(name != REST and np.isin(faces, rest).all() for name, faces in rows.items())
-            yield f"{REST} ({count} names)", rest, boundary_figures(self.flow, rest, find_jumps(self.flow.data))
+            figures = self.summary["boundaries"].get(REST)  # it has none if that is the whole boundary
+            figures = figures or boundary_figures(self.flow, rest, find_jumps(self.flow.data))
+            yield f"{REST} ({count} names)", rest, figures
 
     def _boundary_cells(self, faces: Array, figures: Summary) -> list[str]:
         geometry = self.flow.geometry
