@@ -148,6 +148,8 @@ def on_half_section(case: Table, names: Names) -> Table:
             if value[2] != axis and (axis == "z" or _has_three(value[1])):
                 raise ValueError(f"an axisymmetric goal points along the axis, {axis}, and not along {value[2]}")
             return [value[0], points(value[1]), letters[value[2]] if value[2] == axis else value[2]]
+        if key == "paths" and isinstance(value, dict) and "points" in value:
+            return value | {"points": points(value["points"])}
         if key in ("probes", "from", "to"):
             return points(value)
         return table(value) if key in ("output", "line") else formula(value) if key in SCALARS else value

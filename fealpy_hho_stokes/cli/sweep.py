@@ -139,6 +139,8 @@ class Sweep:
         except WriteError:
             raise
         except (ValueError, RuntimeError, MemoryError) as error:
+            if resumes and "--resume" in str(error):  # these results are of another case, so leave all as it is
+                raise
             reason = f"failed: {str(error) or 'out of memory'}"
             complain(f"{_title(constants)}: ", reason)
             return Outcome([], {}, None, False, reason)

@@ -85,12 +85,11 @@ def paths_from_points(flow: Flow, points: ArrayLike, max_time: float | None = No
 
 
 def paths_from_inlet(flow: Flow, inlet: Key, count: int, max_time: float | None = None, lines: int = 0) -> Paths:
-    """Each stands for an equal share of the inlet's flux. Only so many `lines`, evenly chosen, are kept for a file."""
+    """Each stands for an equal share of the inlet's flux. Only so many `lines` are kept for a file."""
     count = whole_number("count", count, 1, MOST_PARTICLES)
     seeds = seeds_on(flow, select_some(flow.geometry, inlet), count)
     if seeds is None:
         raise ValueError(f"no fluid enters through {inlet!r:.60}, so no particle can start there")
-    is_marked = np.zeros(count, dtype=bool)
-    is_marked[np.linspace(0, count - 1, min(lines, count)).astype(int)] = True
+    is_marked = np.random.default_rng(0).permutation(count) < lines  # every n-th seed would lie on a few spirals
     journeys = Tracer(flow)(seeds.cells, seeds.points, is_marked, _most_time(max_time))
     return Paths(flow.geometry.whole, seeds.points, journeys)

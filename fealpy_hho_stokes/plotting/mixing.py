@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..quantities.paths.seeds import plane_of
 from .maps import plot_mesh
 from .protocol import Paths, Solution
+from .section import Section
 from .units import label_units
 
 COLOURS = np.array(["#1f66b4", "#f08c1a"])  # of the two halves
@@ -60,10 +61,12 @@ def _plot_lines(ax: Axes, solution: Solution, paths: Paths, half: Array) -> None
     plot_mesh(solution, ax, linewidth=0)
     marks = paths.marks
     marked = np.unique(marks.particle)
+    marked = marked[np.argsort(paths.start[marked] @ plane_of(paths.start)[1][0])]  # along the inlet
     drawn = marked[np.linspace(0, len(marked) - 1, min(DRAWN_LINES, len(marked))).astype(int)]
     ends = np.flatnonzero(marks.follows & np.isin(marks.particle, drawn))
-    segments = marks.points[np.column_stack([ends - 1, ends])]
-    colours = COLOURS[half[marks.particle[ends]]]
+    section = Section(solution.flow.geometry, None)
+    segments = section.both_halves(marks.points[np.column_stack([ends - 1, ends])])
+    colours = np.tile(COLOURS[half[marks.particle[ends]]], len(section.mirrors))
     ax.add_collection(LineCollection(list(segments), colors=list(colours), linewidths=0.7, rasterized=True))
     ax.set_title("paths from the inlet's two halves")
 

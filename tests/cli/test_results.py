@@ -157,8 +157,11 @@ def test_a_sweep_of_a_valves_gap():
     Path("valve.toml").write_text(
         'mesh = "valve.geo"\naxisymmetric = "x"\ndegree = 3\ngoal = ["flux", "outlet"]\n[boundary]\n'
         'inlet = { where = "y < 1.000001", pressure = 1 }\noutlet = { where = "y > 1.999999", pressure = 0 }\n'
-        f'"*".velocity = 0\n{QUICK}[sweep]\ngap = [0.02, 0.04]'
+        f'"*".velocity = 0\n{QUICK}[sweep]\ngap = [0.02, 0.04]\n[paths]\npoints = [[0.01, 1.5, 0]]'
     )
     assert main(["solve", "valve.toml"]) == 0
     gap, flux = np.array([row[:2] for row in rows_of("valve-results/sweep.csv")], dtype=float).T
     assert flux == pytest.approx(np.pi * gap**3 / (6 * np.log(2)), rel=3e-3)
+    table = rows_of("valve-results/sweep.csv")
+    Path("valve.geo").write_text(VALVE.replace("gap, 1}", "2 * gap, 1}"))
+    assert main(["solve", "valve.toml", "--resume"]) == 2 and rows_of("valve-results/sweep.csv") == table
