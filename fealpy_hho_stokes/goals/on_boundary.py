@@ -70,6 +70,7 @@ class StressGoal(BoundaryGoal):
     """−∫ σn · w over a boundary, for some field w. The dual flow has the velocity w there."""
 
     name: ClassVar[str]
+    integrates_over_gaps: ClassVar[bool] = True  # its value has an integral over the gaps of its own curved faces
 
     @abstractmethod
     def motion(self, geometry: Geometry) -> BoundaryField:

@@ -7,7 +7,7 @@ import pytest
 from bodies import ARRAYS, array_cell, pipe, ring, shell
 from support import assert_inside_bars, needs_gmsh, solve
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, refine
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, mesh_drawing, refine
 
 SOLVERS = ["direct", "iterative", "scipy"]
 BOTH_WAYS = [("left", "right"), ("bottom", "top")]
@@ -51,6 +51,23 @@ def test_two_outlets_with_given_shares():
     solution = assert_inside_bars(pde, mesh, ("driving_pressure", "left"), 24)
     assert [solution.flux(name) for name in ("upper", "lower")] == pytest.approx([3, 1])
     assert [solution.mean_pressure(name) for name in ("upper", "lower")] == pytest.approx([-48, 0], abs=1e-8)
+
+
+@needs_gmsh
+@pytest.mark.parametrize("density", [None, 5])
+def test_the_pressure_that_drives_a_source_between_spheres(density, tmp_path):
+    """u = 1/r² and p + ρu²/2 is constant. The boundaries' pressures also have −ν ∂u/∂r."""
+    (tmp_path / "shell.geo").write_text(
+        """SetFactory("OpenCASCADE");
+        Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1}; Rectangle(3) = {-3, -3, 0, 3, 6};
+        BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2, 3}; Delete;};
+        inner() = Curve In BoundingBox{-1.1, -1.1, -1, 1.1, 1.1, 1};
+        outer() = Curve{:}; outer() -= inner(); outer() -= Curve In BoundingBox{-0.1, -3, -1, 0.1, 3, 1};
+        Physical Curve("inner") = inner(); Physical Curve("outer") = outer(); Physical Surface("fluid") = {4};"""
+    )
+    pde = StokesProblem(density=density, axisymmetric="y", inflow={"inner": 4 * np.pi}, pressure={"outer": 0})
+    exact = 7 / 4 - 15 / 32 * (density or 0)
+    assert_inside_bars(pde, mesh_drawing(tmp_path / "shell.geo"), ("driving_pressure", "inner"), exact)
 
 
 def test_the_bar_of_a_pressure_in_a_sealed_domain():

@@ -117,7 +117,7 @@ def _lost_forces(goal: Goal, flow: Flow, dual: Flow) -> Array:
             cells = geometry.face_cells[rule.flat.entity, 0]
             _, directions = condition.kind.carried_directions(geometry.face_normal[rule.flat.entity])
             velocity = dual.velocity_at(cells, rule.points)
-            if isinstance(goal, StressGoal):
+            if isinstance(goal, StressGoal) and goal.integrates_over_gaps:
                 is_measured = np.isin(rule.flat.entity, goal.faces(geometry))[:, None, None]
                 velocity -= is_measured * goal.motion(geometry)(rule.points, rule.normal)
             force = unbalanced_in_gaps(flow, rule) + _on_extra_area(flow, condition, rule, cells)
