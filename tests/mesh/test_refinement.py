@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from support import MESHES, MESHES_2D, MESHES_3D, largest_error, moved, polynomial_flow, roundness, solve
+from support import MESHES, MESHES_2D, MESHES_3D, ROOT, largest_error, moved, polynomial_flow, roundness, solve
 
 from fealpy_hho_stokes import Circle, Sphere, generators, mark, refine
 from fealpy_hho_stokes.mesh.convert import geometry_of
@@ -168,3 +171,10 @@ def test_marking_takes_the_fewest_cells():
         assert chosen.min() >= np.sort(eta)[-len(chosen)]
         assert (chosen**2).sum() >= theta * (eta**2).sum() * (1 - 1e-12)
         assert theta == 1 or (chosen**2).sum() - chosen.min() ** 2 < theta * (eta**2).sum()
+
+
+def test_cells_that_curl_around_a_thin_ring_do_not_cross_themselves():
+    """This seeded problem merges cells into a crescent, whose nodes then move onto the circles."""
+    command = [sys.executable, ROOT / "benchmarks" / "bars.py", "--seeds", "20219", "20220"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stderr

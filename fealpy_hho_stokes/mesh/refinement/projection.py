@@ -77,6 +77,13 @@ def _are_sound_prisms(geometry: Geometry, cells: Array, shift: Array) -> Array:
     return axis.any(axis=1) & (sides.sum(is_faulty) == 0)
 
 
+def _crossed_polygons(geometry: Geometry, cells: Array, shift: Array) -> Array:
+    """Those of some cells whose sides a shift makes cross. The cones miss that in a curled cell."""
+    if geometry.polygons is None:
+        return np.empty(0, dtype=int)
+    return cells[self_crossing(geometry.node + shift, geometry.polygons.take(cells))]
+
+
 def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[Array, Array]:
     """A shift that inverts no cell, in which inner nodes make room; and the nodes that it must hold back."""
     moves = norm(shift) > 0
@@ -89,6 +96,7 @@ def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[A
         squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
         cells, position = np.unique(cones.cell[squeezed], return_inverse=True)
         squeezed[squeezed] = ~_are_sound_prisms(geometry, cells, share[:, None] * shift)[position]
+        squeezed |= np.isin(cones.cell, _crossed_polygons(geometry, np.unique(cones.cell), share[:, None] * shift))
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.
