@@ -31,7 +31,7 @@ class JointAssessment(Assessment):
 
     def __str__(self) -> str:
         if self.is_met:
-            return f"all {len(self.entries)} goals" if len(self.entries) > 1 else super().__str__()
+            return {1: super().__str__(), 2: "both goals"}.get(len(self.entries), f"all {len(self.entries)} goals")
         assert self.goal_value is not None
         return f"the {self.name} at {with_error(self.goal_value, self.error)}"
 
