@@ -78,6 +78,8 @@ def test_a_stopped_run_keeps_the_last_finished_step_and_no_old_picture(number, t
         process.send_signal(number)
         error = process.communicate(timeout=60)[1]
     assert process.returncode == 130 and error.count("\n") == 1
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["flow.vtu", "history.csv", "summary.json"]
+    files = ["flow.vtu", "history.csv", "overview.png", "summary.json", "walls.vtu"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == files
+    assert (tmp_path / "overview.png").read_bytes().startswith(b"\x89PNG")
     assert read_mesh(tmp_path / "flow.vtu").number_of_cells() == int(history(tmp_path)[-1]["cells"]) > 64
     assert not summary(tmp_path)["converged"]

@@ -3,7 +3,7 @@
 A velocity is carried by r, so it errs by δ ∂ₙ(u − r):
 
     along    The conserved traction t is nearer to the truth than r's own, so ν ∂ₙ(u − r) is about t − σ(r) n.
-             That acts on the dual's shear stress.
+             That acts on the dual's shear stress. A shear law has its slope in place of ν.
     across   There ∂ₙ(u − r) is about −div r. That acts on the dual's pressure, which rules in a narrow passage.
     through  What r − g lets through the true wall, in and out again on one face, acts on that pressure too.
 
@@ -29,6 +29,7 @@ from ..on_boundary import StressGoal
 from ..protocol import Goal
 from .norms import scaled_norms, slenderness
 from .protocol import Evidence, WeightedPart, by_chance, signed_sum, spread
+from .shear_law import softness
 
 SHAPE_QUADRATURE = 1e-9  # of the product of the energy norms, on the coarsest meshes
 EXTRA_DEGREE = 6  # of the rule, beyond 2k. It is the estimator's, so that both use the same points on the shape
@@ -158,6 +159,7 @@ class Gaps(WeightedPart):
             return {}
         z = evidence.dual.flow
         along, across, through = _carried_velocities(flow, z)
+        along = along * softness(flow)
         lost = _lost_forces(evidence.goal, flow, z)
         energy = estimate_of(z).energy
         in_gaps = evidence.products.errors * gap_ratios(geometry)
