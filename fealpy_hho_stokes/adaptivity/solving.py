@@ -28,7 +28,6 @@ from .transfer import transferred
 LINEAR_PART = 0.02  # of the error that a step may reach: what an iterative solve may add by stopping early
 FACTORED_PART = 0.001  # the same where a factor gains a digit in each step
 LARGEST_STEP_GAIN = 100  # no step is expected to divide the error by more
-FIRST_TOLERANCE = 1e-7  # times a goal's relative tolerance. In a long passage the goal is far below the pressure
 LINEAR_TOLERANCES = (1e-12, 1e-5)  # the range for such a solve
 
 MOSTLY_ERROR = 0.2  # a velocity whose relative estimate is above this may be nothing but error
@@ -70,8 +69,6 @@ class StepSolver:
         is_curved = len(space.geometry.labels.curved_faces) > 0  # no factor holds what curved faces add
         if last and self.stops_early and (is_iterative or is_curved):
             tolerance = tolerance or _early_tolerance(last.assessment, LINEAR_PART if is_iterative else FACTORED_PART)
-        if not last and is_iterative and self.target.goal and self.target.rtol:
-            tolerance = tolerance or max(FIRST_TOLERANCE * self.target.rtol, LINEAR_TOLERANCES[0])
         if last and (not discrete.data.is_linear or (self.stops_early and is_iterative)):
             guess = transferred(last.flow, discrete)
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
