@@ -24,10 +24,10 @@ def steps(pde, mesh, k, goal, maxit=1, **options):
 def test_no_bar_is_too_small_on_seeded_problems():
     import bars
 
-    problems = [known._replace(limits=known.limits | {"maxit": 2}) for known in map(bars.random_problem, range(10))]
+    problems = [known._replace(limits=known.limits | {"maxit": 2}) for known in map(bars.random_problem, range(40))]
     records = [record for known in problems for record in bars.steps_of(known)]
     ratios = bars.ratios(records, [record["bar"] for record in records])
-    assert len(ratios) > 10 and ratios.min() >= 1 and np.median(ratios) < 20
+    assert len(ratios) > 60 and ratios.min() >= 1 and np.median(ratios) < 20
 
 
 @pytest.mark.parametrize(("across", "most"), [(1, 20), (2, 8)])

@@ -75,7 +75,7 @@ def test_the_bar_of_a_pressure_in_a_sealed_domain():
     mesh = generators.voronoi(16, corners, names=[["wall", "wall", "outlet", "wall", "inlet"]])
     pde = StokesProblem(dirichlet={"wall": 0}, inflow={"inlet": 0.01109774, "outlet": -0.01109774})
     model = HHOStokesModel(pde=pde, mesh=mesh, space_degree="auto")
-    history = model.run["adaptive"](goal=("mean_pressure", "inlet"), rtol=1e-4)
+    history = model.run["adaptive"](goal=("mean_pressure", "inlet"), rtol=1e-7)
     assert len(history) > 2
     assert all(abs(step.goal_value - history[-1].goal_value) <= step.goal_error for step in history)
     drop = model.solution.driving_pressure("inlet") - model.solution.driving_pressure("outlet")
