@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from support import assert_inside_bars, needs_gmsh
 
 from fealpy_hho_stokes import StokesProblem, mesh_drawing
+from fealpy_hho_stokes.adaptivity.fitting import RATIO_WITH_INTERFACES
 from fealpy_hho_stokes.mesh.convert import geometry_of
 from fealpy_hho_stokes.mesh.curved.true_boundary import face_gaps
 from fealpy_hho_stokes.mesh.generation.grading import graded_cuts
@@ -149,3 +150,9 @@ def test_a_device_converges_inside_its_bars(meshed, name, axis, end, flux):
     mesh = meshed((DEVICES / f"{name}.geo").read_text() + TURNED)
     pde = StokesProblem(dirichlet={"*": 0}, pressure={beyond(axis, 0, -1): 1, beyond(axis, end): 0})
     assert assert_inside_bars(pde, mesh, ("flux", beyond(axis, end)), flux, rtol=1e-3).velocity_dofs < 150_000
+
+
+def test_a_curved_interface_gets_cells_that_need_no_merging():
+    geometry = geometry_of(mesh_drawing(DEVICES.parent / "parts" / "shells.geo"))
+    ratios = ratios_of_gaps(geometry, face_gaps(geometry))
+    assert np.quantile(ratios[ratios > 0], 0.9) < RATIO_WITH_INTERFACES

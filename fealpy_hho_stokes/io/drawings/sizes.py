@@ -21,6 +21,8 @@ CELLS_PER_TURN = {2: 20, 3: 8}  # by dimension
 LARGEST_CELL = {2: 1 / 12, 3: 1 / 6}
 SMALLEST_CELL = {2: 1e-5, 3: 1e-3}
 MOST_ROUNDNESS_FROM_SIZE = 3  # a small `size` refines the curves too, but by no more than this factor
+# A curved face between two solids has a gap on both sides, and the scheme then bears only half of the usual δ/w.
+ROUNDNESS_WITH_INTERFACES = 2.25
 # Gmsh's own defaults. An option that differs was set by the script.
 SIZE_DEFAULTS = {
     "MeshSizeMax": 1e22,
@@ -65,10 +67,18 @@ def forget_script_sizes() -> None:
     gmsh.model.mesh.setSize(gmsh.model.getEntities(0), 0)
 
 
+def _has_curved_interface() -> bool:
+    """Whether two solids share a face that is not plane."""
+    shared = (tag for tag in model.tags_of(2) if len(gmsh.model.getAdjacencies(2, tag)[0]) > 1)
+    return any(gmsh.model.getType(2, tag) != "Plane" for tag in shared)
+
+
 def choose_sizes(dim: int, request: Request) -> None:
     """A coarse mesh that follows the curvature, wherever the script has no settings of its own."""
     largest = LARGEST_CELL[dim] * model.diagonal()
     roundness = np.clip(np.sqrt(largest / (request.size or largest)), 1, MOST_ROUNDNESS_FROM_SIZE)
+    if dim == 3 and _has_curved_interface():
+        roundness = max(roundness, ROUNDNESS_WITH_INTERFACES)
 
     ours: dict[str, float] = {
         "MeshSizeFromCurvature": round(CELLS_PER_TURN[dim] * request.fineness * roundness),
