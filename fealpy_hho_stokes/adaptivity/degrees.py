@@ -26,6 +26,7 @@ from .singular_nodes import USUAL_CORNER_RATE
 
 FIRST_DEGREE = {2: 2, 3: 1}
 LAST_DEGREE = {2: 8, 3: 5}
+LAST_DEGREE_WITH_INTERFACES = 3  # in 3D. Beyond it, the gaps on both sides of a curved one need gigabytes of patches
 COST_POWER = 1.5
 LARGEST_STEP_COST = 13  # times that of the last step, since a forecast that reaches further may be far off
 MARGIN = 4  # a forecast is often off by this much, and one degree too many costs less than one more step
@@ -103,6 +104,7 @@ def forecast(flows: Sequence[Flow], cell_shares: Array, is_graded: Array, wanted
         growth = cell_unknowns(dim, degree) / cell_unknowns(dim, space.p)
         return growth**COST_POWER <= LARGEST_STEP_COST and growth * space.number_of_global_dofs() <= max_dofs
 
-    best = min(range(space.p, max(LAST_DEGREE[dim], space.p) + 1), key=need)
+    last = LAST_DEGREE_WITH_INTERFACES if dim == 3 and len(space.geometry.interface_faces) else LAST_DEGREE[dim]
+    best = min(range(space.p, max(last, space.p) + 1), key=need)
     following = max(filter(is_within_reach, range(space.p, best + 1)), default=space.p)
     return Forecast(following, shares_at(best if following > space.p else following))
