@@ -140,21 +140,28 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
     return total - _power(flow.geometry, flow.force_at(cells, points) * weights[..., None], points, about)
 
 
+def imbalance_at(flow: Flow, cells: Array, points: Array) -> Array:
+    """div σ + f (s, q, d) of r and p_h. Central differences serve any viscosity."""
+    geometry = flow.geometry
+    step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
+    imbalance = flow.force_at(cells, points)
+    for direction, unit in enumerate(np.eye(geometry.dim)):
+        change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
+        imbalance = imbalance + change[..., direction] / (2 * step)
+    if (axis := geometry.radial_axis) is not None:
+        hoop_stress = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
+        hoop_stress -= flow.at(flow.pressure, cells, points)[..., 0]
+        curving = flow.stress_at(cells, points)[..., axis] - hoop_stress[..., None] * np.eye(geometry.dim)[axis]
+        imbalance += curving / np.maximum(points[..., [axis]], step)
+    return imbalance
+
+
 def unbalanced_in_gaps(flow: Flow, rule: TrueRule) -> Array:
     """(f + div σ) dV (s, q, d) of r and p_h, over the gap at each point of a rule. The true flow has none."""
     geometry = flow.geometry
     cells = _cells(flow, rule.flat.entity)
     points, volumes = rule.in_gap(1)
-    step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
-    force = flow.force_at(cells, points)
-    for column, unit in enumerate(np.eye(geometry.dim)):
-        change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
-        force = force + change[..., column] / (2 * step)
-    if (axis := geometry.radial_axis) is not None:
-        of_ring = flow.stress_at(cells, points)[..., axis]
-        viscous = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
-        of_ring[..., axis] -= viscous - flow.at(flow.pressure, cells, points)[..., 0]
-        force += of_ring / points[..., [axis]]
+    force = imbalance_at(flow, cells, points)
     force *= (volumes * geometry.girth(points))[..., None]
     return force.reshape(len(cells), -1, *rule.shift.shape[1:]).sum(axis=1)
 

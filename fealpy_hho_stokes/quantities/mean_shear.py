@@ -13,11 +13,11 @@ from ..scheme.conserved import EXTRA_DEGREE, ribbons_of
 from ..scheme.flow import Flow
 from ..space.gaps import slivers
 from .conserved_shear import OnWall, along_wall, conserved_shear, on_wall
+from .integrals import imbalance_at
 
 MOST_HALVINGS = 24  # at a kink in 2D each divides the error by 4
 MOST_PIECES = 500  # that are halved again in each round, if the wall has fewer. Along a kink in 3D they multiply
 SAFETY = 4.0  # at a kink, a piece and its halves may agree better than either is right
-STEP = 1e-5  # of a cell's diameter, for differences
 NUMBERS_PER_PIECE = 3000  # in the arrays of its rule, to size chunks by
 
 _FOUND: WeakKeyDictionary[Flow, dict[bytes, MeanShear]] = WeakKeyDictionary()  # a goal and its bar both ask
@@ -51,22 +51,6 @@ class _Pieces(NamedTuple):
         return _Pieces(np.tile(self.faces, 2), np.concatenate(halves), np.tile(self.measure / 2, 2))
 
 
-def _imbalance(flow: Flow, cells: Array, points: Array) -> Array:
-    """div σ + f (s, q, d) of r and p_h. Central differences serve any viscosity."""
-    geometry = flow.geometry
-    step = STEP * geometry.cell_diameter[cells, None, None]
-    imbalance = flow.force_at(cells, points)
-    for direction, unit in enumerate(np.eye(geometry.dim)):
-        change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
-        imbalance = imbalance + change[..., direction] / (2 * step)
-    if (axis := geometry.radial_axis) is not None:
-        hoop_stress = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
-        hoop_stress -= flow.at(flow.pressure, cells, points)[..., 0]
-        curving = flow.stress_at(cells, points)[..., axis] - hoop_stress[..., None] * np.eye(geometry.dim)[axis]
-        imbalance += curving / np.maximum(points[..., [axis]], step)
-    return imbalance
-
-
 def _shear(flow: Flow, wall: OnWall) -> Array:
     """τ (s, q, d). The true flow is in balance in a curved face's gap, so r's imbalance there is taken out."""
     shear = conserved_shear(flow, wall)
@@ -77,7 +61,7 @@ def _shear(flow: Flow, wall: OnWall) -> Array:
         stations, weights = simplex_rule(1, flow.space.p)
         for station, weight in zip(stations[:, 0], weights, strict=True):
             volume = weight * dot(shift, station * curved.normal + (1 - station) * flat_normal)  # per true area
-            imbalance = _imbalance(flow, curved.cells, curved.flat_points + station * shift)
+            imbalance = imbalance_at(flow, curved.cells, curved.flat_points + station * shift)
             shear[rows] += volume[..., None] * along_wall(imbalance, curved.normal)
     return shear
 
