@@ -30,8 +30,11 @@ class JointAssessment(Assessment):
     name: str  # of that goal
 
     def __str__(self) -> str:
+        count = len(self.entries)
+        if self.is_met and count == 1:
+            return super().__str__()
         if self.is_met:
-            return {1: super().__str__(), 2: "both goals"}.get(len(self.entries), f"all {len(self.entries)} goals")
+            return "both goals" if count == 2 else f"all {count} goals"
         assert self.goal_value is not None
         return f"the {self.name} at {with_error(self.goal_value, self.error)}"
 

@@ -20,7 +20,7 @@ from .units import Units, with_unit
 from .values import Table, in_table, numbers_from, points_from, table_from
 
 KEYS = ("from", "count", "split", "points", "max_time")
-COUNT = 1000
+DEFAULT_COUNT = 1000
 LINES_IN_FILE = 1000  # more would hide each other
 PERCENTILES = (5, 50, 95)
 MOST_LISTED = 10  # particles from given points, which get a line each
@@ -31,7 +31,7 @@ class Particles:
     """They start on an `inlet`, or else at some `points`."""
 
     inlet: str | None = None
-    count: int = COUNT
+    count: int = DEFAULT_COUNT
     split: int | None = None  # the axis along which the picture halves the inlet
     points: Array | None = None
     max_time: float | None = None
@@ -62,7 +62,9 @@ def particles_from(given: object, names: Names, geometry: Geometry) -> Particles
         if not isinstance(table["from"], str):
             raise ValueError(f"from must be a boundary's name in quotes, not {table['from']!r:.60}")
         select_some(geometry, table["from"])
-        count = whole_number("count", numbers_from("count", table.get("count", COUNT), names), 1, MOST_PARTICLES)
+        count = whole_number(
+            "count", numbers_from("count", table.get("count", DEFAULT_COUNT), names), 1, MOST_PARTICLES
+        )
         axes = list("xyz"[: geometry.dim])
         split = axes.index(one_of("split", table["split"], axes)) if "split" in table else None
         return Particles(table["from"], count, split, max_time=max_time)

@@ -132,7 +132,8 @@ def viscous_masses(viscosity: CellField, operators: Operators, weight: Field = l
 
 def force_degree(operators: Operators) -> int:
     """That of the rule for a force."""
-    return 2 * operators.degree + EXTRA_DEGREE + 2 * (operators.geometry.cell_count < FEW_CELLS)
+    degree = 2 * operators.degree + EXTRA_DEGREE
+    return degree + 2 if operators.geometry.cell_count < FEW_CELLS else degree
 
 
 def projected_force(force: CellFunction, operators: Operators) -> tuple[Array, Array]:

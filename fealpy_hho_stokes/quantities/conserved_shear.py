@@ -31,13 +31,15 @@ class OnWall(NamedTuple):
 
 
 def on_wall(geometry: Geometry, faces: Array, flat_points: Array) -> OnWall:
+    """The true wall over points (s, q, d) of some flat faces (s,)."""
     axes = geometry.face_axes[faces]
     tangents = axes[:, None] + bending_at(geometry, faces, flat_points)
     area = spanned(tangents) / dot(spanned(axes), geometry.face_normal[faces])[:, None, None]
     stretch = norm(area)
     points = flat_points + displacement(geometry, faces, flat_points)
+    cells = geometry.face_cells[faces, 0]
     return OnWall(
-        faces, geometry.face_cells[faces, 0], flat_points, points, tangents, area / stretch[..., None], stretch
+        faces, cells, flat_points, points, tangents=tangents, normal=area / stretch[..., None], stretch=stretch
     )
 
 

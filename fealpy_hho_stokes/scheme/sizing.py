@@ -44,6 +44,7 @@ def _fills(geometry: Geometry, is_free: Array, is_mixed: Array) -> tuple[Fill, F
 
 
 def _size(space: HHOStokesSpace, data: Data, may_factor: bool) -> Size:
+    """The counts that choose a route. Only a 3D system that may be factored gets its factors' true fill."""
     geometry = space.geometry
     is_free = geometry.face_twin == np.arange(geometry.face_count)
     is_mixed = np.zeros(geometry.face_count, dtype=bool)

@@ -369,6 +369,7 @@ class LinearSolver:
     def _results(
         self, sides: list[Array], tolerance: float | None, start: Array | None, is_adjoint: bool
     ) -> list[Result]:
+        """Solve for the sides scaled to size 1. A side that is a multiple of the first shares its solve."""
         sides = [self.system.restrict(rhs.copy()) for rhs in sides]
         units = [float(np.abs(rhs).max()) or 1.0 for rhs in sides]  # no norm can then overflow
         sides = [rhs / unit for rhs, unit in zip(sides, units, strict=True)]

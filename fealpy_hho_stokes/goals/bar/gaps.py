@@ -159,7 +159,7 @@ class Gaps(WeightedPart):
             return {}
         z = evidence.dual.flow
         along, across, through = _carried_velocities(flow, z)
-        along = along * softness(flow)
+        along = along * softness(flow)  # ν over the slope of a shear law, and otherwise 1
         lost = _lost_forces(evidence.goal, flow, z)
         energy = estimate_of(z).energy
         in_gaps = evidence.products.errors * gap_ratios(geometry)

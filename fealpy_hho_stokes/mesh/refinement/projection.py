@@ -96,7 +96,8 @@ def _possible_shift(geometry: Geometry, labels: Labels, shift: Array) -> tuple[A
         squeezed = cones.shares(share[:, None] * shift) < LEAST_SHARE
         cells, position = np.unique(cones.cell[squeezed], return_inverse=True)
         squeezed[squeezed] = ~_are_sound_prisms(geometry, cells, share[:, None] * shift)[position]
-        squeezed |= np.isin(cones.cell, _crossed_polygons(geometry, np.unique(cones.cell), share[:, None] * shift))
+        crossed = _crossed_polygons(geometry, np.unique(cones.cell), share[:, None] * shift)
+        squeezed |= np.isin(cones.cell, crossed)
         if not squeezed.any():
             break
         # Hold back the face's own nodes first, and then all of its cell's.
