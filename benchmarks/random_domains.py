@@ -92,10 +92,18 @@ class Domain:
             along[:, :2] = xi[:, :2] / np.hypot(*xi[:, :2].T)[:, None]
         return (along @ self.turn.T).reshape(points.shape)
 
-    def rule(self, axis=None, position=None):
-        """Gauss points (n, d) and weights (n,) in the domain, or where one coordinate has a given position."""
+    def _line(self, axis, pieces):
+        """A Gauss rule along a coordinate, in so many pieces, which also end at the section."""
+        ends = np.linspace(*self.bounds[axis], pieces + 1)
+        if axis == 0 and self.section is not None:
+            ends = np.union1d(ends, [self.section])
         nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS[self.dim])
-        lines = [(low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2) for low, high in self.bounds]
+        lengths = np.diff(ends)[:, None]
+        return (ends[:-1, None] + lengths * (nodes + 1) / 2).ravel(), (lengths * weights / 2).ravel()
+
+    def rule(self, axis=None, position=None, pieces=1):
+        """Gauss points (n, d) and weights (n,) in the domain, or where one coordinate has a given position."""
+        lines = [self._line(own, pieces) for own in range(self.dim)]
         if axis is not None:
             lines[axis] = ([position], [1 / self.size])
         q, factors = (np.stack(np.meshgrid(*part), axis=-1).reshape(-1, self.dim) for part in zip(*lines, strict=True))

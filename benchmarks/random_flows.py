@@ -6,6 +6,7 @@ All is in the domain's units. The velocity is a sum over pairs (a, b) of coordin
 
 It has no divergence, for any profiles F and G. The scale h is ρ for an angle, and otherwise 1.
 A side's kind of condition then comes down to conditions on the ends of the profiles across it.
+Where the viscosity jumps the velocity is zero, and beyond it is divided by the contrast. So the stress is continuous.
 """
 
 from dataclasses import dataclass
@@ -15,14 +16,19 @@ import numpy as np
 from jets import Jet, Profile
 
 LARGEST_RATE = 5  # of a wave, over the length of its side
+AMBIENT_PRESSURE = 1e4  # over the flow's own stress, as that of the air is in a small device
 
 
 @dataclass
 class Material:
-    """ν = exp(variation · a wave) (1 + (γ/knee)²)^((index − 1)/2), and the friction is ν u / permeability."""
+    """ν = exp(variation · a wave) (1 + (γ/knee)²)^((index − 1)/2), and the friction is ν u / permeability.
+
+    Beyond the domain's section, ν is `contrast` times larger.
+    """
 
     is_symmetric: bool
     variation: float = 0.0
+    contrast: float = 1.0
     index: float = 1.0
     knee: float = 1.0
     permeability: float = np.inf
@@ -46,7 +52,7 @@ class SeparableFlow:
         self._terms = [(pair, [self._profile(axis, axis in pair) for axis in axes]) for pair in pairs]
         self._pressure = [self._wave(axis) for axis in axes]
         self._viscosity = [self._wave(axis, largest_rate=2) for axis in axes]
-        self._level = random.normal()
+        self._level = random.normal() * random.choice([1, AMBIENT_PRESSURE], p=[0.9, 0.1])
         self._push = 3 * random.normal()
 
     def _wave(self, axis, largest_rate=LARGEST_RATE):
@@ -64,6 +70,8 @@ class SeparableFlow:
         domain = self.domain
         profile = self._wave(axis)
         conditions = []
+        if axis == 0 and self.material.contrast != 1:
+            conditions += [(domain.section, [1]), (domain.section, [0, 1])]
         for name, (own_axis, end) in domain.sides.items():
             kind = self.kinds[name]
             if own_axis != axis or kind in ("velocity", "traction", "periodic"):
@@ -96,13 +104,22 @@ class SeparableFlow:
                 if domain.radial is not None and not (domain.is_polar and axis == 1):
                     part = part * q[domain.radial] ** -1
                 velocity = [total + part * unit for total, unit in zip(velocity, frame[axis], strict=True)]
-        return velocity
+        return [part * (1 / self._contrast(xi)) for part in velocity]
 
-    def viscosity_at_rest(self, xi):
+    def _contrast(self, xi):
+        if self.material.contrast == 1:
+            return 1.0
+        return np.where(xi[0].value > self.domain.section, self.material.contrast, 1.0)
+
+    def smooth_viscosity(self, xi):
+        """That at rest, without the contrast."""
         if not self.material.variation:
             return 0.0 * xi[0] + 1
         q, _ = self.domain.chart(xi)
         return (self.material.variation * sum(wave(own) for wave, own in zip(self._viscosity, q, strict=True))).exp()
+
+    def viscosity_at_rest(self, xi):
+        return self.smooth_viscosity(xi) * self._contrast(xi)
 
     def pressure(self, state):
         """On a side with an inflow or a free surface, n·σn must be a constant, or zero."""

@@ -19,6 +19,7 @@ OPEN = {"traction", "pressure", "free_surface", "inflow"}
 LIMITS = {"maxit": 9, "theta": 0.4, "max_dofs": 2200}  # small, so that many steps take little time
 NONLINEAR_LIMITS = LIMITS | {"maxit": 3}
 DOUBT = 1e-10  # of what a goal would be if nothing in it cancelled
+SHEAR_PIECES = {2: 1000, 3: 6}  # of the rule for |τ|, which has kinks
 LEAST_VALUE = 1e-6  # of that. A smaller goal is zero by a symmetry, and is drawn again
 
 
@@ -52,6 +53,9 @@ def _random_material(random, domain, kinds):
         material.permeability = log_uniform(random, 1e-4, 1)
     if random.random() < 0.1:
         material.index = random.choice([0.4, 0.6, 0.8, 1.3])
+        material.is_symmetric = True
+    elif domain.section is not None and "periodic" not in drawn and random.random() < 0.3:
+        material.contrast = log_uniform(random, 1e-3, 1e3)
         material.is_symmetric = True
     return material
 
@@ -99,14 +103,27 @@ class RandomProblem:
         local = self._state(points, 2).force()
         return (self.unit_stress / self.domain.size * local @ self.domain.turn.T).reshape(points.shape)
 
-    def viscosity_at_rest(self, points):
+    def smooth_viscosity(self, factor, points):
         xi = Jet.coordinates(self.domain.local(points), 0)
-        return self.thickness * self.flow.viscosity_at_rest(xi).value.reshape(points.shape[:-1])
+        return factor * self.thickness * self.flow.smooth_viscosity(xi).value.reshape(points.shape[:-1])
 
     def shear_law(self, points, shear_rate):
-        return self.viscosity_at_rest(points) * self.material.thinning(
-            (shear_rate * self.domain.size / self.speed) ** 2
-        )
+        thinning = self.material.thinning((shear_rate * self.domain.size / self.speed) ** 2)
+        return self.smooth_viscosity(1, points) * thinning
+
+    def is_beyond_section(self, points):
+        return self.domain.local(points)[:, 0].reshape(points.shape[:-1]) > self.domain.section
+
+    def viscosity(self):
+        """As a user would give it."""
+        material = self.material
+
+        def times(factor):
+            return partial(self.smooth_viscosity, factor) if material.variation else factor * self.thickness
+
+        if material.index != 1:
+            return self.shear_law
+        return times(1) if material.contrast == 1 else {self.is_beyond_section: times(material.contrast), "*": times(1)}
 
     def normal(self, side, points):
         axis, end = self.domain.sides.get(side, (0, 1))
@@ -124,11 +141,19 @@ class RandomProblem:
     def normal_push(self, side, points):
         return -(self.traction(side, points) * self.normal(side, points)).sum(axis=-1)
 
-    def rule(self, side):
+    def rule(self, side, pieces=1):
         if side == "middle":
             return self.domain.rule(0, self.domain.section)
         axis, end = self.domain.sides[side]
-        return self.domain.rule(axis, self.domain.bounds[axis, end])
+        return self.domain.rule(axis, self.domain.bounds[axis, end], pieces)
+
+    def wall_shear(self, side, pieces):
+        """The mean of |τ|, by a rule in so many pieces."""
+        points, weights = self.rule(side, pieces)
+        normal = self.normal(side, points)
+        traction = self.traction(side, points, symmetric=True)
+        shear = traction - (traction * normal).sum(axis=1, keepdims=True) * normal
+        return np.average(np.linalg.norm(shear, axis=1), weights=weights)
 
     def flux(self, side):
         points, weights = self.rule(side)
@@ -140,9 +165,8 @@ class RandomProblem:
 
         material = self.material
         size = self.domain.size
-        viscosity = self.viscosity_at_rest if material.variation else self.thickness
         return StokesProblem(
-            viscosity if material.index == 1 else self.shear_law,
+            self.viscosity(),
             self.source if self.has_force else None,
             dirichlet=dict.fromkeys(having("wall"), 0) | dict.fromkeys(having("velocity"), self.velocity),
             traction={side: partial(self.traction, side) for side in having("traction")},
@@ -165,6 +189,13 @@ class RandomProblem:
         points, weights = self.domain.rule()
         return np.average(self.pressure(points), weights=weights)
 
+    def doubt(self, goal, value, gross):
+        """How far a goal's exact value may be off."""
+        name, side = goal[:2]
+        pieces = SHEAR_PIECES[self.domain.dim]
+        coarser = [self.wall_shear(side, pieces // part) for part in (2, 3)] if name == "wall_shear" else [value]
+        return DOUBT * gross + np.abs(np.subtract(coarser, value)).max()
+
     def random_goal(self, random):
         """A goal, its exact value, and its size if nothing in it cancelled."""
         domain = self.domain
@@ -175,7 +206,8 @@ class RandomProblem:
         held = [side for side in sides if self.kinds[side] not in ("traction", "free_surface", "periodic")]
         pumped = [side for side in sides if self.kinds[side] == "inflow"]
         places = {"flux": crossed, "force": held, "mean_pressure": sides + sections, "driving_pressure": pumped}
-        places |= {"torque": [] if is_revolved else sides, "velocity": ["inside"]}
+        walls = [side for side in sides if self.kinds[side] in ("wall", "velocity", "slip_length")]
+        places |= {"torque": [] if is_revolved else sides, "velocity": ["inside"], "wall_shear": walls}
         name = str(random.choice([name for name, own in places.items() if own]))
         side = str(random.choice(places[name]))
         axis = int(random.integers(domain.dim))
@@ -193,6 +225,8 @@ class RandomProblem:
             if side == "middle":  # a section counts toward the axis that its normal is nearest to
                 sign = np.sign(max(domain.turn[:, 0], key=abs))
             return (name, side), sign * self.flux(side), self.speed * weights.sum()
+        if name == "wall_shear":
+            return (name, side), self.wall_shear(side, SHEAR_PIECES[domain.dim]), stress
         if name == "force":
             axis = 0 if is_revolved else axis
             return (name, side, axis), weights @ pushes[:, axis], stress * weights.sum()
@@ -211,6 +245,7 @@ class RandomProblem:
             "unforced": not self.has_force,
             "symmetric": material.is_symmetric,
             "varying": material.variation,
+            "two fluids": material.contrast != 1,
             "porous": np.isfinite(material.permeability),
             "inertia": material.density,
             "shear law": material.index != 1,
@@ -225,7 +260,7 @@ def random_problem(seed):
     goal, value, gross = problem.random_goal(random)
     while abs(value) < LEAST_VALUE * gross:
         goal, value, gross = problem.random_goal(random)
-    degree = int(random.integers(1, 6 if problem.domain.dim == 2 else 5))
+    degree = int(random.integers(1, 6 if problem.domain.dim == 2 else 5)) if random.random() < 0.9 else "auto"
     options = {"stabilization": _drawn(random, {"scaled": 5, "classic": 4, "split": 1})}
     options["pressure_robust"] = bool(random.random() < 0.1 and problem.domain.dim == 2)
     if problem.has_force and random.random() < 0.08:
@@ -234,4 +269,5 @@ def random_problem(seed):
     place = "" if goal[0] == "velocity" else f" on {goal[1]}"
     scheme = options["stabilization"] + ", robust" * options["pressure_robust"]
     name = f"seed {seed}: {problem}; {goal[0]}{place}; {scheme}"
-    return Known(name, problem.pde(), problem.domain.mesh, goal, value, DOUBT * gross, None, (degree,), options, limits)
+    doubt = problem.doubt(goal, value, gross)
+    return Known(name, problem.pde(), problem.domain.mesh, goal, value, doubt, None, (degree,), options, limits)

@@ -80,6 +80,10 @@ class StressGoal(BoundaryGoal):
     def largest_motion(self, geometry: Geometry) -> float:
         """A bound on |w|."""
 
+    def linearized(self, flow: Flow) -> StressGoal:
+        """The goal with its w at this flow. A linear one is its own."""
+        return self
+
     def gross(self, flow: Flow) -> float:
         faces = self.faces(flow.geometry)
         forces = np.sqrt(flow.geometry.face_measure[faces] * squares(flow.traction[flow.boundary.rows(faces)]))

@@ -26,7 +26,7 @@ from ..quantities.mean_shear import MeanShear, mean_shear
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..quantities.wall_shear import nearest_on_walls
 from ..scheme.discretization import Discretization
-from ..scheme.flow import Dual, Flow, Forcing
+from ..scheme.flow import Dual, Flow
 from .on_boundary import STRESS_READING, StressGoal
 
 # At a sharp edge τ is infinite and w jumps, so the dual helps little. It was set on the L-shape's known flow.
@@ -85,6 +85,10 @@ class WallShear(StressGoal):
         speed = self.largest_motion(geometry)
         return lambda points, normals: speed * directions(points, normals)
 
+    def linearized(self, flow: Flow) -> WallShear:
+        faces = self.faces(flow.geometry)
+        return WallShear(self.where, partial(_directions, flow.geometry, faces, flow.velocity_gradient))
+
     def dual(self, discrete: Discretization) -> Dual:  # type: ignore[override]
         faces = self.faces(discrete.geometry)
         may_slip = discrete.data.is_symmetric
@@ -96,12 +100,7 @@ class WallShear(StressGoal):
             )
         if not may_slip and discrete.forcing.boundary.where(lambda kind: kind.has_friction, faces).any():
             raise ValueError('the wall shear on a wall with a slip length needs stress = "symmetric"')
-
-        def of_flow(flow: Flow) -> Forcing:
-            directions = partial(_directions, flow.geometry, faces, flow.velocity_gradient)
-            return StressGoal.dual(WallShear(self.where, directions), discrete)
-
-        return of_flow
+        return lambda flow: StressGoal.dual(self.linearized(flow), discrete)
 
     def refuse_infinite(self, geometry: Geometry, jumps: Jumps) -> None:
         """On the two sides of a jump the sizes do not cancel, as forces do."""

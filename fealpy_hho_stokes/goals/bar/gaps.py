@@ -120,7 +120,7 @@ def _lost_forces(goal: Goal, flow: Flow, dual: Flow) -> Array:
             velocity = dual.velocity_at(cells, rule.points)
             if isinstance(goal, StressGoal) and goal.integrates_over_gaps:
                 is_measured = np.isin(rule.flat.entity, goal.faces(geometry))[:, None, None]
-                velocity -= is_measured * goal.motion(geometry)(rule.points, rule.normal)
+                velocity -= is_measured * goal.linearized(flow).motion(geometry)(rule.points, rule.normal)
             force = unbalanced_in_gaps(flow, rule) + _on_extra_area(flow, condition, rule, cells)
             power = dot(force, velocity @ directions)
             total += np.bincount(cells, power.sum(axis=1), len(total))
