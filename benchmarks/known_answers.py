@@ -238,6 +238,22 @@ def other_physics():
     yield Known("power law in a pipe", pde, cells, ("flux", "right"), np.pi * 0.4 / 2.2 * 0.5**2.5, rtol=1e-5)
 
 
+def on_curved_faces():
+    """Openings and interfaces that are curved. Their errors have one sign all around, so nothing cancels by chance."""
+    known = partial(Known, degrees=("auto", 1, 3, 4))
+    for density in (None, 5):
+        pde = StokesProblem(density=density, axisymmetric="y", inflow={"inner": 4 * np.pi}, pressure={"outer": 0})
+        value = 7 / 4 - 15 / 32 * (density or 0)
+        yield known(f"source at the density {density}", pde, part("half_shell"), ("driving_pressure", "inner"), value)
+    for oil in (100, 0.01):
+        pde = StokesProblem({"oil": oil, "water": 1}, dirichlet={"rotor": ["-y", "x"], "*": 0})
+        torque = -4 * np.pi / ((1 - 1 / 4) / oil + 1 / 4 - 1 / 9)
+        yield known(f"layers with oil of {oil}", pde, part("layers"), ("torque", "rotor"), torque)
+    pde = StokesProblem({"oil": 100, "water": 1}, dirichlet={"rotor": ["-y", "x", 0], "*": 0})
+    torque = -8 * np.pi / ((1 - 1 / 8) / 100 + 1 / 8 - 1 / 27)
+    yield Known("shells", pde, part("shells"), ("torque", "rotor", "z"), torque, degrees=(1, 2, 3), limits={"maxit": 1})
+
+
 def with_a_knee():
     """A law that stops thickening abruptly. The flux is 2 ∫ y γ dy over half of the channel, whose stress is 12 y."""
 
@@ -301,4 +317,4 @@ def on_long_cells():
 
 
 FAMILIES = [smooth_in_2d, narrow_gaps, manufactured, singular_in_2d, in_3d, others, other_physics, with_a_knee]
-PROBLEMS = [known for family in (*FAMILIES, sinker, on_long_cells) for known in family()]
+PROBLEMS = [known for family in (*FAMILIES, on_curved_faces, sinker, on_long_cells) for known in family()]

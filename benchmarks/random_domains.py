@@ -11,6 +11,7 @@ from fealpy_hho_stokes import Circle, generators
 
 SHARES = {"plane": 0.48, "ring": 0.2, "revolved": 0.17, "box": 0.12, "tube": 0.03}
 GAUSS_POINTS = {2: 48, 3: 32}
+PIECES_AROUND = 4  # a circle is long, and may pass close to a point force
 
 
 def log_uniform(random, low, high):
@@ -94,7 +95,8 @@ class Domain:
 
     def _line(self, axis, pieces):
         """A Gauss rule along a coordinate, in so many pieces, which also end at the section."""
-        ends = np.linspace(*self.bounds[axis], pieces + 1)
+        is_angle = self.is_polar and axis == 1
+        ends = np.linspace(*self.bounds[axis], pieces * (PIECES_AROUND if is_angle else 1) + 1)
         if axis == 0 and self.section is not None:
             ends = np.union1d(ends, [self.section])
         nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS[self.dim])

@@ -87,7 +87,10 @@ class SeparableFlow:
             conditions.append((position, [0, *along] if is_in_pair else along))
             if is_in_pair and kind not in ("pressure", "inflow"):
                 conditions.append((position, [1]))
-        return profile.meeting(conditions, np.ptp(domain.bounds[axis]))
+        profile = profile.meeting(conditions, np.ptp(domain.bounds[axis]))
+        if axis == domain.radial and "axis" in self.kinds.values():  # F/ρ would magnify the round-off in F(0) and F′(0)
+            profile = Profile(0, profile.rate, profile.waves[0].coef, [0, 0, *profile.rests[0].coef[2:]])
+        return profile
 
     def velocity(self, xi):
         """A jet for each component, from the jets of ξ."""

@@ -18,6 +18,8 @@ KINDS["inflow"] = 1
 OPEN = {"traction", "pressure", "free_surface", "inflow"}
 LIMITS = {"maxit": 9, "theta": 0.4, "max_dofs": 2200}  # small, so that many steps take little time
 NONLINEAR_LIMITS = LIMITS | {"maxit": 3}
+LARGE_LIMITS = {"maxit": 9, "max_dofs": 80_000}
+LARGE_RTOL = 1e-8  # so that such a run ends before its error is too small to measure
 DOUBT = 1e-10  # of what a goal would be if nothing in it cancelled
 SHEAR_PIECES = {2: 1000, 3: 6}  # of the rule for |τ|, which has kinks
 LEAST_VALUE = 1e-6  # of that. A smaller goal is zero by a symmetry, and is drawn again
@@ -253,8 +255,8 @@ class RandomProblem:
         return ", ".join(words + [name for name, is_present in features.items() if is_present])
 
 
-def random_problem(seed):
-    """As a `Known` with one degree, which runs without a tolerance."""
+def random_problem(seed, is_large=False):
+    """As a `Known` with one degree. It takes small steps without a tolerance, unless it `is_large`."""
     random = np.random.default_rng(seed)
     problem = RandomProblem(random)
     goal, value, gross = problem.random_goal(random)
@@ -270,4 +272,5 @@ def random_problem(seed):
     scheme = options["stabilization"] + ", robust" * options["pressure_robust"]
     name = f"seed {seed}: {problem}; {goal[0]}{place}; {scheme}"
     doubt = problem.doubt(goal, value, gross)
-    return Known(name, problem.pde(), problem.domain.mesh, goal, value, doubt, None, (degree,), options, limits)
+    known = Known(name, problem.pde(), problem.domain.mesh, goal, value, doubt, None, (degree,), options, limits)
+    return known._replace(rtol=LARGE_RTOL, limits=LARGE_LIMITS) if is_large else known

@@ -21,7 +21,6 @@ from .mean_pressure import MeanPressure
 class DrivingPressure(MeanPressure):
     name = "driving pressure"
     form: ClassVar[str] = '("driving_pressure", boundary)'
-    integrates_over_gaps = False  # the scheme solves for this pressure, so its value is no integral
 
     def __str__(self) -> str:
         return f"driving pressure on {title(self.where)}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, joined_indices
 from ..mesh.geometry import Geometry
-from ..problems.conditions.protocol import BoundaryField
+from ..problems.conditions.protocol import BoundaryField, ConditionKind
 from ..problems.selection import title
 from ..quantities import integrals
 from ..scheme.boundary import Boundary
@@ -41,6 +41,10 @@ class MeanPressure(StressGoal):
         if geometry.is_on_axis[self.faces(geometry)].all():
             raise ValueError(f"{title(self.where)} has no area to take a mean pressure over")
         return float(1 / area)
+
+    def balances_gaps(self, kind: ConditionKind) -> bool:
+        """On an open boundary, N·σN is given."""
+        return not kind.is_open
 
     def stretching(self, boundary: Boundary, is_symmetric: bool) -> tuple[Array, float]:
         """p = ν N·∇u N − N·σN, with 2ν for the symmetric stress."""

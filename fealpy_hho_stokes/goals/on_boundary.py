@@ -70,7 +70,6 @@ class StressGoal(BoundaryGoal):
     """−∫ σn · w over a boundary, for some field w. The dual flow has the velocity w there."""
 
     name: ClassVar[str]
-    integrates_over_gaps: ClassVar[bool] = True  # its value has an integral over the gaps of its own curved faces
 
     @abstractmethod
     def motion(self, geometry: Geometry) -> BoundaryField:
@@ -79,6 +78,10 @@ class StressGoal(BoundaryGoal):
     @abstractmethod
     def largest_motion(self, geometry: Geometry) -> float:
         """A bound on |w|."""
+
+    def balances_gaps(self, kind: ConditionKind) -> bool:
+        """Whether its value on curved faces of this kind is the flat faces', plus the balance of forces in the gaps."""
+        return True
 
     def linearized(self, flow: Flow) -> StressGoal:
         """The goal with its w at this flow. A linear one is its own."""

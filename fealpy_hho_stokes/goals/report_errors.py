@@ -17,7 +17,6 @@ from ..physics.curved.boundary import gap_ratios
 from ..problems.conditions.inflow import FlowRate
 from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
-from .bar.gaps import traction_gaps
 from .bar.norms import length_over_width, slenderness
 from .bar.quadrature import net_quadrature_errors
 from .bar.shape import patch_error
@@ -70,6 +69,15 @@ def _squared_relative_error(flow: Flow, errors: Array) -> float:
     return float(total / max((estimate.energy**2).sum(), TINY))
 
 
+def _traction_gaps(flow: Flow) -> Array:
+    """(k + 1) δ/w for the cells that carry a traction across their gap, in some direction; zero for the others."""
+    geometry = flow.geometry
+    faces = geometry.labels.curved_faces
+    faces = faces[flow.boundary.where(lambda kind: kind.carries_traction, faces)]
+    carries = np.isin(np.arange(geometry.cell_count), geometry.face_cells[faces, 0])
+    return np.where(carries, (flow.space.p + 1) * gap_ratios(geometry), 0)
+
+
 class LikelyErrors:
     """The likely errors of one flow's fluxes, forces and point values."""
 
@@ -105,7 +113,7 @@ class LikelyErrors:
         # What the data's quadrature or a curved traction gets wrong must leave through some boundary.
         self.stray_force, self.stray_flux = net_quadrature_errors(flow)
         face_area = flow.viscosity.girth * volume / geometry.cell_diameter
-        self.stray_force += PART_LOST_ACROSS_GAP * float((traction_gaps(flow) * self.stress_error) @ face_area)
+        self.stray_force += PART_LOST_ACROSS_GAP * float((_traction_gaps(flow) * self.stress_error) @ face_area)
 
         is_high = abs(mean_pressure) > HIGH_PRESSURE * self.usual_stress
         self.pressure_digits = DIGITS_OF_HIGH_PRESSURE if is_high else USUAL_DIGITS

@@ -17,7 +17,7 @@ from ..mesh.curved.true_boundary import displacement
 from ..mesh.geometry import Geometry
 from ..problems.conditions.protocol import BoundaryField, Condition
 from ..scheme.boundary import Boundary
-from ..scheme.conserved import EXTRA_DEGREE, on_ribbons, ribbons_of
+from ..scheme.conserved import on_ribbons, ribbons_of
 from ..scheme.flow import Flow
 from ..space.gaps import Ribbons, TrueRule, outer_walls, slivers, slopes_along, true_rule
 from ..space.rates import rigid_motions
@@ -27,10 +27,6 @@ from .stretching import Stretching
 DIFFERENCE_STEP = 1e-5  # of a cell's diameter. It balances truncation against round-off
 ROUNDED_NORMAL = 1e-9  # a smaller component of a normal is zero
 AREA_DEGREE = 12  # gives the area of a coarse sphere to the six digits that are printed
-
-
-def _degree(flow: Flow) -> int:
-    return 2 * flow.space.p + EXTRA_DEGREE
 
 
 def _cells(flow: Flow, faces: Array) -> Array:
@@ -113,7 +109,7 @@ def _by_condition(flow: Flow, faces: Array) -> Iterator[tuple[Condition, TrueRul
     for condition in flow.data.conditions:
         shared = np.intersect1d(condition.faces, faces)
         if len(shared):
-            yield condition, true_rule(flow.geometry, shared, _degree(flow))
+            yield condition, true_rule(flow.geometry, shared, flow.boundary.quadrature_degree)
 
 
 def _power(geometry: Geometry, forces: Array, points: Array, about: Array) -> Array:
@@ -156,7 +152,7 @@ def imbalance_at(flow: Flow, cells: Array, points: Array) -> Array:
     return imbalance
 
 
-def unbalanced_in_gaps(flow: Flow, rule: TrueRule) -> Array:
+def _unbalanced_in_gaps(flow: Flow, rule: TrueRule) -> Array:
     """(f + div σ) dV (s, q, d) of r and p_h, over the gap at each point of a rule. The true flow has none."""
     geometry = flow.geometry
     cells = _cells(flow, rule.flat.entity)
@@ -228,6 +224,20 @@ def _pressure_on_slivers(flow: Flow, rest: Ribbons) -> float:
     return float((pressure * _sliver_areas(flow.geometry, rest)).sum())
 
 
+def _true_forces(flow: Flow, condition: Condition, rule: TrueRule) -> Array:
+    """σN dS (s, q, d), as far as its normal part goes. An open boundary's is given.
+
+    Elsewhere it is that of the polynomials, plus what they miss of the conserved traction.
+    """
+    if condition.kind.is_open:
+        return condition.values(rule.points, rule.normal)[:, :, 1] * norm(rule.area)[..., None]
+    flat = rule.flat
+    cells = _cells(flow, flat.entity)
+    flat_traction = dot(flow.stress_at(cells, flat.points), flow.geometry.face_normal[flat.entity, None, None])
+    missed = (conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
+    return dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
+
+
 def mean_pressure(flow: Flow, faces: Array) -> float:
     """From p = ν N·∇u N − N·σN and the conserved tractions, which converge faster than p_h."""
     geometry = flow.geometry
@@ -235,19 +245,13 @@ def mean_pressure(flow: Flow, faces: Array) -> float:
         flow, stretching_freely(flow.boundary, faces), lambda _, normals: normals
     )
     for condition, rule in _by_condition(flow, faces):
-        flat = rule.flat
-        cells = _cells(flow, flat.entity)
-        # σN dS on the true boundary: that of the polynomials, plus what they miss of the conserved traction.
-        flat_traction = dot(flow.stress_at(cells, flat.points), geometry.face_normal[flat.entity, None, None])
-        missed = (conserved_traction(flow, rule) - flat_traction) * flat.weights[..., None]
-        traction = dot(flow.stress_at(cells, rule.points), rule.area[:, :, None]) + missed
-        nu = flow.viscosity.factor * flow.viscosity_at(cells, rule.points)[..., None]
-        pushes = dot(nu * _given_transposed_gradient(flow, condition, rule) - traction, rule.normal)
-        total += np.vdot(pushes, geometry.girth(rule.points))
+        nu = flow.viscosity.factor * flow.viscosity_at(_cells(flow, rule.flat.entity), rule.points)[..., None]
+        forces = nu * _given_transposed_gradient(flow, condition, rule) - _true_forces(flow, condition, rule)
+        total += np.vdot(dot(forces, rule.normal), geometry.girth(rule.points))
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
-    if len(curved := curved[flow.boundary.where(lambda kind: kind.gives_normal, curved)]):  # elsewhere N·σN is given
+    if len(curved := curved[~flow.boundary.where(lambda kind: kind.is_open, curved)]):
         rule = true_rule(geometry, curved, 2 * flow.space.p + 2)
-        total += np.vdot(unbalanced_in_gaps(flow, rule), rule.normal)
+        total += np.vdot(_unbalanced_in_gaps(flow, rule), rule.normal)
     if rest := ribbons_of(slivers, flow, faces):
         total += _pressure_on_slivers(flow, rest)
     return float(total) / size(geometry, faces)

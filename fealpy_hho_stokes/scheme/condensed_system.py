@@ -137,6 +137,12 @@ class CondensedSystem:
         on_pressures = operators.on_cells([pressures for _, pressures in parts], (operators.cell_size,))
         return np.append(on_faces, on_pressures)
 
+    def _integrals(self) -> Array:
+        """(cells, c): those of the cells' basis functions."""
+        shape = (self.geometry.cell_count, self.operators.cell_size)
+        units = (np.broadcast_to(unit, shape) for unit in np.eye(shape[1]))
+        return np.column_stack([self.operators.measure.cell_integrals(unit) for unit in units])
+
     def right_side(self, forcing: Forcing) -> RightSide:
         """As in the paper's (56), the given velocities go to the right-hand side."""
         operators = self.operators
@@ -155,9 +161,8 @@ class CondensedSystem:
 
         residual = self.comm.sum(load + carried_traction - system.multiply(given))
         residual_on_faces, residual_on_cells = system.split(residual)
-        if forcing.expansion is not None:
-            scale = self.viscosity.pressure_scale() / np.sqrt(self.geometry.cell_measure)
-            residual_on_cells[:, 0] -= scale * forcing.expansion
+        if np.any(forcing.expansion):
+            residual_on_cells -= (self.viscosity.pressure_scale() * forcing.expansion)[:, None] * self._integrals()
         residual_on_faces[boundary.faces] += operators.measure.face_moments(boundary.faces, boundary.traction) / unit
         if self.geometry.has_twins:
             residual_on_faces[:] = sum_by(self.geometry.face_twin, residual_on_faces, self.geometry.face_count)

@@ -82,9 +82,9 @@ class Nonlinearity(Protocol):
         """After a linear solve has failed: go back to an easier problem, if it has one."""
         return False
 
-    def dual_tangents(self, flow: Flow) -> list[Tangent]:
-        """What its steps leave out of the derivative at the last flow. A dual flow takes the whole."""
-        return []
+    def for_duals(self, linear: Discretization, flow: Flow) -> Discretization:
+        """The last linear problem, with what its steps leave out of the derivative. A dual flow takes the whole."""
+        return linear
 
 
 class Tangent(FormTerm, LoadTerm, Protocol):

@@ -32,7 +32,7 @@ class Forcing(NamedTuple):
     data: Data
     load: Load
     boundary: Boundary
-    expansion: Array | None = None  # (cells,) ∫_T div u. Only a dual flow may have one
+    expansion: Array | float = 0.0  # (cells,) div u. Only a dual flow may have one
     terms: tuple[LoadTerm, ...] = ()
 
     def local_load(self, batch: CellOperators) -> Array:

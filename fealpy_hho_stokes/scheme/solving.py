@@ -110,9 +110,11 @@ class _Newton:
             flow, *dual_flows = self._solved(factored, _as_guess(flow))
         if not (self._has_converged and self.duals):
             return [flow]
-        if left_out := [tangent for term in self.terms for tangent in term.dual_tangents(flow)]:
-            linear = factored.discrete
-            factored = Factored(linear.changed(tangents=(*linear.tangents, *left_out)), self.tolerance, self.kept)
+        linear = factored.discrete
+        for term in self.terms:
+            linear = term.for_duals(linear, flow)
+        if linear is not factored.discrete:
+            factored = Factored(linear, self.tolerance, self.kept)
             dual_flows = []
         return [flow, *(dual_flows or _dual_flows(factored, self.duals, flow))]
 

@@ -6,18 +6,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dot, norm
 from ...core.quadrature import cell_rule, points_per_cell
+from ...physics.shear.slip_shear import LEAST_SLOPE, STEP, friction_slopes
 from ...physics.shear.strain_states import FrozenViscosity
+from ...physics.slip_length.walls import slip_walls
+from ...quantities.conserved_shear import along_wall
+from ...quantities.integrals import conserved_traction
 from ...scheme.flow import Flow
-from .protocol import Evidence
+from .protocol import Evidence, WeightedPart
 
 BESIDE_SOFTNESS = 2.0  # with it, a law that hardly thins gets the weight 3
-STEP = 1e-3  # of the shear rate, for the slope
-LEAST_SLOPE = 0.01  # of ν. It bounds the weight of a law whose stress stays level
 
 
 def softness(flow: Flow) -> Array:
@@ -38,11 +41,33 @@ def softness(flow: Flow) -> Array:
     return np.maximum(flow.comm.sum(largest), 1)
 
 
-class ShearLaw:
-    name = "shear_law"
+def _on_slip_walls(evidence: Evidence) -> Array:
+    """(cells,): a slip length's ν takes the stretching from the cell's edge, where that errs by e_T / √(ν |T|).
 
-    def size(self, evidence: Evidence) -> Array:
+    The friction's error acts on the dual's slip, which is λ t*/ν.
+    """
+    flow = evidence.flow
+    geometry = flow.geometry
+    field = flow.viscosity.field
+    if not (isinstance(field, FrozenViscosity) and flow.boundary.where(lambda kind: kind.has_friction).any()):
+        return np.zeros(geometry.cell_count)
+    walls = slip_walls(flow.boundary, flow.operators.face_size)
+    rule = walls.rule
+    slopes = friction_slopes(walls, field, flow)
+    traction = along_wall(conserved_traction(evidence.dual.flow, rule), rule.normal)
+    slip = walls.lengths * norm(traction) / slopes.by_shear
+    power = dot(np.abs(slopes.by_stretching) * slip, rule.flat.weights * geometry.girth(rule.points))
+    strain_errors = evidence.products.errors / np.sqrt(flow.viscosity.rate_weight * geometry.cell_measure)
+    return strain_errors * np.bincount(walls.cells, power, geometry.cell_count)
+
+
+class ShearLaw(WeightedPart):
+    name = "shear_law"
+    weights: ClassVar[dict[str, float]] = {"in cells": 1.0, "on slip walls": 0.3}
+
+    def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow
         if not flow.data.law:
-            return np.zeros(flow.geometry.cell_count)
-        return (BESIDE_SOFTNESS + softness(flow)) * evidence.products.terms["viscosity"].mixed
+            return {}
+        in_cells = (BESIDE_SOFTNESS + softness(flow)) * evidence.products.terms["viscosity"].mixed
+        return {"in cells": in_cells, "on slip walls": _on_slip_walls(evidence)}

@@ -64,18 +64,8 @@ class Hadamard:
 
     def of_expansion(self, cells: Array, points: Array) -> Array:
         """p div z (s, q)."""
-        return self._dual_divergence[cells, None] * self.flow.at(self.flow.pressure, cells, points)[..., 0]
-
-    @cached_property
-    def _dual_divergence(self) -> Array:
-        """(cells,): all that the dual lets out of a sealed piece arises evenly within it."""
-        geometry = self.flow.geometry
-        volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
-        if self.dual.forcing.expansion is not None and self.dual.forcing.expansion.any():
-            return self.dual.forcing.expansion / volume
-        boundary = self.dual.boundary
-        outflow = boundary.by_piece(boundary.outflow) * boundary.is_closed
-        return (outflow / np.bincount(geometry.cell_piece, volume))[geometry.cell_piece]
+        divergence = np.broadcast_to(self.dual.forcing.expansion, self.flow.geometry.cell_count)
+        return divergence[cells, None] * self.flow.at(self.flow.pressure, cells, points)[..., 0]
 
     def over_faces(self, faces: Array) -> float:
         """The first integral."""

@@ -18,7 +18,7 @@ from ...scheme.boundary import Boundary
 from ...scheme.conserved import flux
 from ...scheme.discretization import Discretization, Solve
 from ...scheme.flow import Flow, Forcing, Guess
-from ...scheme.forcings import forcing_of
+from ...scheme.forcings import even_expansion, forcing_of
 
 # Of the flow through a closed piece: what its rates may miss a balance by.
 TYPED_DIGITS = 1e-6
@@ -98,13 +98,11 @@ class FlowRates:
 
     def _with_sink(self, forcing: Forcing) -> Forcing:
         """What a dual flow brings into a sealed piece vanishes evenly, since the pressure there has the mean zero."""
-        geometry = self.discrete.geometry
-        volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
-        expansion = np.zeros(geometry.cell_count)
+        outflow = np.zeros(len(forcing.boundary.is_closed))
         for piece in self._sealed:
-            share = np.where(self._piece_of_cell == piece, volume, 0)
-            expansion -= sum(map(np.sum, self._inflows(forcing, piece))) * share / share.sum()
-        return forcing._replace(expansion=expansion)
+            outflow[piece] = -sum(map(np.sum, self._inflows(forcing, piece)))
+        expansion = even_expansion(self.discrete.geometry, self._piece_of_cell, outflow)
+        return forcing._replace(expansion=forcing.expansion + expansion)
 
     def _at_ambient_pressure(self, forcing: Forcing) -> Forcing:
         """With the other openings' pressure on ours, so that an atmosphere drives no flow that must cancel later."""

@@ -23,7 +23,7 @@ from ...scheme.mixing import Mixing
 from ...scheme.solving import linear_flows, relative_estimate
 from ...solvers.krylov import SolverError
 from ..slip_length.walls import WallFriction
-from .slip_shear import SlipShear
+from .slip_shear import SlipShear, friction_slopes
 from .strain_states import FrozenViscosity, Progress, Strains, StrainState
 
 # The iteration stops at these parts of the relative estimate ε. A goal's bar is several times ε², and counts the rest.
@@ -75,6 +75,12 @@ class FrictionTangent(Tangent):
     def tested(self, load: Load, batch: CellOperators) -> float:
         """Only dual flows take this term, and they have no part of it in their loads."""
         return 0.0
+
+
+def _with_wall_viscosity(discrete: Discretization, nu: Array) -> Discretization:
+    """With that ν (s, q) in the friction of a slip length."""
+    parts = [replace(own, nu=nu) if isinstance(own, WallFriction) else own for own in discrete.parts]
+    return discrete.changed(parts=parts)
 
 
 class ShearIteration(Nonlinearity):
@@ -137,12 +143,7 @@ class ShearIteration(Nonlinearity):
     def linearized(self, discrete: Discretization) -> Discretization:
         assert self.state
         discrete = discrete.with_viscosity(self.state.viscosity).with_tangent(NewtonTangent(self.strains, self.state))
-        if not self._slip_shear:
-            return discrete
-        nu = self._slip_shear.viscosity
-        return discrete.changed(
-            parts=[replace(own, nu=nu) if isinstance(own, WallFriction) else own for own in discrete.parts]
-        )
+        return _with_wall_viscosity(discrete, self._slip_shear.viscosity) if self._slip_shear else discrete
 
     def remainder(self, flow: Flow, duals: list[Flow]) -> Remainder:
         assert self.state
@@ -165,9 +166,13 @@ class ShearIteration(Nonlinearity):
         self.state = self.strains.state(strain, self._stresses)
         self._is_guessed = False
 
-    def dual_tangents(self, flow: Flow) -> list[Tangent]:
+    def for_duals(self, linear: Discretization, flow: Flow) -> Discretization:
         assert self.state
-        return [FrictionTangent(self.strains, self.state, flow)] if self.is_porous else []
+        if self.is_porous:
+            linear = linear.changed(tangents=(*linear.tangents, FrictionTangent(self.strains, self.state, flow)))
+        if self.slip_walls:
+            linear = _with_wall_viscosity(linear, friction_slopes(self.slip_walls, self.state.viscosity, flow).by_shear)
+        return linear
 
     def failure(self, remainder: float, solves: int) -> Exception:
         return SolverError(

@@ -6,6 +6,8 @@ at its edge, and it makes the friction rise with the speed. The cell gives only 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import Array, dot, transposed
@@ -17,27 +19,50 @@ from .strain_states import FrozenViscosity
 # For a power law of index n, a step removes about the fraction n of the error. So the error is about 1/n times the
 # step's change, which this covers down to n = 0.2.
 SLOWNESS = 5
+STEP = 1e-3  # of the shear rate, for a law's slope
+LEAST_SLOPE = 0.01  # of ν. It stands for the slope of a law whose stress stays level
 
 
-def _log_shear_rates(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow | None) -> Array:
-    """log γ (s, q) on the walls, with γ² = (the cell's 2|ε|², less its shear across the wall) + |u|²/λ² + floor².
+def _squared_rates(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow | None) -> tuple[Array, Array]:
+    """The squares (s, q) of the stretching, which is the cell's 2|ε|² less its shear across the wall, and of |u|/λ.
 
-    Before the first solve there is no flow, and γ² = 2|ε|² + floor².
+    Before the first solve there is no flow, and the cell's shear stands for the second.
     """
     rule = walls.rule
     dim = rule.points.shape[2]
     entries = frozen.strain(walls.cells, rule.points - frozen.geometry.cell_center[walls.cells, None])
-    squared_rate = 2 * dot(entries, entries)
-    if flow is not None:
-        strain = entries[..., : dim**2].reshape(*rule.points.shape, dim)
-        across = 2 * dot(strain, rule.normal[:, :, None])
-        across -= dot(across, rule.normal)[..., None] * rule.normal
-        velocity = transposed(walls.functions) @ flow.face_velocity[rule.flat.entity]
-        velocity += flow.velocity_at(walls.cells, rule.points) - flow.velocity_at(walls.cells, rule.flat.points)
-        squared_stretching = np.maximum(squared_rate - dot(across, across), 0)
-        squared_shear = dot(velocity, velocity) / walls.lengths**2
-        squared_rate = squared_stretching + squared_shear
-    return np.log(squared_rate + frozen.floor**2) / 2
+    strain = entries[..., : dim**2].reshape(*rule.points.shape, dim)
+    across = 2 * dot(strain, rule.normal[:, :, None])
+    across -= dot(across, rule.normal)[..., None] * rule.normal
+    squared_stretching = np.maximum(2 * dot(entries, entries) - dot(across, across), 0)
+    if flow is None:
+        return squared_stretching, dot(across, across)
+    velocity = transposed(walls.functions) @ flow.face_velocity[rule.flat.entity]
+    velocity += flow.velocity_at(walls.cells, rule.points) - flow.velocity_at(walls.cells, rule.flat.points)
+    return squared_stretching, dot(velocity, velocity) / walls.lengths**2
+
+
+def _log_shear_rates(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow | None) -> Array:
+    """log γ (s, q) on the walls, where γ² is the sum of those two and of floor²."""
+    return np.log(sum(_squared_rates(walls, frozen, flow)) + frozen.floor**2) / 2
+
+
+class FrictionSlopes(NamedTuple):
+    """The derivatives (s, q) of the friction's size ν(γ) |u|/λ. Both have the units of ν."""
+
+    by_shear: Array  # by |u|/λ
+    by_stretching: Array
+
+
+def friction_slopes(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow) -> FrictionSlopes:
+    squared_stretching, squared_shear = _squared_rates(walls, frozen, flow)
+    squared_rate = squared_stretching + squared_shear + frozen.floor**2
+    rate = np.sqrt(squared_rate)
+    nu = frozen.law(walls.cells, walls.rule.points, rate)
+    faster = frozen.law(walls.cells, walls.rule.points, (1 + STEP) * rate)
+    change = (faster - nu) / (STEP * squared_rate)  # ν′/γ
+    by_shear = np.maximum(nu + change * squared_shear, LEAST_SLOPE * nu)
+    return FrictionSlopes(by_shear, change * np.sqrt(squared_shear * squared_stretching))
 
 
 class SlipShear:
