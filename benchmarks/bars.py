@@ -1,6 +1,7 @@
 """The error bars over the true errors, at every step of problems with known answers. It fails if a bar is too small.
 
-The same can be shown for the rules that choose the printed digits of figures without a bar.
+A small step's bar may come from the next degree. So the bar of each step's own degree, which is all that a large step
+has, is held against the error too. The same can be shown for the rules that round the figures without a bar.
 """
 
 import argparse
@@ -26,7 +27,7 @@ ROUND_OFF = 1e-10  # of the value. A smaller error says nothing of a bar
 
 
 class Recorded:
-    """A part of the bar that notes the last size of each of its terms."""
+    """A part of the bar that notes the last size of each of its terms, for each degree."""
 
     def __init__(self, part, sizes):
         self.part = part
@@ -34,19 +35,20 @@ class Recorded:
         self.sizes = sizes
 
     def size(self, evidence):
+        sizes = self.sizes[evidence.flow.space.p]
         if hasattr(self.part, "weights"):
             terms = {name: self.part.weights[name] * term for name, term in self.part.terms(evidence).items()}
-            self.sizes |= {f"{self.name}: {name}": float(term.sum()) for name, term in terms.items()}
+            sizes |= {f"{self.name}: {name}": float(term.sum()) for name, term in terms.items()}
             return sum(terms.values(), np.zeros(evidence.flow.geometry.cell_count))
         size = self.part.size(evidence)
-        self.sizes[self.name] = float(np.sum(size))
+        sizes[self.name] = float(np.sum(size))
         return size
 
 
 @contextmanager
 def recording():
     """Gives the dict in which the parts note their terms."""
-    sizes = {}
+    sizes = defaultdict(dict)
     parts = list(PARTS)
     PARTS[:] = [Recorded(part, sizes) for part in parts]
     try:
@@ -81,7 +83,7 @@ def steps_of(known, with_rules=False):
         record = {"name": known.name, "degree": step.degree, "unknowns": step.velocity_dofs, "doubt": float(doubt)}
         record |= {"error": float(step.goal_value - known.value), "bar": step.goal_error}
         rule = float(rule_of_thumb(known, model)) if with_rules else np.nan
-        records.append(record | {"rule": rule, "terms": dict(sizes)})
+        records.append(record | {"rule": rule, "terms": sizes[step.degree]})
         sizes.clear()
 
     for degree in known.degrees:
@@ -92,10 +94,7 @@ def steps_of(known, with_rules=False):
             warnings.filterwarnings("ignore", "stopped ")
             try:
                 model.run["adaptive"](goal=known.goal, tol=None, rtol=known.rtol, callback=note, **limits)
-            except (
-                SolverError,
-                NoSteadyFlow,
-            ) as error:  # an answer that is refused is not wrong. The steps before it count
+            except (SolverError, NoSteadyFlow) as error:  # a refusal is no wrong answer. The steps before it count
                 print(f"{known.name} gave up: {error}", file=sys.stderr)
     return records
 
@@ -106,18 +105,25 @@ def ratios(records, sizes):
     return np.array(sizes)[errors > 0] / errors[errors > 0]
 
 
-def print_table(records):
-    bars = ratios(records, [record["bar"] for record in records])
-    rules = ratios(records, [record["rule"] for record in records])
-    print("| problems | steps | with an error | too small | least | median | 90th percentile | least rule of thumb |")
-    print("|---" * 8 + "|")
-    counts = (len({record["name"] for record in records}), len(records), len(bars), (bars < 1).sum())
-    figures = (bars.min(), np.median(bars), np.percentile(bars, 90), np.fmin.reduce(rules))
-    print("|", *(f"{count} |" for count in counts), *(f"{figure:.3g} |" for figure in figures))
+def bar_ratios(records):
+    """Those of the two kinds of bar, by name."""
+    return {
+        "as reported": ratios(records, [record["bar"] for record in records]),
+        "of the step's own degree": ratios(records, [sum(record["terms"].values()) for record in records]),
+    }
+
+
+def print_table(records, rows):
+    """`rows` has some ratios for each name."""
+    print(len({record["name"] for record in records}), "problems,", len(records), "steps\n")
+    print("| bar | steps with an error | too small | least | median | 90th percentile |\n" + "|---" * 6 + "|")
+    for name, bars in rows.items():
+        figures = (f"{figure:.3g} |" for figure in np.percentile(bars, [0, 50, 90]))
+        print(f"| {name} | {len(bars)} | {(bars < 1).sum()} |", *figures)
 
 
 def print_ablation(records):
-    """The bars before any widening, with each term taken out in turn."""
+    """The bars of the steps' own degrees, with each term taken out in turn."""
     terms = defaultdict(lambda: np.zeros(len(records)))
     for row, record in enumerate(records):
         for name, size in record["terms"].items():
@@ -145,6 +151,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, metavar=("FIRST", "STOP"), help="in place of known_answers.py")
     parser.add_argument("--only", default="", metavar="TEXT", help="problems whose name holds this")
+    parser.add_argument("--large", action="store_true", help="refine the seeded problems much further")
     parser.add_argument("--store", type=Path, metavar="FILE", help="append each step's record to this file")
     parser.add_argument("--load", type=Path, nargs="+", metavar="FILE", help="take such records, and solve nothing")
     parser.add_argument("--ablate", action="store_true", help="also take out each term of the bar in turn")
@@ -154,12 +161,17 @@ def main():
         records = [json.loads(line) for path in arguments.load for line in path.read_text().splitlines()]
         records = [record for record in records if arguments.only in record["name"]]
     else:
-        problems = map(random_problem, range(*arguments.seeds)) if arguments.seeds else PROBLEMS
-        records = run((known for known in problems if arguments.only in known.name), arguments.store, arguments.digits)
-    print_table(records)
+        problems = PROBLEMS
+        if arguments.seeds:
+            problems = (random_problem(seed, arguments.large) for seed in range(*arguments.seeds))
+        chosen = (known for known in problems if arguments.only in known.name)
+        records = run(chosen, arguments.store, arguments.digits)
+    bars = bar_ratios(records)
+    rules = ratios(records, [record["rule"] for record in records])
+    print_table(records, bars | ({"rule of thumb": rules[np.isfinite(rules)]} if arguments.digits else {}))
     if arguments.ablate:
         print_ablation(records)
-    if (ratios(records, [record["bar"] for record in records]) < 1).any():
+    if any((own < 1).any() for own in bars.values()):
         sys.exit("some bars are too small")
 
 

@@ -15,6 +15,7 @@ from scipy import integrate, optimize
 from fealpy_hho_stokes import Circle, StokesProblem, example, generators, mesh_drawing
 
 PARTS = Path(__file__).with_name("parts")
+WAKE = Path(__file__).parents[1] / "demos" / "cases" / "wake.geo"
 SIDES = ["bottom", "right", "top", "left"]
 BOTH_WAYS = [("left", "right"), ("bottom", "top")]
 
@@ -254,6 +255,34 @@ def on_curved_faces():
     yield Known("shells", pde, part("shells"), ("torque", "rotor", "z"), torque, degrees=(1, 2, 3), limits={"maxit": 1})
 
 
+def with_inertia():
+    """In the first two the reconstruction may be exact, so that η sees nothing of the convection's error."""
+    known = partial(Known, rtol=1e-5, degrees=(1, 2, "auto"))
+    cells = partial(generators.voronoi, 12, names=[SIDES])
+    pde = StokesProblem(0.05, dirichlet={"*": 0}, pressure={"left": 0.6, "right": 0}, density=1)
+    yield known("channel with inertia", pde, cells, ("flux", "right"), 1.0)
+    pde = StokesProblem(0.01, dirichlet={"left": ["6*y*(1 - y)", 0], "*": 0}, pressure={"right": 0}, density=1)
+    yield known("inlet with inertia", pde, cells, ("mean_pressure", "left"), 0.12)
+    rate = 20 - np.sqrt(400 + 4 * np.pi**2)
+    velocity = [f"1 - exp({rate}*x)*cos(2*pi*y)", f"{rate}/(2*pi)*exp({rate}*x)*sin(2*pi*y)"]
+    pde = StokesProblem(1 / 40, dirichlet={"*": velocity}, density=1)
+    mesh = partial(generators.triangles, 4)
+    value = 1 - np.exp(0.3 * rate) * np.cos(0.8 * np.pi)
+    yield known("Kovasznay: velocity", pde, mesh, ("velocity", (0.3, 0.4), "x"), value)
+    yield known("Kovasznay: pressure", pde, mesh, ("mean_pressure", "left"), np.expm1(2 * rate) / (4 * rate) - 1 / 2)
+    pde = StokesProblem(dirichlet={"top": [1, 0], "*": 0}, density=1000)
+    cavity = partial(
+        known, pde=pde, mesh=partial(generators.squares, 12), doubt=5e-8, rtol=1e-4, degrees=(2, 3, "auto")
+    )
+    yield cavity("cavity with inertia: x", goal=("velocity", (0.5, 0.5), "x"), value=-0.0620561)  # Botella and Peyret
+    yield cavity("cavity with inertia: y", goal=("velocity", (0.5, 0.5), "y"), value=0.0257995)
+    inflow = ["1.2*y*(0.41 - y)/0.41^2", 0]
+    pde = StokesProblem(0.001, dirichlet={"inlet": inflow, "*": 0}, traction={"outlet": 0}, density=1)
+    wake = partial(known, pde=pde, mesh=partial(mesh_drawing, WAKE), doubt=1e-13)  # Schäfer and Turek's case 2D-1
+    yield wake("wake with inertia: drag", goal=("force", "body", "x"), value=5.57953523384 / 500)
+    yield wake("wake with inertia: lift", goal=("force", "body", "y"), value=0.010618948146 / 500)
+
+
 def with_a_knee():
     """A law that stops thickening abruptly. The flux is 2 ∫ y γ dy over half of the channel, whose stress is 12 y."""
 
@@ -317,4 +346,4 @@ def on_long_cells():
 
 
 FAMILIES = [smooth_in_2d, narrow_gaps, manufactured, singular_in_2d, in_3d, others, other_physics, with_a_knee]
-PROBLEMS = [known for family in (*FAMILIES, on_curved_faces, sinker, on_long_cells) for known in family()]
+PROBLEMS = [known for family in (*FAMILIES, on_curved_faces, with_inertia, sinker, on_long_cells) for known in family()]

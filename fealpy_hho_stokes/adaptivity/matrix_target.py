@@ -40,6 +40,10 @@ class MatrixTarget(Target):
             goal.refuse_infinite(discrete.geometry, find_jumps(column.data))
         return columns
 
+    def needs_next_degree(self, primal: Estimated, duals: list[Estimated]) -> bool:
+        """Each column is its own dual, so nothing cancels."""
+        return False
+
     def assess(
         self, primal: Estimated, duals: list[Estimated], jumps: Jumps, unresolved: Array, linear_tolerance: float
     ) -> Assessment:

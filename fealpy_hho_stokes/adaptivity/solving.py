@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..scheme.solving import flows_of
 from ..solvers.communicator import Communicator
 from ..solvers.routes import ROUTES
 from ..space.spaces import HHOStokesSpace
+from .next_degree import with_next_degree
 from .target import Assessment, Target
 from .transfer import transferred
 
@@ -74,6 +76,9 @@ class StepSolver:
         flows = flows_of(discrete, dual_forcings, tolerance, guess)
         progress.now.phase = "estimate"
         primal, *duals = (Estimated(flow, self.indicators(flow)) for flow in flows)
+        if self.target.needs_next_degree(primal, duals):
+            duals_of = partial(self.target.duals, jumps=jumps)
+            primal, *duals = with_next_degree(method, [primal, *duals], duals_of, tolerance)
 
         def assess(unresolved: Array) -> Assessment:
             return self.target.assess(primal, duals, jumps, unresolved, tolerance or 0.0)

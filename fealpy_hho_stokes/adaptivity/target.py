@@ -12,6 +12,7 @@ from ..core.arrays import Array
 from ..estimator.residual import estimate_of
 from ..goals.bar.agreement import Agreement
 from ..goals.bar.arithmetic import solve_scale
+from ..goals.bar.next_degree import checked, errors_may_cancel
 from ..goals.bar.norms import magnitude
 from ..goals.bar.protocol import Estimated, Evidence
 from ..goals.bar.shape import facet_error
@@ -135,6 +136,10 @@ class Target:
         self.goal.refuse_infinite(discrete.geometry, jumps)
         return [self.goal.dual(discrete)]
 
+    def needs_next_degree(self, primal: Estimated, duals: list[Estimated]) -> bool:
+        """Whether that would make a goal's bar much tighter."""
+        return any(errors_may_cancel(primal.flow, dual.flow) for dual in duals)
+
     def assess(
         self, primal: Estimated, duals: list[Estimated], jumps: Jumps, unresolved: Array, linear_tolerance: float
     ) -> Assessment:
@@ -181,14 +186,20 @@ class Target:
             return False
         return abs(value) <= ZERO * error.total or error.is_at_round_off or error.total <= sharp * self.goal.gross(flow)
 
+    def _evidence(self, primal: Estimated, dual: Estimated, unresolved: Array, linear_tolerance: float) -> Evidence:
+        assert self.goal is not None
+        return Evidence(self.goal, self.goal.value(primal.flow), primal, dual, unresolved, linear_tolerance)
+
     def assess_goal(
         self, primal: Estimated, dual: Estimated, jumps: Jumps, unresolved: Array, linear_tolerance: float
     ) -> Assessment:
         """By the goal's error bar. `linear_tolerance` is 0 for a solve to round-off."""
-        assert self.goal is not None
-        value = self.goal.value(primal.flow)
-        evidence = Evidence(self.goal, value, primal, dual, unresolved, linear_tolerance)
+        evidence = self._evidence(primal, dual, unresolved, linear_tolerance)
+        value = evidence.value
         error = goal_error(evidence)
+        if primal.next_degree and dual.next_degree:
+            of_next = self._evidence(primal.next_degree, dual.next_degree, unresolved, linear_tolerance)
+            error = checked(error, of_next.value - value, goal_error(of_next))
         self.agreement.note(value, error.total)
         error = error.widened(self.agreement.factor)
         may_be_zero = self._may_be_zero(value, error, primal.flow, dual.flow)

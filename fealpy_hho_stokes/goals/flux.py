@@ -50,8 +50,5 @@ class Flux(BoundaryGoal):
         faces = self.faces(geometry)
         return np.sqrt(self.sum_by_cell(geometry, faces, self.areas(geometry, faces) / self.stiffness(flow, faces)))
 
-    def traction_weights(self, flow: Flow) -> Array:
-        return np.zeros(flow.geometry.cell_count)
-
     def direct_weights(self, flow: Flow) -> Array:
         return np.zeros(flow.geometry.cell_count)

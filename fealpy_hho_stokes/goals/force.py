@@ -20,6 +20,7 @@ from .protocol import AXES, axis_number
 class Force(StressGoal):
     axis: int
     name = "force"
+    balances_gap_walls = True
     form: ClassVar[str] = '("force", boundary, axis)'
 
     @classmethod

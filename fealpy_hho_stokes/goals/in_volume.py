@@ -52,4 +52,4 @@ class VelocityIntegral:
     def data_weights(self, flow: Flow) -> Array:
         return np.zeros(flow.geometry.cell_count)
 
-    traction_weights = direct_weights = data_weights
+    direct_weights = data_weights

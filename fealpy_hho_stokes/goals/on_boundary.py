@@ -70,6 +70,7 @@ class StressGoal(BoundaryGoal):
     """−∫ σn · w over a boundary, for some field w. The dual flow has the velocity w there."""
 
     name: ClassVar[str]
+    balances_gap_walls: ClassVar[bool] = False  # whether `balances_gaps` takes in what passes from gap to gap
 
     @abstractmethod
     def motion(self, geometry: Geometry) -> BoundaryField:
@@ -155,9 +156,6 @@ class StressGoal(BoundaryGoal):
         faces = self.faces(geometry)
         squares = self.sum_by_cell(geometry, faces, self.areas(geometry, faces) * self.stiffness(flow, faces))
         return self.largest_motion(geometry) * np.sqrt(squares)
-
-    def traction_weights(self, flow: Flow) -> Array:
-        return self.data_weights(flow)
 
     def direct_weights(self, flow: Flow) -> Array:
         """|w| Σ_F |F| √(ν/|T|), times STRESS_READING. Where only r is read off, at a rim, it is k + 1 times less."""

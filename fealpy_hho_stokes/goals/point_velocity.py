@@ -72,9 +72,6 @@ class PointVelocity:
     def data_weights(self, flow: Flow) -> Array:
         return np.zeros(flow.geometry.cell_count)
 
-    def traction_weights(self, flow: Flow) -> Array:
-        return np.zeros(flow.geometry.cell_count)
-
     def direct_weights(self, flow: Flow) -> Array:
         """Only the point's own cell has one. Where friction rules, η bounds r itself, and not its gradient."""
         geometry = flow.geometry

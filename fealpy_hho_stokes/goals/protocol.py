@@ -43,9 +43,6 @@ class Goal(Protocol):
     def data_weights(self, flow: Flow) -> Array:
         """(cells,): how much an error in the boundary data, in the units of η, adds to J without any flow between."""
 
-    def traction_weights(self, flow: Flow) -> Array:
-        """(cells,): the same for an error in the tractions alone."""
-
     def direct_weights(self, flow: Flow) -> Array:
         """(cells,): how much η_T adds where J is read off r directly, so that no dual flow helps it."""
 

@@ -24,6 +24,7 @@ class Torque(StressGoal):
     axis: int | None = None  # in 2D there is only one
     about: tuple[float, ...] = (0.0,)
     name = "torque"
+    balances_gap_walls = True
     form: ClassVar[str] = '("torque", boundary), with an axis in 3D'
 
     @classmethod

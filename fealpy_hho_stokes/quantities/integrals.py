@@ -182,6 +182,25 @@ def _symmetric_excess(flow: Flow, faces: Array, about: Array) -> Array:
     return np.sum(parts, axis=0)
 
 
+def forces_on_ribbons(flow: Flow, ribbons: Ribbons) -> Array:
+    """σN dS (n, q, d), by the mean of the two cells' stresses; or by a flat neighbour's given traction."""
+    geometry = flow.geometry
+    stress = on_ribbons(flow, ribbons, flow.stress_at)
+    forces = dot(stress, ribbons.area[:, :, None])
+    for condition in flow.data.conditions:
+        kind = condition.kind
+        if kind.gives_velocity or kind.is_shared or kind.has_friction:
+            continue
+        flat_faces = np.setdiff1d(condition.faces, geometry.labels.curved_faces)
+        for faces in (ribbons.ridges.face, ribbons.ridges.neighbour):
+            if (rows := np.isin(faces, flat_faces)).any():
+                normal = np.broadcast_to(geometry.face_normal[faces[rows], None], forces[rows].shape)
+                missed = condition.values(ribbons.points[rows], normal)[:, :, 1] - dot(stress[rows], normal[:, :, None])
+                missed -= dot(kind.given_directions(normal), missed[:, :, None])
+                forces[rows] += missed * dot(ribbons.area[rows], normal)[..., None]
+    return forces
+
+
 def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) -> Array:
     """−∫ σN · w (motions,), for each rigid motion w. `symmetric` asks for that stress, whatever the problem's."""
     geometry = flow.geometry
@@ -191,8 +210,7 @@ def _power_on_boundary(flow: Flow, faces: Array, about: Array, symmetric: bool) 
     forces = conserved_traction(flow, rule) * rule.flat.weights[..., None]
     total = _power(geometry, forces, rule.flat.points, about)
     if walls := ribbons_of(outer_walls, flow, faces):
-        forces = dot(on_ribbons(flow, walls, flow.stress_at), walls.area[:, :, None])
-        total += _power(geometry, forces, walls.points, about)
+        total += _power(geometry, forces_on_ribbons(flow, walls), walls.points, about)
     curved = np.intersect1d(faces, geometry.labels.curved_faces)
     if len(curved):
         total += _power_in_gap(flow, curved, about)

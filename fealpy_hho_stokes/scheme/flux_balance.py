@@ -24,7 +24,7 @@ ROUND_OFF = 1e-10
 PATCH_MISFIT = 1e-3  # data that fit the part miss its mesh of higher order a little
 
 
-def _blur_of_normals(boundary: Boundary) -> Array:
+def blur_of_normals(boundary: Boundary) -> Array:
     """(b,): the angle by which the rounding of coordinates may turn each normal. It grows far from the origin.
 
     A normal comes from differences of points: across the face if it is flat, and over a short step if it is curved.
@@ -42,7 +42,7 @@ def _excusable(boundary: Boundary, conditions: list[Condition], operators: Opera
     root_area = np.sqrt(geometry.face_measure[boundary.faces]) * geometry.girth(geometry.face_center[boundary.faces])
     speeds = root_area * norm(boundary.velocity[:, 0])
     speed = boundary.by_piece(speeds)
-    excusable = TYPED_DIGITS * through + boundary.by_piece((ROUND_OFF + _blur_of_normals(boundary)) * speeds)
+    excusable = TYPED_DIGITS * through + boundary.by_piece((ROUND_OFF + blur_of_normals(boundary)) * speeds)
     if (np.abs(boundary.by_piece(boundary.outflow) * boundary.is_closed) <= excusable).all():
         return excusable
     velocities = [replace(condition, traction=None) for condition in conditions]

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 from bodies import DUCT_FLUX, ring
-from support import ROOT
+from support import ROOT, assert_inside_bars
 
 from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, permeability_tensor
 from fealpy_hho_stokes.goals.bar.total import PARTS
@@ -26,8 +26,19 @@ def test_no_bar_is_too_small_on_seeded_problems():
 
     problems = [known._replace(limits=known.limits | {"maxit": 2}) for known in map(bars.random_problem, range(40))]
     records = [record for known in problems for record in bars.steps_of(known)]
-    ratios = bars.ratios(records, [record["bar"] for record in records])
-    assert len(ratios) > 60 and ratios.min() >= 1 and np.median(ratios) < 20
+    reported, of_own_degree = bars.bar_ratios(records).values()
+    assert len(reported) > 60 and reported.min() >= 1 and np.median(reported) <= 5
+    assert of_own_degree.min() >= 1
+
+
+@pytest.mark.parametrize(("seed", "steps"), [(482, 9), (681, 1), (1003, 3), (1060, 1)])
+def test_no_bar_is_too_small_on_rare_combinations(seed, steps):
+    """A closed domain with two fluids, a curved slip length, one with a shear law, and an opening with a curved rim."""
+    import bars
+
+    known = bars.random_problem(seed)
+    records = bars.steps_of(known._replace(limits=known.limits | {"maxit": steps}))
+    assert len(records) == steps and all((ratios >= 1).all() for ratios in bars.bar_ratios(records).values())
 
 
 @pytest.mark.parametrize(("across", "most"), [(1, 20), (2, 8)])
@@ -123,6 +134,12 @@ def test_the_bar_holds_where_a_cell_hides_the_edge_of_a_plug():
     for rows in (2, 8, 32):
         (step,) = steps(pde, generators.squares((1, rows), (0, 2, 0, 1)), 1, ("flux", "right"))
         assert abs(step.goal_value - exact) <= step.goal_error
+
+
+def test_the_mean_pressure_on_a_curved_opening_with_a_varying_viscosity():
+    """The flow is u = x/ρ², so with ν = ρ² the pressure is 2 less than −n·σn."""
+    pde = StokesProblem("x^2 + y^2", dirichlet={"inner": ["x", "y"]}, pressure={"outer": 5})
+    assert_inside_bars(pde, ring(1), ("mean_pressure", "outer"), 3, degree=2)
 
 
 def test_the_mean_pressure_on_an_open_cylinder_has_the_hoop_strain():

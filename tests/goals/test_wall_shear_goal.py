@@ -61,3 +61,9 @@ def test_the_bar_holds_at_a_sharp_corner():
 def test_refusals(pde, where, message):
     with pytest.raises(ValueError, match=message):
         HHOStokesModel(pde=pde, mesh=generators.squares(2)).run["adaptive"](goal=("wall_shear", where))
+
+
+def test_on_a_curved_wall_with_a_slip_length():
+    """In Couette's flow the shear is uniform, and is the torque over 2π."""
+    pde = StokesProblem(dirichlet={"outer": ["-y", "x"]}, slip_length={"inner": 0.2})
+    assert_inside_bars(pde, ring(1), ("wall_shear", "inner"), 2 / (0.75 + 0.4))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import EPS
+from ...core.arrays import EPS, squares
 from ...estimator.residual import estimate_of
+from ...scheme.flux_balance import blur_of_normals
 from .norms import magnitude
 from .protocol import Evidence
 
@@ -32,10 +33,21 @@ class LinearSolve:
         return evidence.linear_tolerance * solve_scale(evidence) + flow.report.remainder * energies
 
 
+def _from_normals(evidence: Evidence) -> float:
+    """√Σ_F (θ_F (‖u_F‖ ‖t*_F‖ + ‖t_F‖ ‖z_F‖))², for the angles θ by which round-off turns the boundary's normals."""
+    flow = evidence.flow
+    dual = evidence.dual.flow
+    faces = flow.boundary.faces
+    powers = np.sqrt(squares(flow.face_velocity[faces]) * squares(dual.traction))
+    powers += np.sqrt(squares(dual.face_velocity[faces]) * squares(flow.traction))
+    girth = flow.geometry.girth(flow.geometry.face_center[faces])
+    return float(np.linalg.norm(blur_of_normals(flow.boundary) * girth * powers))
+
+
 class RoundOff:
     """Nothing lessens it."""
 
     name = "round_off"
 
     def size(self, evidence: Evidence) -> float:
-        return SOLVE_ROUND_OFF * solve_scale(evidence) + VALUE_ROUND_OFF * abs(evidence.value)
+        return SOLVE_ROUND_OFF * solve_scale(evidence) + VALUE_ROUND_OFF * abs(evidence.value) + _from_normals(evidence)

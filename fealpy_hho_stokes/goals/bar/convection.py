@@ -13,7 +13,6 @@ import numpy as np
 from ...core.arrays import Array, chunks, dot, transposed
 from ...core.operators import CellOperators
 from ...core.quadrature import cell_rule, face_rule, points_per_cell
-from ...physics.inertia.terms import bounding_faces
 from ...scheme.flow import Flow
 from .protocol import Evidence, WeightedPart, by_chance, signed_sum
 
@@ -52,8 +51,11 @@ def _in_cells(flow: Flow, cells: Array, pairs: list[tuple[_Velocity, _Velocity]]
     return rule.sum(np.einsum("sq,sqp->sp", weights, integrand)).T
 
 
-def _on_faces(flow: Flow, batch: CellOperators, pairs: list[tuple[_Velocity, _Velocity]], is_bounding: Array) -> Array:
-    """(pairs, n): ½ Σ_F (u_F·n, u_F·z_T − z_F·u_T)_F, and ½ (u_F·n, u_F·z_F)_F on the bounding faces."""
+def _on_faces(flow: Flow, batch: CellOperators, pairs: list[tuple[_Velocity, _Velocity]]) -> Array:
+    """(pairs, n): ½ Σ_F (u_F·n, u_F·z_T − z_F·u_T + u_F·z_F)_F.
+
+    The last term cancels between two cells. With it, a cell's part of an exact flow is its own (u·∇u, z)_T.
+    """
     rule = face_rule(flow.geometry, batch.faces.ravel(), 3 * flow.space.p + 3)
     functions = transposed(flow.operators.face_basis(rule.entity, rule.offset))
     weights = rule.weights * flow.geometry.girth(rule.points) / 2
@@ -65,7 +67,7 @@ def _on_faces(flow: Flow, batch: CellOperators, pairs: list[tuple[_Velocity, _Ve
 
     powers = []
     for (u_cell, u_face), (z_cell, z_face) in (map(values, pair) for pair in pairs):
-        carried = dot(u_face, z_cell) - dot(z_face, u_cell) + is_bounding[rule.entity, None] * dot(u_face, z_face)
+        carried = dot(u_face, z_cell) - dot(z_face, u_cell) + dot(u_face, z_face)
         powers.append(rule.sum(dot(weights, dot(u_face, normal) * carried)).reshape(batch.faces.shape).sum(axis=1))
     return np.array(powers)
 
@@ -74,14 +76,13 @@ def missed_convection(flow: Flow, dual: Flow, density: Array) -> Array:
     """(cells,): each cell's part of that difference, with its sign."""
     operators = flow.operators
     pairs = list(zip(_without_and_with_next_degree(flow), _without_and_with_next_degree(dual), strict=True))
-    is_bounding = bounding_faces(flow.geometry, density)
     numbers = points_per_cell(flow.geometry, 3 * flow.space.p + 2) * flow.reconstruction.shape[1]
     missed = np.zeros(flow.geometry.cell_count)
 
     def integrate(batch: CellOperators) -> None:
         for rows in chunks(np.arange(len(batch.cells)), numbers):
             part = batch.take(rows)
-            plain, enriched = _in_cells(flow, part.cells, pairs) + _on_faces(flow, part, pairs, is_bounding)
+            plain, enriched = _in_cells(flow, part.cells, pairs) + _on_faces(flow, part, pairs)
             missed[part.cells] = enriched - plain
 
     operators.map(integrate, operators.batches)
@@ -92,11 +93,11 @@ class MissedConvection(WeightedPart):
     """The added parts are only near those of the true flows, and the signed sum may cancel more than the error does."""
 
     name = "convection"
-    weights: ClassVar[dict[str, float]] = {"signed": 1.5, "by_chance": 0.7}
+    weights: ClassVar[dict[str, float]] = {"signed": 1.3, "chance": 0.5}
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow
         if flow.data.density is None:
             return {}
         missed = missed_convection(flow, evidence.dual.flow, flow.data.density)
-        return {"signed": signed_sum(missed), "by_chance": by_chance(missed)}
+        return {"signed": signed_sum(missed), "chance": by_chance(missed)}

@@ -6,6 +6,8 @@ is known. Data that are integrated wrongly, or missed altogether, act on all of 
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from ...core.arrays import Array, chunks, dot, squares, transposed
@@ -44,11 +46,10 @@ def _by_degree(flow: Flow, coefficients: Array) -> Array:
 
 class MissedData(WeightedPart):
     name = "data"
-    weights = {
-        "sum": 1.2,
-        "chance": 1.5,
-        "against errors": 0.05,
-        "robust": 0.4,
+    weights: ClassVar[dict[str, float]] = {
+        "signed": 1.3,
+        "against errors": 0.25,
+        "robust": 0.9,
         "hidden viscosity": 1.0,
         "quadrature": 3.0,  # two rules may differ by less than either errs
     }
@@ -58,12 +59,13 @@ class MissedData(WeightedPart):
         z = evidence.dual.flow
         oscillation = evidence.primal.indicators.oscillation
         force = evidence.primal.force_errors
-        terms = {"against errors": by_chance(oscillation * evidence.products.dual_errors) / (flow.space.p + 1) ** 2}
+        terms = {"against errors": by_chance(oscillation * evidence.products.dual_errors)}
         if isinstance(flow.load, RobustLoad):  # it sees a gradient whole, so only its own oscillation tells the rest
-            terms["robust"] = oscillation * scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
+            highest_degree = scaled_norms(z, z.reconstruction[:, z.cell_velocity.shape[1] :])
+            terms["robust"] = oscillation * highest_degree / (flow.space.p + 1)
         else:
             missed = np.einsum("nai,nai->n", force.missed, z.reconstruction) + _missed_tractions(flow, z)
-            terms |= {"sum": signed_sum(missed), "chance": by_chance(missed)}
+            terms["signed"] = signed_sum(missed)
 
         whole = estimate_of(z).energy + scaled_norms(z, z.cell_velocity) + evidence.goal.data_weights(flow)
         whole += np.sqrt(squares(z.cell_pressure) * flow.viscosity.stress_weight)

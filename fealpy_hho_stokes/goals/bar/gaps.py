@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,9 +25,9 @@ from ...base.threads import map_chunks
 from ...core.arrays import Array, chunks, dot, norm, transposed
 from ...estimator.residual import estimate_of
 from ...problems.conditions.protocol import Condition
-from ...quantities.integrals import conserved_traction, imbalance_at
+from ...quantities.integrals import conserved_traction, forces_on_ribbons, imbalance_at
 from ...scheme.flow import Flow
-from ...space.gaps import TrueRule, gap_ratios, true_rule
+from ...space.gaps import TrueRule, gap_ratios, gap_walls, true_rule
 from ..on_boundary import StressGoal
 from ..protocol import Goal
 from .protocol import Evidence, WeightedPart, by_chance, signed_sum, spread
@@ -74,17 +75,21 @@ class _Gaps:
         total += dot(on_shape, norm(rule.area) * girth(rule.points))
         return total - dot(on_face, rule.flat.weights * girth(rule.flat.points))
 
-    def _weight(self, points: Array) -> Array:
-        """z, or z − w."""
+    def _motion(self, faces: Array, points: Array, normals: Array) -> Array:
+        """w (s, q, d) over those of some faces (s,) whose gaps the goal balances, and otherwise zero."""
         geometry = self.flow.geometry
-        velocity = self.dual.velocity_at(self.cells, points)
         goal = self.goal
-        if isinstance(goal, StressGoal) and goal.balances_gaps(self.condition.kind):
-            rows = np.isin(self.rule.flat.entity, goal.faces(geometry))
-            normals = np.tile(self.rule.normal, (1, points.shape[1] // self.rule.normal.shape[1], 1))
-            if rows.any():
-                velocity[rows] -= goal.linearized(self.flow).motion(geometry)(points[rows], normals[rows])
-        return velocity
+        motion = np.zeros(points.shape)
+        if not (isinstance(goal, StressGoal) and goal.balances_gaps(self.condition.kind)):
+            return motion
+        if (rows := np.isin(faces, goal.faces(geometry))).any():
+            motion[rows] = goal.linearized(self.flow).motion(geometry)(points[rows], normals[rows])
+        return motion
+
+    def _weight(self, points: Array) -> Array:
+        """z − w, at one or more layers of the rule's points."""
+        normals = np.tile(self.rule.normal, (1, points.shape[1] // self.rule.normal.shape[1], 1))
+        return self.dual.velocity_at(self.cells, points) - self._motion(self.rule.flat.entity, points, normals)
 
     def _share_of_jump(self) -> Array:
         """t − σN on shared faces. The jump in σN is shared out, and the stiffer side takes more of it."""
@@ -102,15 +107,21 @@ class _Gaps:
         nu = flow.viscosity.mean
         return jump * (nu[self.cells] / (nu[self.cells] + nu[others]))[:, None, None]
 
+    def _friction(self) -> Array:
+        """−ν r/λ, at a slip length λ."""
+        points = self.rule.points
+        nu = self.flow.viscosity_at(self.cells, points)[..., None]
+        return -nu * self.flow.velocity_at(self.cells, points) / self.condition.kind.slip_length
+
     def _missed_on_shape(self, missed_on_face: Array) -> Array:
         """t − σN. Where no data give t, it is about t_F − σn."""
         kind = self.condition.kind
         rule = self.rule
         if kind.is_shared:
             return self._share_of_jump()
-        if kind.gives_velocity or kind.has_friction:
+        if kind.gives_velocity:
             return missed_on_face
-        missed = self.condition.values(rule.points, rule.normal)[:, :, 1]
+        missed = self._friction() if kind.has_friction else self.condition.values(rule.points, rule.normal)[:, :, 1]
         missed -= _traction(self.flow, self.cells, rule.points, rule.normal)
         return missed + dot(kind.given_directions(rule.normal), (missed_on_face - missed)[:, :, None])
 
@@ -125,6 +136,19 @@ class _Gaps:
             dot(self._missed_on_shape(missed), self._weight(rule.points)),
             dot(missed, self._weight(rule.flat.points)),
         )
+
+    def momentum_on_walls(self) -> Array:
+        """(cells,). A gap's side walls count as F does."""
+        flow = self.flow
+        geometry = flow.geometry
+        walls = gap_walls(geometry, self.rule.flat.entities, DEGREE_ACROSS)
+        faces = walls.ridges.face
+        cells = geometry.face_cells[faces, 0]
+        missed = forces_on_ribbons(flow, walls) - _traction(flow, cells, walls.points, walls.area)
+        weight = self.dual.velocity_at(cells, walls.points)
+        if isinstance(self.goal, StressGoal) and self.goal.balances_gap_walls:
+            weight -= self._motion(faces, walls.points, walls.area)
+        return -np.bincount(cells, dot(dot(missed, weight), geometry.girth(walls.points)), geometry.cell_count)
 
     def mass(self) -> Array:
         """(s,)."""
@@ -159,7 +183,7 @@ def lost_in_gaps(goal: Goal, flow: Flow, dual: Flow) -> Array:
     def of(part: tuple[Condition, Array]) -> Array:
         condition, faces = part
         gaps = _Gaps(goal, flow, dual, condition, true_rule(geometry, faces, 2 * flow.space.p + EXTRA_DEGREE))
-        return np.bincount(gaps.cells, gaps.momentum() + gaps.mass(), geometry.cell_count)
+        return np.bincount(gaps.cells, gaps.momentum() + gaps.mass(), geometry.cell_count) + gaps.momentum_on_walls()
 
     parts = [
         (condition, faces)
@@ -171,21 +195,20 @@ def lost_in_gaps(goal: Goal, flow: Flow, dual: Flow) -> Array:
 
 class Gaps(WeightedPart):
     name = "gaps"
-    weights = {"signed": 1.3, "chance": 0.5, "against strain": 0.1, "quadrature": 3.0}
+    weights: ClassVar[dict[str, float]] = {"signed": 1.3, "chance": 0.5, "against errors": 1.0, "quadrature": 3.0}
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow
-        geometry = flow.geometry
-        if len(geometry.labels.curved_faces) == 0:
+        if len(flow.geometry.labels.curved_faces) == 0:
             return {}
         lost = lost_in_gaps(evidence.goal, flow, evidence.dual.flow)
+        in_gaps = gap_ratios(flow.geometry) * evidence.products.errors
         energy = estimate_of(evidence.dual.flow).energy
-        in_gaps = evidence.products.errors * gap_ratios(geometry)
         # Where r is exact, only the quadrature on the shape errs. That is of first order in η, but small.
         quadrature = min(in_gaps @ energy, SHAPE_QUADRATURE * estimate_of(flow).energy @ energy)
         return {
             "signed": signed_sum(lost),
             "chance": by_chance(lost),
-            "against strain": by_chance(in_gaps * energy),
+            "against errors": (flow.space.p + 1) * by_chance(in_gaps * evidence.products.dual_errors),
             "quadrature": spread(float(quadrature), in_gaps * energy),
         }

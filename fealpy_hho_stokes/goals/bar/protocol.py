@@ -23,6 +23,7 @@ class Estimated:
 
     flow: Flow
     indicators: Indicators
+    next_degree: Estimated | None = None  # the same on the same mesh, if that was solved too
 
     @cached_property
     def force_errors(self) -> ForceErrors:
@@ -70,7 +71,10 @@ class BarPart(Protocol):
 
 
 class WeightedPart(BarPart, Protocol):
-    """A part that is a weighted sum of terms. `benchmarks/bars.py --ablate` shows what each weight is needed for."""
+    """A part that is a weighted sum of terms. `benchmarks/bars.py --ablate` shows what each weight is needed for.
+
+    Together the weights keep nearly every bar above 1.2 times the error, on the problems that tuned them.
+    """
 
     weights: ClassVar[dict[str, float]]
 

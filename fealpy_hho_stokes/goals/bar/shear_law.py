@@ -63,7 +63,7 @@ def _on_slip_walls(evidence: Evidence) -> Array:
 
 class ShearLaw(WeightedPart):
     name = "shear_law"
-    weights: ClassVar[dict[str, float]] = {"in cells": 1.0, "on slip walls": 0.3}
+    weights: ClassVar[dict[str, float]] = {"in cells": 1.0, "on slip walls": 0.4}
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
         flow = evidence.flow

@@ -20,11 +20,9 @@ from .read_off import ReadOff
 from .residuals import Residuals
 from .shape import Shape
 from .shear_law import ShearLaw
-from .singular import Singular
 
 PARTS: list[BarPart] = [
     Residuals(),
-    Singular(),
     Necks(),
     ShearLaw(),
     Gaps(),

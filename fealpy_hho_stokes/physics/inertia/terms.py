@@ -15,7 +15,7 @@ from ...scheme.form import FormTerm
 from ...space.operators import Operators
 
 
-def bounding_faces(geometry: Geometry, density: Array) -> Array:
+def _bounding_faces(geometry: Geometry, density: Array) -> Array:
     """Flags for the faces on the boundary, and for those between two densities (cells,)."""
     one, other = geometry.face_cells.T
     return (other < 0) | (density[one] != density[other])
@@ -33,7 +33,7 @@ class Convection(FormTerm):
         self.wind = wind
         self.extra_degree = int(self.geometry.radial_axis is not None)  # of the weight
         self._face_basis = operators.face_basis
-        self._is_bounding = bounding_faces(self.geometry, density)
+        self._is_bounding = _bounding_faces(self.geometry, density)
 
     def local(self, batch: CellOperators) -> LocalOperators:
         local = LocalOperators(self.geometry, self._face_basis, batch)
