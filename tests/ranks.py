@@ -34,7 +34,7 @@ def compare(solver):
         "2D slip on a circle": (
             StokesProblem(1, ["y", "x*x"], {"inner": 0}, slip="outer", stress="symmetric"),
             ring(2),
-            {},
+            {"linear_tolerance": 1e-11},
             1,
         ),
         "3D stiff block": (sinking, generators.boxes(3), {}, 1),
@@ -54,15 +54,23 @@ def compare(solver):
         ),
         "3D friction": (porous, generators.boxes(3), {}, 1),
     }
+    # A goal stops the iteration early, unless a tolerance is given. The second one's bar comes from the next degree.
+    goals = {"2D curved, periodic": ("flux", "right"), "2D slip on a circle": ("velocity", (1.2, 0.7), "x")}
     results = {}
     for name, (pde, mesh, options, steps) in runs.items():
         model = HHOStokesModel(options, pde=pde, mesh=mesh, solver=solver)
-        goal = ("flux", "right") if "periodic" in name else None  # it would stop the iteration early, unless told
-        step = model.run["adaptive"](tol=None, theta=0.3, maxit=steps, goal=goal)[-1]
+        step = model.run["adaptive"](tol=None, theta=0.3, maxit=steps, goal=goals.get(name))[-1]
         solution = model.solution
         force = solution.force(lambda x: x[..., 0] < 1e-9)
         point = np.full(solution.space.GD, 1.1 if "circle" in name else 0.2)
-        values = [step.eta, step.oscillation, step.effectivity or 0, *force, *solution.velocity(point)]
+        values = [
+            step.eta,
+            step.oscillation,
+            step.effectivity or 0,
+            step.goal_error or 0,
+            *force,
+            *solution.velocity(point),
+        ]
         results[name] = [*values, solution.pressure(point).item(), solution.velocity_dofs]
     return results
 

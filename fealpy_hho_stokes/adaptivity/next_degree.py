@@ -39,15 +39,16 @@ def _estimated(flow: Flow) -> Estimated:
 def with_next_degree(
     method: Method, step: list[Estimated], duals_of: Callable[[Discretization], list[Dual]], tolerance: float | None
 ) -> list[Estimated]:
-    """A step's flow and duals, each with its `next_degree` if that can be had."""
+    """A step's flow and duals, each with its `next_degree` if that can be had. Otherwise the step's own bar serves."""
     flow = step[0].flow
     space = _next_space(flow.space)
     if space is None:
         return step
-    discrete = method.discretize(space, flow.comm)
-    guess = None if discrete.data.is_linear else transferred(flow, discrete)
     try:
-        flows = flows_of(discrete, duals_of(discrete), tolerance, guess)
-    except (SolverError, NoSteadyFlow):  # the step has a bar of its own
+        with flow.comm.together():
+            discrete = method.discretize(space, flow.comm)
+            guess = None if discrete.data.is_linear else transferred(flow, discrete)
+            flows = flows_of(discrete, duals_of(discrete), tolerance, guess)
+    except (SolverError, NoSteadyFlow, ValueError):  # the last for want of memory, or cells too thin for the degree
         return step
     return [replace(own, next_degree=_estimated(other)) for own, other in zip(step, flows, strict=True)]

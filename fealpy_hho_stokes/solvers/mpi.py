@@ -87,6 +87,8 @@ class MpiCommunicator(Communicator):
                 if not self._has_failed:
                     self.agree(error)
                 raise
+            finally:
+                self._has_failed = False  # all ranks have the error now, and an enclosing stretch may go on
         self.agree()
 
     def own_cells(self, geometry: Geometry) -> Array:

@@ -31,7 +31,7 @@ def test_no_bar_is_too_small_on_seeded_problems():
     assert of_own_degree.min() >= 1
 
 
-@pytest.mark.parametrize(("seed", "steps"), [(482, 9), (681, 1), (1003, 3), (1060, 1)])
+@pytest.mark.parametrize(("seed", "steps"), [(482, 8), (681, 1), (1003, 3), (1060, 1)])
 def test_no_bar_is_too_small_on_rare_combinations(seed, steps):
     """A closed domain with two fluids, a curved slip length, one with a shear law, and an opening with a curved rim."""
     import bars

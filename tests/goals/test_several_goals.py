@@ -32,9 +32,11 @@ def test_the_goals_share_one_matrix_and_have_the_bars_of_their_own_runs(monkeypa
     alone = [run(goal=goal, tol=None, maxit=1)[0] for goal in GOALS]
     matrices = []
     condense = factored.CondensedSystem
-    monkeypatch.setattr(factored, "CondensedSystem", lambda *given: matrices.append(1) or condense(*given))
+    monkeypatch.setattr(
+        factored, "CondensedSystem", lambda *given: matrices.append(given[0].degree) or condense(*given)
+    )
     history = run(goals=[*GOALS, ("wall_shear", "bottom")], tol=None, maxit=1)
-    assert len(matrices) == 1
+    assert matrices == [history[0].degree, history[0].degree + 1]  # the second checks all bars
     assert history[0].goal_values[:3] == pytest.approx([step.goal_values.item() for step in alone], rel=1e-9)
     assert history[0].goal_errors[:3] == pytest.approx([step.goal_error for step in alone], rel=1e-6)
 

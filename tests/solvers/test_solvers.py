@@ -4,6 +4,7 @@ from bodies import THROUGH_DUCT, meshed, meshing
 from support import figures, needs_gmsh, solve
 
 from fealpy_hho_stokes import HHOStokesModel, HHOStokesSpace, example, generators, refine
+from fealpy_hho_stokes.adaptivity import next_degree
 from fealpy_hho_stokes.base import memory
 from fealpy_hho_stokes.problems.data import Data
 from fealpy_hho_stokes.scheme.sizing import routes_that_fit
@@ -149,6 +150,7 @@ def test_a_flow_and_its_dual_are_solved_as_one_block(monkeypatch):
         model = HHOStokesModel(pde="smooth3d", mesh=generators.boxes(3), solver=solver, linear_tolerance=1e-10)
         return model.run["adaptive"](goal=("force", "top", "x"), tol=None, maxit=1)[0], model.solution.iterations
 
+    monkeypatch.setattr(next_degree, "MOST_UNKNOWNS", 0)  # so that only one system's steps are counted
     by_factor, _ = step("direct")
     monkeypatch.setattr(routes, "triangular", counting)
     in_block, iterations = step("iterative")
