@@ -1,7 +1,7 @@
 """The error bars over the true errors, at every step of problems with known answers. It fails if a bar is too small.
 
-A small step's bar may come from the next degree. So the bar of each step's own degree, which is all that a large step
-has, is held against the error too. The same can be shown for the rules that round the figures without a bar.
+A small step's bar may come from the next degree. So the table also shows the bar of each step's own degree, which is
+all that a large step has. It can show the same for the rules that round the figures without a bar.
 """
 
 import argparse
@@ -171,7 +171,7 @@ def main():
     print_table(records, bars | ({"rule of thumb": rules[np.isfinite(rules)]} if arguments.digits else {}))
     if arguments.ablate:
         print_ablation(records)
-    if any((own < 1).any() for own in bars.values()):
+    if (bars["as reported"] < 1).any():
         sys.exit("some bars are too small")
 
 

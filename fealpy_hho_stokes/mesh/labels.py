@@ -126,6 +126,16 @@ class Labels:
             periodic_sides=tuple((_children(parent, a), _children(parent, b)) for a, b in self.periodic_sides),
         )
 
+    def flattened(self, faces: Array, face_count: int) -> Labels:
+        """Without the patches of some faces, and without the projections that hold on those alone."""
+        if not np.isin(faces, self.curved_faces).any():
+            return self
+        kept = np.arange(face_count)
+        kept[faces] = -1
+        needed = (name for name in self.projections if not np.isin(self.shaped_faces(name), faces).all())
+        projections = {name: self.projections[name] for name in needed}
+        return replace(self, projections=projections, patches=self.patches and self.patches.inherited(kept))
+
     def put_on(self, mesh: AnyMesh) -> AnyMesh:
         """Set these labels as the mesh's attributes."""
         for label in fields(self):

@@ -101,7 +101,10 @@ class Statement:
         return [placed for condition in conditions for placed in condition.kind.placed(condition, geometry)]
 
     def with_periodic_sides(self, geometry: Geometry) -> Geometry:
-        """The same mesh, with the faces of each periodic pair in its labels."""
+        """The same mesh, with the faces of each periodic pair in its labels.
+
+        Those faces count as flat. What one side then lacks of its true shape, the other has, so the flow is the same.
+        """
         sides = tuple((select_some(geometry, a), select_some(geometry, b)) for a, b in self.periodic)
         for (one, other), keys in zip(sides, self.periodic, strict=True):
             sizes = [geometry.face_measure[side].sum() for side in (one, other)]
@@ -113,7 +116,8 @@ class Statement:
                     f"their sizes are {sizes[0]:.6g} and {sizes[1]:.6g}"
                 )
         geometry = copy.copy(geometry)
-        geometry.labels = replace(geometry.labels, periodic_sides=tuple(pair for pair in sides if len(pair[0])))
+        labels = geometry.labels.flattened(joined_indices(side for pair in sides for side in pair), geometry.face_count)
+        geometry.labels = replace(labels, periodic_sides=tuple(pair for pair in sides if len(pair[0])))
         return geometry
 
 

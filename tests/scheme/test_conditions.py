@@ -5,9 +5,9 @@ import pytest
 from fealpy.mesh import TetrahedronMesh
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
-from support import estimate, figures, moved, solve
+from support import assert_inside_bars, estimate, figures, moved, needs_gmsh, solve
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, read_mesh, refine, write_mesh
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, mesh_drawing, read_mesh, refine, write_mesh
 
 SOLVERS = ["direct", "iterative", "scipy"]
 SOLCX = {"source": [0, "sin(pi*y)*cos(pi*x)"], "slip": ["*"]}
@@ -227,3 +227,21 @@ def test_refusals_that_need_other_meshes_or_degrees():
         solve(StokesProblem(dirichlet={"*": 0}, periodic=[("left", "right")]), generators.voronoi_box(9))
     with pytest.raises(ValueError, match="only a 2D flow"):
         solve(StokesProblem(dirichlet={"*": 0}), moved(generators.boxes(1), abs)).stream_function([0, 0, 0])
+
+
+@needs_gmsh
+def test_curved_periodic_sides_bound_the_same_flow_as_straight_ones(tmp_path):
+    (tmp_path / "cell.geo").write_text(
+        """SetFactory("OpenCASCADE");
+        Point(1) = {0, 0, 0}; Point(2) = {2, 0, 0}; Point(3) = {2, 1, 0}; Point(4) = {0, 1, 0};
+        Point(5) = {-0.5, 0.5, 0}; Point(6) = {1.5, 0.5, 0};
+        Line(1) = {1, 2}; Circle(2) = {2, 6, 3}; Line(3) = {3, 4}; Circle(4) = {1, 5, 4};
+        Curve Loop(1) = {1, 2, 3, -4}; Plane Surface(1) = {1}; Periodic Curve{2} = {4} Translate{2, 0, 0};
+        Physical Curve("left") = {4}; Physical Curve("right") = {2}; Physical Surface("fluid") = {1};"""
+    )
+    mesh = mesh_drawing(tmp_path / "cell.geo")
+    channel = {"dirichlet": {"*": 0}, "periodic": [("left", "right")]}
+    pumped = solve(StokesProblem(inflow={"left": 1}, **channel), mesh)
+    assert pumped.mean_pressure("left") - pumped.mean_pressure("right") == pytest.approx(24)
+    flux = (1 - np.cos(3)) / 27 - np.sin(3) / 18
+    assert_inside_bars(StokesProblem(1, ["sin(3*y)", 0], **channel), mesh, ("flux", "right"), flux, 1e-5, degree=1)

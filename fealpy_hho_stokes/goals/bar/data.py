@@ -55,6 +55,7 @@ class MissedData(WeightedPart):
     }
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
+        """The signed sum above, osc_T e*_T by chance, and the errors of the data's integrals against all of z."""
         flow = evidence.flow
         z = evidence.dual.flow
         oscillation = evidence.primal.indicators.oscillation

@@ -92,26 +92,21 @@ class _Gaps:
         return self.dual.velocity_at(self.cells, points) - self._motion(self.rule.flat.entity, points, normals)
 
     def _share_of_jump(self) -> Array:
-        """t − σN on shared faces. The jump in σN is shared out, and the stiffer side takes more of it."""
+        """t − σN on an interface. The jump in σN is shared out, and the stiffer side takes more of it."""
         flow = self.flow
         rule = self.rule
         geometry = flow.geometry
-        faces = rule.flat.entity
-        copies = np.flatnonzero(geometry.face_twin != np.arange(geometry.face_count))
-        opposite = geometry.face_twin.copy()
-        opposite[geometry.face_twin[copies]] = copies
-        others = geometry.face_cells[opposite[faces], 0]
-        period = geometry.face_center[opposite[faces], None] - geometry.face_center[faces, None]
-        jump = _traction(flow, others, rule.points + period, rule.normal)
-        jump -= _traction(flow, self.cells, rule.points, rule.normal)
+        others = geometry.joined_face_cells[geometry.face_twin[rule.flat.entity]].sum(axis=1) - self.cells
+        jump = _traction(flow, others, rule.points, rule.normal) - _traction(flow, self.cells, rule.points, rule.normal)
         nu = flow.viscosity.mean
         return jump * (nu[self.cells] / (nu[self.cells] + nu[others]))[:, None, None]
 
     def _friction(self) -> Array:
-        """−ν r/λ, at a slip length λ."""
+        """ν (g − r)/λ, at a wall with the velocity g and the slip length λ."""
         points = self.rule.points
         nu = self.flow.viscosity_at(self.cells, points)[..., None]
-        return -nu * self.flow.velocity_at(self.cells, points) / self.condition.kind.slip_length
+        slip = self.condition.values(points, self.rule.normal)[:, :, 0] - self.flow.velocity_at(self.cells, points)
+        return nu * slip / self.condition.kind.slip_length
 
     def _missed_on_shape(self, missed_on_face: Array) -> Array:
         """t − σN. Where no data give t, it is about t_F − σn."""
@@ -126,7 +121,7 @@ class _Gaps:
         return missed + dot(kind.given_directions(rule.normal), (missed_on_face - missed)[:, :, None])
 
     def momentum(self) -> Array:
-        """(s,)."""
+        """The first line (s,)."""
         flow = self.flow
         rule = self.rule
         points, _ = self.inside
@@ -138,7 +133,7 @@ class _Gaps:
         )
 
     def momentum_on_walls(self) -> Array:
-        """(cells,). A gap's side walls count as F does."""
+        """−∫ (t − σn)·z (cells,) over the side walls of the gaps, which count as F does."""
         flow = self.flow
         geometry = flow.geometry
         walls = gap_walls(geometry, self.rule.flat.entities, DEGREE_ACROSS)
@@ -151,7 +146,7 @@ class _Gaps:
         return -np.bincount(cells, dot(dot(missed, weight), geometry.girth(walls.points)), geometry.cell_count)
 
     def mass(self) -> Array:
-        """(s,)."""
+        """The second line (s,)."""
         flow = self.flow
         dual = self.dual
         cells = self.cells
@@ -188,9 +183,10 @@ def lost_in_gaps(goal: Goal, flow: Flow, dual: Flow) -> Array:
     parts = [
         (condition, faces)
         for condition in flow.data.conditions
+        if condition.kind.carries_flux or condition.kind.carries_traction  # a periodic side carries nothing
         for faces in chunks(np.intersect1d(condition.faces, geometry.labels.curved_faces), NUMBERS_PER_FACE)
     ]
-    return np.sum(map_chunks(of, parts), axis=0)
+    return sum(map_chunks(of, parts), np.zeros(geometry.cell_count))
 
 
 class Gaps(WeightedPart):
@@ -198,6 +194,7 @@ class Gaps(WeightedPart):
     weights: ClassVar[dict[str, float]] = {"signed": 1.3, "chance": 0.5, "against errors": 1.0, "quadrature": 3.0}
 
     def terms(self, evidence: Evidence) -> dict[str, Array]:
+        """The cells' losses with their signs and as if by chance, and (k + 1) (δ/w) e_T e*_T by chance."""
         flow = evidence.flow
         if len(flow.geometry.labels.curved_faces) == 0:
             return {}

@@ -24,7 +24,7 @@ from ...scheme.residuals import Residual
 from .norms import length_over_width
 
 ACROSS = 20  # a bridge without divergence needs a flow back through the passage, as a channel's 12 ν/D² shows
-BRIDGE = 5
+BRIDGE = 5  # keeps the weight near the estimator's on a sound cell, where κ and ACROSS/D are several times 1/h_F
 SHARE_INSIDE = 1 / 4  # on the boundary one cell bridges the whole jump. Inside, each of two bridges half of it
 
 

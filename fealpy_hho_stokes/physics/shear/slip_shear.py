@@ -55,6 +55,7 @@ class FrictionSlopes(NamedTuple):
 
 
 def friction_slopes(walls: SlipWalls, frozen: FrozenViscosity, flow: Flow) -> FrictionSlopes:
+    """With the shear s = |u|/λ and the stretching e, they are ν + ν′ s²/γ and ν′ s e/γ."""
     squared_stretching, squared_shear = _squared_rates(walls, frozen, flow)
     squared_rate = squared_stretching + squared_shear + frozen.floor**2
     rate = np.sqrt(squared_rate)
