@@ -15,6 +15,8 @@ from ..base.files import decoded, replacing
 from ..core.arrays import Array
 from .errors import Errors
 
+NEGLIGIBLE = 1e-6  # of η. A saved step does not know its round-off, so this hides its oscillation of 1e-18
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -105,7 +107,7 @@ def _entries(number: int, step: Step) -> dict[str, str]:
     entries |= {"k": f"{step.degree}", "eta": figure(step.eta)}
     if step.relative_eta is not None:
         entries["relative"] = f"{0:8}" if is_exact else f"{step.relative_eta:8.1e}"
-    if step.oscillation > step.round_off:
+    if step.oscillation > max(step.round_off, NEGLIGIBLE * step.eta):
         entries["osc"] = figure(step.oscillation)
     if step.errors:
         entries |= {"e_u": figure(step.errors.velocity), "e_p": figure(step.errors.pressure)}

@@ -40,7 +40,11 @@ def _panels(section: Section, has_goal: bool) -> tuple[Figure, dict[str, Axes]]:
         figure = Figure(figsize=(13, max(6, 2.4 + 21 * height / width)), layout="constrained")
         return figure, figure.subplot_mosaic("mc;mc;fc;fg;pg;pg" if has_goal else "mc;fc;pc", width_ratios=[2, 1])
     figure = Figure(figsize=(13, 8), layout="constrained")
-    return figure, figure.subplot_mosaic("mmffpp;cccggg" if has_goal else "mmffpp;.cccc.")
+    # In one grid, long tick labels of the curves would squeeze the maps away.
+    rows = figure.add_gridspec(2)
+    maps = figure.add_subfigure(rows[0])
+    curves = figure.add_subfigure(rows[1])
+    return figure, maps.subplot_mosaic("mfp") | curves.subplot_mosaic("cg" if has_goal else ".cccc.")
 
 
 def save_overview(solution: Solution, history: History, path: Path, plane: Plane, captions: Captions) -> None:

@@ -209,6 +209,12 @@ def test_the_dual_flow_gives_the_goals_derivative(fluid):
     assert goal.value(upper) - goal.value(lower) == pytest.approx(change, rel=2e-3)
 
 
+def test_the_reynolds_number_takes_the_true_shape_of_a_coarse_pipe():
+    mesh = generators.extrude(generators.voronoi(7, Circle((0, 0), 1), names=["wall"]), 1)
+    reynolds = reynolds_of(solve(StokesProblem(dirichlet={"wall": 0}, pressure={"base": 4, "lid": 0}), mesh).flow)
+    assert (reynolds.speed, reynolds.length) == pytest.approx((0.5, 2), rel=1e-4)
+
+
 def test_the_reynolds_number_of_a_pipe_in_one_cell():
     pde = StokesProblem(dirichlet={"top": 0}, pressure={"left": 8, "right": 0}, axisymmetric="x")
     assert reynolds_of(solve(pde, generators.squares(1), 2).flow).number == pytest.approx(2)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, chunks, components, dot, norm, squares
-from ...core.quadrature import cell_rule, points_per_cell
+from ...core.arrays import components, dot, norm, squares
 from ...mesh.geometry import Geometry
 from ...scheme.flow import Flow
-from ...space.volume import NUMBERS_PER_POINT
+from ...space.gaps import true_rule
+from ...space.volume import in_volume
 
 SPEED_DEGREE = 4  # of the rule. It is exact for a parabola around an axis
 TIGHT = 1e-6  # of a face's speed times its area: a wall passes less than this
@@ -45,19 +45,20 @@ def _widest_body(geometry: Geometry) -> float:
     return float(np.ptp(geometry.node[part_of_node == enclosed.argmin()], axis=0).max())
 
 
-def _speed_integral(flow: Flow) -> float:
-    """∫ |r| over the cells. One cell may span a whole passage, so its mean velocity would not do."""
+def _mean_speed_and_volume(flow: Flow) -> tuple[float, float]:
+    """Over the true shape. One cell may span a whole passage, so its mean velocity would not do."""
     geometry = flow.geometry
+    integral = 0.0
+    volume = 0.0
     degree = min(flow.space.p + 2, SPEED_DEGREE)
-    total = 0.0
-    for cells in chunks(np.arange(geometry.cell_count), NUMBERS_PER_POINT * points_per_cell(geometry, degree)):
-        rule = cell_rule(geometry, cells, degree)
-        total += np.vdot(rule.weights * geometry.girth(rule.points), norm(flow.velocity_at(rule.entity, rule.points)))
-    return float(total)
+    for cells, points, weights in in_volume(geometry, np.arange(geometry.cell_count), degree):
+        integral += np.vdot(weights, norm(flow.velocity_at(cells, points)))
+        volume += weights.sum()
+    return float(integral / volume), float(volume)
 
 
-def _scales(flow: Flow, volume: Array) -> tuple[tuple[float, str], tuple[float, str]]:
-    """The speed and the length, each with its name. `volume` is that of each cell."""
+def _scales(flow: Flow) -> tuple[tuple[float, str], tuple[float, str]]:
+    """The speed and the length, each with its name."""
     geometry = flow.geometry
     boundary = flow.boundary
     face_measure = geometry.face_measure[boundary.faces]
@@ -65,11 +66,14 @@ def _scales(flow: Flow, volume: Array) -> tuple[tuple[float, str], tuple[float, 
     face_speed = np.sqrt(squares(boundary.velocity) / face_measure)
     is_wall = boundary.where(lambda kind: kind.gives_normal) & (boundary.gross_flow <= TIGHT * area * face_speed)
 
-    speeds = [(_speed_integral(flow) / volume.sum(), "the mean speed")]
+    mean_speed, volume = _mean_speed_and_volume(flow)
+    speeds = [(mean_speed, "the mean speed")]
     speeds.append((face_speed[is_wall].max(initial=0), "the speed of the wall"))
     lengths = [(_widest_body(geometry), "the width of the body")]
     if area[is_wall].sum() > 0:
-        lengths.append((4 * volume.sum() / area[is_wall].sum(), "the hydraulic diameter"))
+        walls = true_rule(geometry, boundary.faces[is_wall], SPEED_DEGREE)
+        wall_area = np.vdot(norm(walls.area), geometry.girth(walls.points))
+        lengths.append((4 * volume / wall_area, "the hydraulic diameter"))
     else:
         lengths.append((np.ptp(geometry.node, axis=0).min(), "the width of the domain"))
     return max(speeds), min(lengths)
@@ -79,7 +83,7 @@ def reynolds_of(flow: Flow) -> Reynolds:
     """ρ and ν are means over the volume V. The hydraulic diameter is 4 V over the area of the walls."""
     geometry = flow.geometry
     volume = geometry.cell_measure * geometry.girth(geometry.cell_center)
-    (speed, speed_name), (length, length_name) = _scales(flow, volume)
+    (speed, speed_name), (length, length_name) = _scales(flow)
     density = flow.data.density
     mass = volume.sum() if density is None else density @ volume
     number = speed * length * mass / (flow.viscosity.mean @ volume)
