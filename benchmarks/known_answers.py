@@ -297,6 +297,20 @@ def with_a_knee():
     )
 
 
+def rough_materials():
+    """Materials that jump or peak inside cells. The flows are plugs and layers, which η alone takes for exact."""
+    known = partial(Known, mesh=partial(generators.squares, 3), rtol=1e-3, degrees=("auto", 1, 4))
+    resistances = {"1e-6*(0.01 + x)": 1e6 * np.log(101), "where(0.18 < x < 0.28, 1e-6, 1)": 0.9 + 1e5}
+    for permeability, resistance in resistances.items():
+        pde = StokesProblem(slip=["*"], pressure={"left": 1, "right": 0}, permeability=permeability)
+        yield known(f"plug through {permeability}", pde, goal=("flux", "right"), value=1 / resistance)
+    for height in (0.345, 0.66):
+        walls = {"dirichlet": {"bottom": 0, "top": [1, 0]}, "periodic": [("left", "right")]}
+        pde = StokesProblem(f"where(y < {height}, 1, 100)", **walls)
+        shear = 1 / (height + (1 - height) / 100)
+        yield known(f"layers that meet at {height}", pde, goal=("force", "bottom", "x"), value=shear)
+
+
 def sinker():
     """A heavy, stiff disc that the mesh does not follow. The reference is from a mesh that does, at k = 4 and 6."""
     inside = "hypot(x - 0.5, y - 0.7) < 0.1"
@@ -346,4 +360,8 @@ def on_long_cells():
 
 
 FAMILIES = [smooth_in_2d, narrow_gaps, manufactured, singular_in_2d, in_3d, others, other_physics, with_a_knee]
-PROBLEMS = [known for family in (*FAMILIES, on_curved_faces, with_inertia, sinker, on_long_cells) for known in family()]
+PROBLEMS = [
+    known
+    for family in (*FAMILIES, on_curved_faces, with_inertia, rough_materials, sinker, on_long_cells)
+    for known in family()
+]

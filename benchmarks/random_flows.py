@@ -23,7 +23,7 @@ AMBIENT_PRESSURE = 1e4  # over the flow's own stress, as that of the air is in a
 class Material:
     """ν = exp(variation · a wave) (1 + (γ/knee)²)^((index − 1)/2), and the friction is ν u / permeability.
 
-    Beyond the domain's section, ν is `contrast` times larger.
+    Beyond the domain's section, ν is `contrast` times larger. The permeability has the factor exp(layering · a wave).
     """
 
     is_symmetric: bool
@@ -32,6 +32,7 @@ class Material:
     index: float = 1.0
     knee: float = 1.0
     permeability: float = np.inf
+    layering: float = 0.0
     density: float = 0.0
 
     def thinning(self, squared_rate):
@@ -120,6 +121,12 @@ class SeparableFlow:
             return 0.0 * xi[0] + 1
         q, _ = self.domain.chart(xi)
         return (self.material.variation * sum(wave(own) for wave, own in zip(self._viscosity, q, strict=True))).exp()
+
+    def permeability(self, xi):
+        """Its values (n,)."""
+        q, _ = self.domain.chart(xi)
+        waves = sum(wave(own).value for wave, own in zip(self._pressure, q, strict=True))
+        return self.material.permeability * np.exp(self.material.layering * waves)
 
     def viscosity_at_rest(self, xi):
         return self.smooth_viscosity(xi) * self._contrast(xi)
@@ -231,6 +238,7 @@ class State:
     def force(self):
         """(n, d): the sum of the terms of the equation of momentum."""
         nu = self.viscosity
+        permeability = self.flow.permeability(self.xi)
         components = []
         for i, part in enumerate(self.velocity):
             laplacian = sum(part.bend[j, j] for j in self.axes)
@@ -238,7 +246,7 @@ class State:
                 laplacian = laplacian + (part.slope[1] - (i == 1) * self.hoop_strain.value) / self.xi[1].value
             force = self.pressure.slope[i] - nu.value * laplacian
             force -= sum(nu.slope[j] * self.rate[i][j].value for j in self.axes)
-            force += nu.value * part.value / self.flow.material.permeability
+            force += nu.value * part.value / permeability
             force += self.flow.material.density * sum(self.velocity[j].value * part.slope[j] for j in self.axes)
             components.append(force)
         return np.column_stack(components)

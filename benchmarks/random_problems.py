@@ -113,6 +113,10 @@ class RandomProblem:
         thinning = self.material.thinning((shear_rate * self.domain.size / self.speed) ** 2)
         return self.smooth_viscosity(1, points) * thinning
 
+    def permeability(self, points):
+        xi = Jet.coordinates(self.domain.local(points), 0)
+        return self.domain.size**2 * self.flow.permeability(xi).reshape(points.shape[:-1])
+
     def is_beyond_section(self, points):
         return self.domain.local(points)[:, 0].reshape(points.shape[:-1]) > self.domain.section
 
@@ -167,6 +171,7 @@ class RandomProblem:
 
         material = self.material
         size = self.domain.size
+        permeability = self.permeability if material.layering else material.permeability * size**2
         return StokesProblem(
             self.viscosity(),
             self.source if self.has_force else None,
@@ -178,7 +183,7 @@ class RandomProblem:
             slip_length=dict.fromkeys(having("slip_length"), self.slip_length * size),
             free_surface=having("free_surface"),
             periodic=[("left", "right")] if having("periodic") else [],
-            permeability=material.permeability * size**2 if np.isfinite(material.permeability) else None,
+            permeability=permeability if np.isfinite(material.permeability) else None,
             axisymmetric="x" if self.domain.shape == "revolved" else None,
             density=material.density * self.thickness / (self.speed * size) or None,
             stress="symmetric" if material.is_symmetric else "gradient",
@@ -249,6 +254,7 @@ class RandomProblem:
             "varying": material.variation,
             "two fluids": material.contrast != 1,
             "porous": np.isfinite(material.permeability),
+            "layered": material.layering,
             "inertia": material.density,
             "shear law": material.index != 1,
         }
@@ -267,6 +273,8 @@ def random_problem(seed, is_large=False):
     options["pressure_robust"] = bool(random.random() < 0.1 and problem.domain.dim == 2)
     if problem.has_force and random.random() < 0.08:
         problem.add_inertia(log_uniform(random, 1, 20))
+    if np.isfinite(problem.material.permeability) and random.random() < 0.4:
+        problem.material.layering = random.uniform(0.5, 2)
     limits = NONLINEAR_LIMITS if problem.material.density or problem.material.index != 1 else LIMITS
     place = "" if goal[0] == "velocity" else f" on {goal[1]}"
     scheme = options["stabilization"] + ", robust" * options["pressure_robust"]

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ..goals.force import Force
+from ..goals.torque import Torque
 from ..quantities.jumps import Jumps
 from .target import Assessment, Target
 
 LARGEST_RELATIVE = 0.05  # an absolute tolerance that is met above this share of the flow was likely a slip of units
 NEEDS_TOL = "a goal whose value is zero needs an absolute tolerance, tol"
+GAUGE_PRESSURES = ". If your pressures include the atmosphere's, take it off them"
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,12 @@ def natural_ending(target: Target, assessment: Assessment) -> Ending | None:
         return Ending(True, f"reached {target} with {assessment}", doubt)
     error = assessment.goal_error
     if error and assessment.shape_breaks_tolerance and error.discretization.sum() <= error.shape:
+        is_load = isinstance(target.goal, (Force, Torque))
         return Ending(
             False,
             f"stopped with {assessment}: the mesh's curved faces alone may change it by {error.shape:.1e}, which is "
             f"above {target}. Give the drawing in place of the mesh; if you have, lower its mesh size. An STL file "
-            "needs finer facets",
+            "needs finer facets" + is_load * GAUGE_PRESSURES,
         )
     if assessment.goal_may_be_zero and target.rtol is not None and target.tol is None:
         return Ending(False, f"stopped with {assessment}: {NEEDS_TOL}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -45,7 +46,8 @@ def with_next_degree(
     if space is None:
         return step
     try:
-        with flow.comm.together():
+        with flow.comm.together(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the step has given them
             discrete = method.discretize(space, flow.comm)
             guess = None if discrete.data.is_linear else transferred(flow, discrete)
             flows = flows_of(discrete, duals_of(discrete), tolerance, guess)

@@ -19,7 +19,7 @@ from ..quantities.singular_ridges import cells_at_ridges, singular_ridges
 from ..scheme.flow import Flow
 from .bar.norms import length_over_width, slenderness
 from .bar.quadrature import net_quadrature_errors
-from .bar.shape import patch_error
+from .bar.shape import forces_at_rim, patch_error
 
 ROUND_OFF = 1e-10  # of the flow's usual speed or stress
 LARGEST_RELATIVE = 0.5  # so that the leading digit shows even on a very coarse mesh
@@ -142,7 +142,8 @@ class LikelyErrors:
         neighbours = self.ridges.neighbour[np.isin(self.ridges.face, faces)]
         is_whole_body = np.isin(neighbours, faces).all()
         in_force = area * (smooth if is_whole_body else with_local)
-        in_force += self.stray_force * area / area.sum()
+        at_rim = norm(forces_at_rim(self.flow, faces)[1]).sum()
+        in_force += (self.stray_force + at_rim) * area / area.sum()
         lever = norm(geometry.face_center[faces]) + geometry.face_diameter[faces] / 2
         return StressErrors(
             force=float(in_force.sum()),

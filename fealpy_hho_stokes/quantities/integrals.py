@@ -137,17 +137,18 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
 
 
 def imbalance_at(flow: Flow, cells: Array, points: Array) -> Array:
-    """div σ + f (s, q, d) of r and p_h. Central differences serve any viscosity."""
+    """div σ + f (s, q, d) of r and p_h. Central differences serve any viscosity. The atmosphere would drown them."""
     geometry = flow.geometry
     step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
-    imbalance = flow.force_at(cells, points)
+    imbalance = flow.force_at(cells, points) - flow.at(flow.pressure_gradient, cells, points)
     for direction, unit in enumerate(np.eye(geometry.dim)):
-        change = flow.stress_at(cells, points + step * unit) - flow.stress_at(cells, points - step * unit)
+        change = flow.viscous_stress_at(cells, points + step * unit)
+        change -= flow.viscous_stress_at(cells, points - step * unit)
         imbalance = imbalance + change[..., direction] / (2 * step)
     if (axis := geometry.radial_axis) is not None:
         hoop_stress = flow.viscosity.factor * flow.viscosity_at(cells, points) * flow.hoop_strain_at(cells, points)
-        hoop_stress -= flow.at(flow.pressure, cells, points)[..., 0]
-        curving = flow.stress_at(cells, points)[..., axis] - hoop_stress[..., None] * np.eye(geometry.dim)[axis]
+        curving = flow.viscous_stress_at(cells, points)[..., axis]
+        curving[..., axis] -= hoop_stress
         imbalance += curving / np.maximum(points[..., [axis]], step)
     return imbalance
 

@@ -137,13 +137,21 @@ class Flow:
         """ν (s, q)."""
         return viscosity_at(self.viscosity.field, cells, points)
 
-    def stress_at(self, cells: Array, points: Array) -> Array:
-        """σ (s, q, d, d) of r and p_h."""
+    def viscous_stress_at(self, cells: Array, points: Array) -> Array:
+        """ν ∇r (s, q, d, d), or 2ν ε(r)."""
         rate = self.gradient_at(cells, points)
         if self.viscosity.is_symmetric:
             rate = rate + rate.swapaxes(2, 3)
+        return self.viscosity_at(cells, points)[..., None, None] * rate
+
+    def stress_at(self, cells: Array, points: Array) -> Array:
+        """σ (s, q, d, d) of r and p_h."""
         pressure = self.at(self.pressure, cells, points)[..., None] * np.eye(points.shape[-1])
-        return self.viscosity_at(cells, points)[..., None, None] * rate - pressure
+        return self.viscous_stress_at(cells, points) - pressure
+
+    @cached_property
+    def pressure_gradient(self) -> Polynomials:
+        return self.pressure.gradient()
 
     @cached_property
     def velocity_gradient(self) -> Polynomials:

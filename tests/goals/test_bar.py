@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 from bodies import DUCT_FLUX, ring
-from support import ROOT, assert_inside_bars
+from support import ROOT, assert_inside_bars, needs_gmsh
 
-from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, permeability_tensor
+from fealpy_hho_stokes import HHOStokesModel, StokesProblem, generators, mesh_drawing, permeability_tensor
 from fealpy_hho_stokes.goals.bar.total import PARTS
 from fealpy_hho_stokes.goals.report_errors import LikelyErrors
 
@@ -147,3 +147,44 @@ def test_the_mean_pressure_on_an_open_cylinder_has_the_hoop_strain():
     pde = StokesProblem(dirichlet={"bottom": [0, 1]}, pressure={"top": 0.25}, slip=["left", "right"], axisymmetric="x")
     (step,) = steps(pde, generators.squares(3, (0, 1, 1, 2)), 3, ("mean_pressure", "top"))
     assert abs(step.goal_value) <= step.goal_error < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("permeability", "resistance"),
+    [("1e-6*(0.01 + x)", 1e6 * np.log(101)), ("where(0.18 < x < 0.28, 1e-6, 1)", 0.9 + 1e5)],
+)
+def test_a_plug_through_a_permeability_that_varies_inside_cells(permeability, resistance):
+    """The velocity is uniform, on any mesh. Its size is 1 / ∫ dx/K."""
+    pde = StokesProblem(slip=["*"], pressure={"left": 1, "right": 0}, permeability=permeability)
+    history = steps(pde, generators.squares(3), 2, ("flux", "right"), maxit=3)
+    assert all(abs(step.goal_value - 1 / resistance) <= step.goal_error for step in history)
+    assert history[0].relative_eta > abs(history[0].goal_value * resistance - 1) > 1e-3
+
+
+@pytest.mark.parametrize(("height", "k"), [(0.345, 1), (0.52, 1), (0.66, 4)])
+def test_two_layers_that_meet_inside_cells(height, k):
+    walls = {"dirichlet": {"bottom": 0, "top": [1, 0]}, "periodic": [("left", "right")]}
+    pde = StokesProblem(f"where(y < {height}, 1, 100)", **walls)
+    for step in steps(pde, generators.squares(3), k, ("force", "bottom", "x"), maxit=5):
+        assert abs(step.goal_value - 1 / (height + (1 - height) / 100)) <= step.goal_error
+
+
+@needs_gmsh
+def test_the_atmosphere_acts_on_the_error_of_a_drawn_rim(tmp_path):
+    """A pipe of radius 1 is cut at 45 degrees. The force along it is the pressure drop times π, whatever the level."""
+    (tmp_path / "pipe.geo").write_text(
+        """SetFactory("OpenCASCADE");
+        Cylinder(1) = {0, 0, 0, 8, 0, 0, 1}; Box(2) = {6, -5, -5, 10, 10, 10};
+        Rotate{{0, 0, 1}, {6, 0, 0}, Pi/4}{ Volume{2}; }
+        BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }
+        Physical Surface("inlet") = Surface In BoundingBox{-0.1, -2, -2, 0.1, 2, 2};
+        Physical Surface("outlet") = Surface In BoundingBox{4, -2, -2, 8, 2, 2};
+        Physical Surface("wall") = {1};"""
+    )
+    pressure = "(1e5 + 4*(6 - x))"
+    traction = [f"-({pressure} + 2*y)*sqrt(0.5)", f"-{pressure}*sqrt(0.5)", 0]
+    pde = StokesProblem(dirichlet={"wall": 0}, pressure={"inlet": 1e5 + 24}, traction={"outlet": traction})
+    model = HHOStokesModel(pde=pde, mesh=mesh_drawing(tmp_path / "pipe.geo"))
+    history = model.run["adaptive"](goal=("force", "wall", "x"))
+    assert not history.converged and "atmosphere" in history.reason
+    assert abs(history[-1].goal_value - 24 * np.pi) <= history[-1].goal_error

@@ -52,6 +52,13 @@ def test_a_step_keeps_its_own_bar_if_the_next_degree_is_too_large_or_fails(name,
     assert "next_degree" not in step.goal_parts and abs(step.goal_value - WAVES.velocity(POINT)[1]) <= step.goal_error
 
 
+def test_a_warning_about_the_data_comes_once():
+    leaking = StokesProblem(dirichlet={"left": ["y*(1 - y)", 0], "right": ["1.01*y*(1 - y)", "y*(1 - y)"], "*": 0})
+    with pytest.warns(UserWarning, match="net outflow") as given:
+        _, step = first_step(leaking)
+    assert "next_degree" in step.goal_parts and sum("net outflow" in str(own.message) for own in given) == 1
+
+
 def test_the_highest_degree_has_no_next():
     assert "next_degree" not in first_step(mesh=generators.squares(1), k=8)[1].goal_parts
 

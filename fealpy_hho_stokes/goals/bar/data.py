@@ -73,6 +73,8 @@ class MissedData(WeightedPart):
         of_force = flow.viscosity.girth * dot(_by_degree(flow, force.quadrature), _by_degree(flow, z.cell_velocity))
         hidden_viscosity = part_of_viscosity(flow, evidence.unresolved)  # it acts on the dual's strain alone
         others = np.sqrt(evidence.unresolved**2 - hidden_viscosity**2) + evidence.primal.boundary_errors
-        terms["quadrature"] = of_force + others * whole
+        at_stake = np.hypot(estimate_of(flow).energy, evidence.products.errors)
+        at_stake *= np.hypot(estimate_of(z).energy, evidence.products.dual_errors)
+        terms["quadrature"] = of_force + others * whole + evidence.primal.material_errors * at_stake
         terms["hidden viscosity"] = hidden_viscosity * estimate_of(z).energy
         return terms

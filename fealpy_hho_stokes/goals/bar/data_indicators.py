@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.coefficients import viscosity_at
 from ...mesh.curved.true_boundary import displacement
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
@@ -22,6 +23,17 @@ def boundary_sampler(flow: Flow, condition: Condition) -> Sampler:
         return condition.values(on_shape, flow.geometry.face_normal[faces, None]).sum(axis=2)
 
     return sample
+
+
+def log_viscosity(flow: Flow, cells: Array, points: Array) -> Array:
+    """log ν (s, q, 1), with a shear law at one shear rate."""
+    return np.log(viscosity_at(flow.data.viscosity, cells, points))[..., None]
+
+
+def log_resistance(flow: Flow, cells: Array, points: Array) -> Array:
+    """log(1 + h²/K) (s, q, 1)."""
+    inverse = flow.friction.permeability.inverse(cells, points)
+    return np.log1p(flow.geometry.cell_diameter[cells, None] ** 2 * inverse)[..., None]
 
 
 def from_boundary_errors(flow: Flow, condition: Condition, errors: Array) -> Array:

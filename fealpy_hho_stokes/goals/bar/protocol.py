@@ -14,7 +14,7 @@ from ...estimator.residual import estimate_of
 from ...scheme.flow import Flow
 from ..protocol import Goal
 from .products import Products
-from .quadrature import ForceErrors, boundary_errors, force_errors
+from .quadrature import ForceErrors, boundary_errors, force_errors, material_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,10 @@ class Estimated:
     @cached_property
     def boundary_errors(self) -> Array:
         return boundary_errors(self.flow)
+
+    @cached_property
+    def material_errors(self) -> Array:
+        return material_errors(self.flow)
 
 
 @dataclass(frozen=True, eq=False)

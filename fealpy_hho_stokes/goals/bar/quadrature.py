@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,13 @@ from ...core.basis import Basis
 from ...core.quadrature import Rule, cell_rule, face_rule, points_per_cell
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
-from .data_indicators import Sampler, boundary_sampler, from_boundary_errors
+from ...space.volume import NUMBERS_PER_POINT
+from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, log_resistance, log_viscosity
 
 # The degrees that the finer rules add to the scheme's. On a line, one rule may err at a step just as ours does.
 FINER_IN_CELLS = 4
 FINER_ON_FACES = (2, 12)
+FINER_FOR_MATERIALS = (2, 4)
 ROUND_OFF = 1e-12  # two projections that differ by less, relatively, are the same
 NUMBERS_PER_FACE = 4000  # in the finest rule's arrays, to size chunks by
 
@@ -103,6 +106,27 @@ def boundary_errors(flow: Flow) -> Array:
             face_errors[rules.scheme.entities] = rules.projection_errors(operators.face_basis, k, sample)
         total += from_boundary_errors(flow, condition, face_errors)
     return np.sqrt(total)
+
+
+def material_errors(flow: Flow) -> Array:
+    """(cells,): the share of each cell's resistance that the quadrature of ν and K may get wrong, from their logs."""
+    geometry = flow.geometry
+    degree = flow.viscosity.quadrature_degree
+    samplers = [] if flow.data.viscosity.is_polynomial else [log_viscosity]
+    if flow.friction and any(map(callable, flow.friction.permeability.field.parts)):
+        samplers.append(log_resistance)
+    total = np.zeros(geometry.cell_count)
+
+    def compare(cells: Array) -> None:
+        scheme, *finer = (cell_rule(geometry, cells, degree + more) for more in (0, *FINER_FOR_MATERIALS))
+        for sampler in samplers:
+            errors = Rules(scheme, finer).integral_errors(partial(sampler, flow))
+            total[cells] += np.abs(errors).max(axis=(0, 2)) / geometry.cell_measure[cells]
+
+    if samplers:
+        points = points_per_cell(geometry, degree + max(FINER_FOR_MATERIALS))
+        flow.operators.over_cells(compare, NUMBERS_PER_POINT * points)
+    return np.minimum(flow.comm.sum(total), 1)
 
 
 def _likely_sum(errors: Array) -> float:

@@ -14,12 +14,15 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from ...core.arrays import Array, chunks, norm
+from ...core.arrays import Array, chunks, dot, norm
 from ...core.quadrature import face_rule
 from ...mesh.curved.kinks import facet_deviations
 from ...mesh.curved.true_boundary import CARRIED, shape_numbers
 from ...mesh.geometry import Geometry
+from ...mesh.ridges import boundary_ridges
 from ...scheme.flow import Flow
+from ..force import Force
+from ..torque import Torque
 from .protocol import Evidence
 
 NUMBERS_PER_FACE = 3000  # in the arrays of its rule, to size chunks by
@@ -70,6 +73,28 @@ def patch_error(flow: Flow, dual: Flow) -> float:
     return _error(flow, dual, faces, patches.deviation[patches.of_face[faces]])
 
 
+def forces_at_rim(flow: Flow, faces: Array) -> tuple[Array, Array]:
+    """Points (n, 1, d) on the rim of some faces, and the forces d L σN that the shape leaves in doubt there.
+
+    A face that lies off by d moves the rim, of the length L, along its neighbour, whose normal is N. The whole pressure
+    acts on that strip, with the atmosphere's.
+    """
+    geometry = flow.geometry
+    patches = geometry.labels.patches
+    if patches is None or geometry.dim == 2:  # there a rim is a node, which lies on the true shape
+        return np.empty((0, 1, geometry.dim)), np.empty((0, 1, geometry.dim))
+    deviation = np.where(shape_numbers(geometry) == CARRIED, patches.deviation[patches.of_face], 0)
+    ridges = boundary_ridges(geometry)
+    rim = ridges.take(np.flatnonzero(np.isin(ridges.face, faces) & ~np.isin(ridges.neighbour, faces)))
+    moved = np.append(rim.face, rim.neighbour)
+    beside = np.append(rim.neighbour, rim.face)
+    corners = np.tile(geometry.node[rim.nodes], (2, 1, 1))
+    points = corners.mean(axis=1, keepdims=True)
+    lengths = norm(corners[:, 1] - corners[:, 0])
+    tractions = dot(flow.stress_at(geometry.face_cells[beside, 0], points), geometry.face_normal[beside, None, None])
+    return points, (deviation[moved] * lengths)[:, None, None] * tractions
+
+
 def facet_error(flow: Flow, dual: Flow) -> float:
     """That of flat faces which look like a curve. It is no part of the bar, since a polygon may be meant."""
     deviation = facet_deviations(flow.geometry)
@@ -99,6 +124,10 @@ class Shape:
     def size(self, evidence: Evidence) -> float:
         flow = evidence.flow
         error = patch_error(flow, evidence.dual.flow)
+        if isinstance(evidence.goal, (Force, Torque)):
+            points, forces = forces_at_rim(flow, evidence.goal.faces(flow.geometry))
+            motion = evidence.goal.motion(flow.geometry)(points, np.zeros(points.shape))  # it takes no normals
+            error += float(np.abs((forces * motion).sum(axis=2)).sum())
         if isinstance(evidence.goal, MovesWithWall) and (patches := flow.geometry.labels.patches):
             faces = np.intersect1d(evidence.goal.faces(flow.geometry), patches.faces)
             swept = patches.deviation[patches.of_face[faces]] @ evidence.goal.areas(flow.geometry, faces)

@@ -14,14 +14,20 @@ import numpy as np
 from ...base.threads import map_chunks
 from ...core.arrays import Array, chunks
 from ...core.basis import Basis
-from ...core.coefficients import viscosity_at
 from ...core.quadrature import Rule, cell_rule, face_rule
 from ...core.simplices import Simplices, cell_simplices
 from ...estimator.residual import estimate_of
 from ...physics.porous.friction import Friction
 from ...problems.conditions.protocol import Condition
 from ...scheme.flow import Flow
-from .data_indicators import Sampler, boundary_sampler, from_boundary_errors, from_force_errors
+from .data_indicators import (
+    Sampler,
+    boundary_sampler,
+    from_boundary_errors,
+    from_force_errors,
+    log_resistance,
+    log_viscosity,
+)
 from .norms import scaled_norms
 
 POINTS = {1: 2**16, 2: 2**19, 3: 2**20}  # spread evenly over a line, an area or a volume: a fraction of a second
@@ -108,24 +114,15 @@ _viscosities: WeakKeyDictionary[Flow, Array] = WeakKeyDictionary()
 
 def _hidden_viscosity(flow: Flow) -> Array:
     """The squared indicators of the viscosity: a cell's energy, times the mean square of what is hidden of log ν."""
-
-    def log_viscosity(cells: Array, points: Array) -> Array:
-        return np.log(viscosity_at(flow.data.viscosity, cells, points))[..., None]  # a shear law at one shear rate
-
     rule_on = partial(cell_rule, flow.geometry, degree=flow.viscosity.quadrature_degree)
-    mean_square = _hidden_in_cells(flow, rule_on, log_viscosity) / flow.geometry.cell_measure
+    mean_square = _hidden_in_cells(flow, rule_on, partial(log_viscosity, flow)) / flow.geometry.cell_measure
     return estimate_of(flow).energy ** 2 * np.minimum(mean_square, 1)
 
 
 def _hidden_permeability(flow: Flow, friction: Friction) -> Array:
     """The same for log(1 + h²/K). A hidden plug stops the fluid, so the cell's speed counts beside its energy."""
-
-    def log_resistance(cells: Array, points: Array) -> Array:
-        relative_friction = flow.geometry.cell_diameter[cells, None] ** 2 * friction.permeability.inverse(cells, points)
-        return np.log1p(relative_friction)[..., None]
-
     rule_on = partial(cell_rule, flow.geometry, degree=friction.quadrature_degree)
-    mean_square = _hidden_in_cells(flow, rule_on, log_resistance) / flow.geometry.cell_measure
+    mean_square = _hidden_in_cells(flow, rule_on, partial(log_resistance, flow)) / flow.geometry.cell_measure
     at_stake = estimate_of(flow).energy ** 2 + scaled_norms(flow, flow.cell_velocity) ** 2
     return at_stake * np.minimum(mean_square, 1)
 
