@@ -31,9 +31,11 @@ def test_no_bar_is_too_small_on_seeded_problems():
     assert of_own_degree.min() >= 1
 
 
-@pytest.mark.parametrize(("seed", "steps"), [(482, 8), (681, 1), (1003, 3), (1060, 1)])
+@pytest.mark.parametrize(("seed", "steps"), [(482, 8), (681, 1), (1003, 3), (1060, 1), (40042, 2)])
 def test_no_bar_is_too_small_on_rare_combinations(seed, steps):
-    """A closed domain with two fluids, a curved slip length, one with a shear law, and an opening with a curved rim."""
+    """Two fluids in a closed domain, a curved slip length, one with a shear law, an opening with a curved rim, and
+    a slip face with hanging nodes far from the origin.
+    """
     import bars
 
     known = bars.random_problem(seed)
