@@ -96,14 +96,15 @@ class Geometry:
         face = faces.row[inner]
         nodes = np.stack([faces.first[face], faces.values[inner], faces.values[inner + 1]], axis=1)
         area = measure(nodes, face)
-        folded = np.unique(face[area < -(rounding(self.node, faces) * self.face_diameter)[face]])
+        no_area = rounding(self.node, faces) * self.face_diameter  # as beside a hanging node
+        folded = np.unique(face[area < -no_area[face]])
         if len(folded):
             triangles, parent = self.tile_winding_faces(folded)
             kept = ~np.isin(face, folded)
             nodes = np.concatenate([nodes[kept], triangles])
             face = np.concatenate([face[kept], folded[parent]])
             area = measure(nodes, face)
-        solid = np.flatnonzero(np.abs(area) > 1e-14 * self.face_measure[face])
+        solid = np.flatnonzero(np.abs(area) > no_area[face])
         order = solid[np.argsort(face[solid], kind="stable")]
         return Ragged(np.arange(len(order)), np.bincount(face[order], minlength=len(faces))), nodes[order], area[order]
 

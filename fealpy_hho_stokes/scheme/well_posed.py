@@ -15,11 +15,9 @@ LEAST_TILT = 1e-6  # in radians, between the true normal and the flat one. Less 
 
 
 def _is_curved(geometry: Geometry, faces: Array) -> Array:
-    """By the mean tilt. Beside a hanging node a face has simplices without area, whose normals are round-off."""
     rule = true_rule(geometry, faces, 4)
-    flat_area = rule.flat.weights[..., None] * geometry.face_normal[rule.flat.entity, None]
-    tilts = sum_by(rule.flat.owner, norm(rule.area - flat_area).sum(axis=1), len(faces))
-    return tilts > LEAST_TILT * geometry.face_measure[faces]
+    tilt = norm(rule.normal - geometry.face_normal[rule.flat.entity, None]).max(axis=1)
+    return sum_by(rule.flat.owner, tilt, len(faces)) > LEAST_TILT
 
 
 def check_conditions(data: Data) -> None:

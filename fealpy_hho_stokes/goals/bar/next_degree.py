@@ -15,12 +15,12 @@ from .protocol import spread
 from .total import GoalError
 
 NAME = "next_degree"
-ALIKE = 0.9  # a cosine. Above it, little cancels
+ALIKE = 0.999  # a cosine. Where a few cells have most of the error, unlike flows may come near to it by chance
 MARGIN = 1.2  # on the change, as the other parts have
 
 
 def errors_may_cancel(flow: Flow, dual: Flow) -> bool:
-    """Whether the two flows' residuals point different ways. They do not for the flux that a pressure drop drives."""
+    """Unless the dual's residuals are a multiple of the flow's, as for the flux that a pressure drop drives."""
     ours = residuals_of(flow)
     theirs = residuals_of(dual)
     product = sum(inner_products(flow, ours[name], theirs[name]).sum() for name in ours)
