@@ -19,8 +19,12 @@ MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable)
 needs_petsc = pytest.mark.skipif(not (MPIEXEC and find_spec("petsc4py")), reason="the petsc extra is not installed")
 
 
+# With more ranks than cores, one that waits must not keep the others from working.
+WAIT_IDLY = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "16"}
+
+
 def launch(count, *arguments, options=""):
-    environment = os.environ | {"PETSC_OPTIONS": options, "MPIEXEC_TIMEOUT": "200"}
+    environment = os.environ | WAIT_IDLY | {"PETSC_OPTIONS": options, "MPIEXEC_TIMEOUT": "200"}
     command = [MPIEXEC, "-n", str(count), sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=220, env=environment)
 
