@@ -36,10 +36,13 @@ def job(count, *arguments):
     return json.loads(done.stdout)
 
 
+serial_results = cache(ranks.compare)
+
+
 @needs_petsc
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_results_match_the_serial_solver(count):
-    for name, values in ranks.compare("auto").items():
+    for name, values in serial_results("auto").items():
         assert job(count, "compare", "petsc")[name] == pytest.approx(values, rel=1e-6, abs=1e-9), name
 
 
