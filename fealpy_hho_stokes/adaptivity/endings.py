@@ -38,12 +38,12 @@ def natural_ending(target: Target, assessment: Assessment) -> Ending | None:
         return Ending(True, f"reached {target} with {assessment}", doubt)
     error = assessment.goal_error
     if error and assessment.shape_breaks_tolerance and error.discretization.sum() <= error.shape:
-        is_load = isinstance(target.goal, (Force, Torque))
+        advice = GAUGE_PRESSURES if isinstance(target.goal, (Force, Torque)) else ""
         return Ending(
             False,
             f"stopped with {assessment}: the mesh's curved faces alone may change it by {error.shape:.1e}, which is "
             f"above {target}. Give the drawing in place of the mesh; if you have, lower its mesh size. An STL file "
-            "needs finer facets" + is_load * GAUGE_PRESSURES,
+            f"needs finer facets{advice}",
         )
     if assessment.goal_may_be_zero and target.rtol is not None and target.tol is None:
         return Ending(False, f"stopped with {assessment}: {NEEDS_TOL}")

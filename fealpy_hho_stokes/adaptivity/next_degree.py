@@ -20,11 +20,14 @@ from ..solvers.krylov import SolverError
 from ..space.spaces import HHOStokesSpace
 from .transfer import transferred
 
-MOST_UNKNOWNS = 50_000  # about a second. On larger meshes, the solve costs more than the tighter bar saves
+MOST_UNKNOWNS = 50_000  # of the second solve, which then takes about a second. Large runs keep their speed
 
 
 def _next_space(space: HHOStokesSpace) -> HHOStokesSpace | None:
-    """If it is sound and small. Its stabilisation is the most accurate, and a user's own may fit one degree only."""
+    """The space of degree k + 1 on the same mesh, or None if that is too large or unsound.
+
+    It takes the "scaled" stabilisation, which suits high degrees. A user's own may fit one degree only.
+    """
     degree = space.p + 1
     if degree > MAX_DEGREE[space.GD] or too_coarse_for_gaps(space.geometry, degree).any():
         return None

@@ -137,7 +137,7 @@ class Target:
         return [self.goal.dual(discrete)]
 
     def needs_next_degree(self, primal: Estimated, duals: list[Estimated]) -> bool:
-        """Whether that would make a goal's bar much tighter."""
+        """Whether a second solve at the next degree would make a goal's bar much tighter."""
         return any(errors_may_cancel(primal.flow, dual.flow) for dual in duals)
 
     def assess(

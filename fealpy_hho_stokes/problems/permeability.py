@@ -44,6 +44,10 @@ class Permeability:
     def __bool__(self) -> bool:
         return len(self.cells) > 0
 
+    @property
+    def varies_within_cells(self) -> bool:
+        return any(map(callable, self.field.parts))
+
     def inverse(self, cells: Array, points: Array) -> Array:
         """1/K (s, q) at points (s, q, d) of cells (s,)."""
         values = self.field(cells, points)

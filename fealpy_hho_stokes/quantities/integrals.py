@@ -137,7 +137,11 @@ def _power_in_gap(flow: Flow, faces: Array, about: Array) -> Array:
 
 
 def imbalance_at(flow: Flow, cells: Array, points: Array) -> Array:
-    """div σ + f (s, q, d) of r and p_h. Central differences serve any viscosity. The atmosphere would drown them."""
+    """div σ + f (s, q, d) of r and p_h.
+
+    The viscous part takes central differences, which serve any viscosity. ∇p is exact, since differences of a pressure
+    as high as the atmosphere's would be mostly round-off.
+    """
     geometry = flow.geometry
     step = DIFFERENCE_STEP * geometry.cell_diameter[cells, None, None]
     imbalance = flow.force_at(cells, points) - flow.at(flow.pressure_gradient, cells, points)

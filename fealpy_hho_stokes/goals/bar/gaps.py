@@ -45,7 +45,7 @@ def _traction(flow: Flow, cells: Array, points: Array, normals: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Gaps:
-    """Those of some faces with one condition. The faces have s simplices with q points each."""
+    """The gaps of some faces with one condition. The faces have s simplices with q points each."""
 
     goal: Goal
     flow: Flow
@@ -96,7 +96,8 @@ class _Gaps:
         flow = self.flow
         rule = self.rule
         geometry = flow.geometry
-        others = geometry.joined_face_cells[geometry.face_twin[rule.flat.entity]].sum(axis=1) - self.cells
+        first, second = geometry.joined_face_cells[geometry.face_twin[rule.flat.entity]].T
+        others = np.where(first == self.cells, second, first)
         jump = _traction(flow, others, rule.points, rule.normal) - _traction(flow, self.cells, rule.points, rule.normal)
         nu = flow.viscosity.mean
         return jump * (nu[self.cells] / (nu[self.cells] + nu[others]))[:, None, None]
@@ -121,7 +122,7 @@ class _Gaps:
         return missed + dot(kind.given_directions(rule.normal), (missed_on_face - missed)[:, :, None])
 
     def momentum(self) -> Array:
-        """The first line (s,)."""
+        """The momentum line of the formula above, for each simplex (s,)."""
         flow = self.flow
         rule = self.rule
         points, _ = self.inside
@@ -146,7 +147,7 @@ class _Gaps:
         return -np.bincount(cells, dot(dot(missed, weight), geometry.girth(walls.points)), geometry.cell_count)
 
     def mass(self) -> Array:
-        """The second line (s,)."""
+        """The mass line of the formula above, for each simplex (s,)."""
         flow = self.flow
         dual = self.dual
         cells = self.cells

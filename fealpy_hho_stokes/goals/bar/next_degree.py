@@ -20,7 +20,7 @@ MARGIN = 1.2  # on the change, as the other parts have
 
 
 def errors_may_cancel(flow: Flow, dual: Flow) -> bool:
-    """Unless the dual's residuals are a multiple of the flow's, as for the flux that a pressure drop drives."""
+    """True unless the dual's residuals are a multiple of the flow's, as for a flux that a pressure drop drives."""
     ours = residuals_of(flow)
     theirs = residuals_of(dual)
     product = sum(inner_products(flow, ours[name], theirs[name]).sum() for name in ours)
@@ -28,7 +28,7 @@ def errors_may_cancel(flow: Flow, dual: Flow) -> bool:
 
 
 def checked(own: GoalError, change: float, of_next: GoalError) -> GoalError:
-    """The bar from that `of_next` degree, at which the goal has this `change`.
+    """MARGIN |J_k₊₁ − J_k| plus the next degree's bar. `change` is that difference, and `of_next` that bar.
 
     The cells keep their proportions in the step's `own` bar, since the next mesh is for the step's degree.
     """

@@ -73,6 +73,7 @@ class ForceErrors(NamedTuple):
 
 
 def force_errors(flow: Flow) -> ForceErrors:
+    """Projects f − π f with a finer rule. What is only round-off counts as zero."""
     operators = flow.operators
     size = operators.cell_size
     k = flow.space.p
@@ -113,7 +114,7 @@ def material_errors(flow: Flow) -> Array:
     geometry = flow.geometry
     degree = flow.viscosity.quadrature_degree
     samplers = [] if flow.data.viscosity.is_polynomial else [log_viscosity]
-    if flow.friction and any(map(callable, flow.friction.permeability.field.parts)):
+    if flow.friction and flow.friction.permeability.varies_within_cells:
         samplers.append(log_resistance)
     total = np.zeros(geometry.cell_count)
 

@@ -40,7 +40,7 @@ class PermeabilityTerm(CellTerm):
     name = "permeability"
 
     def applies(self, flow: Flow) -> bool:
-        return bool(flow.friction) and any(map(callable, flow.friction.permeability.field.parts))
+        return bool(flow.friction) and flow.friction.permeability.varies_within_cells
 
     def on_batch(self, local: LocalFlow) -> Array:
         """Only the norm (n,) is kept, since the values are many."""
